@@ -1,0 +1,1 @@
+"""pgcity: airborne LiDAR to classified points, buildings and terrain, in PostgreSQL."""

@@ -1,0 +1,1 @@
+"""The cell grid, cell states, scheduling and executors."""

@@ -1,0 +1,1 @@
+"""Readers, reference systems, and the loaders that cut tiles into patches."""

@@ -1,0 +1,1 @@
+"""A module per stage: rows in, operator, rows out."""
