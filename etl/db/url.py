@@ -1,0 +1,37 @@
+"""Keep a database password off the command lines of child programs."""
+
+from urllib.parse import unquote
+
+from psycopg import ProgrammingError
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from etl.errors import UserError
+
+
+def split_password(url: str) -> tuple[str, dict[str, str]]:
+    """A libpq URL or keyword string without its password, and the environment that supplies it."""
+    try:
+        parameters = conninfo_to_dict(url)
+    except ProgrammingError:
+        # libpq's own message quotes the text, password and all.
+        raise UserError(
+            "the database address cannot be read. Write it as postgresql://user:password@host/name."
+        ) from None
+    password = parameters.pop("password", None)
+    if password is None:
+        return url, {}
+    is_url = url.startswith(("postgresql://", "postgres://"))
+    public = _url_without_password(url) if is_url else make_conninfo("", **parameters)
+    return public, {"PGPASSWORD": str(password)}
+
+
+def _url_without_password(url: str) -> str:
+    """Split as libpq does, which unlike urllib allows ? and # in a password."""
+    scheme, _, rest = url.partition("://")
+    user = ""
+    if "@" in rest.partition("/")[0]:
+        credentials, _, rest = rest.partition("@")
+        user = credentials.partition(":")[0]
+    address, _, query = rest.partition("?")
+    kept = "&".join(p for p in query.split("&") if unquote(p.partition("=")[0]) != "password")
+    return f"{scheme}://{user and user + '@'}{address}{kept and '?' + kept}"
