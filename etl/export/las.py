@@ -1,0 +1,103 @@
+"""Write points to LAS 1.4 or LAZ, a chunk at a time."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import laspy
+import numpy as np
+from laspy.header import GpsTimeType
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from etl.db.layout import Dimension
+from etl.errors import UserError
+from etl.load import extra_bytes
+from etl.load.las_dimensions import PointFormat, format_holding
+
+_STEPS = np.iinfo(np.int32)
+
+
+def write_las(
+    path: Path,
+    dimensions: Sequence[Dimension],
+    scales: Sequence[float],
+    offsets: Sequence[float],
+    crs: CRS | None,
+    standard_gps_time: bool,
+    chunks: Iterable[Mapping[str, np.ndarray]],
+) -> int:
+    """Write chunks such as the readers give, compressed if the name ends in .laz; count them.
+
+    The point format is the smallest that holds the standard dimensions, and all others become
+    extra bytes. A dimension that a chunk lacks is zero.
+    """
+    point_format = format_holding([dimension.name for dimension in dimensions])
+    fields = extra_bytes.group_fields(dimensions)
+    extras = [element for field in fields for element in field]
+    header = _header(point_format, fields, crs, standard_gps_time)
+    header.scales, header.offsets = np.array(scales, float), np.array(offsets, float)
+    compress = path.suffix.lower() == ".laz"
+    backend = laspy.LazBackend.Lazrs
+    with laspy.open(path, "w", header=header, do_compress=compress, laz_backend=backend) as writer:
+        for chunk in chunks:
+            try:
+                records = _records(chunk, point_format, extras, header)
+            except ValueError as error:
+                raise UserError(f"{path} cannot be written: {error}.") from error
+            packed = records.view(header.point_format.dtype())
+            writer.write_points(laspy.PackedPointRecord(packed, header.point_format))
+        return int(writer.header.point_count)
+
+
+def _header(
+    point_format: PointFormat,
+    fields: list[list[Dimension]],
+    crs: CRS | None,
+    standard_gps_time: bool,
+) -> laspy.LasHeader:
+    header = laspy.LasHeader(version="1.4", point_format=point_format.id)
+    header.generating_software = "pgcity"
+    header.global_encoding.gps_time_type = GpsTimeType(standard_gps_time)
+    header.global_encoding.wkt = True
+    if fields:
+        _add_extra_bytes(header, fields)
+    if crs is not None:
+        header.vlrs.append(laspy.vlrs.known.WktCoordinateSystemVlr(_wkt(crs)))
+    return header
+
+
+def _add_extra_bytes(header: laspy.LasHeader, fields: list[list[Dimension]]) -> None:
+    """laspy only makes room. The record is ours, as laspy's states ranges that are wrong."""
+    taken = {*header.point_format.dimension_names, *header.point_format.dtype().names}
+    size = sum(element.size for field in fields for element in field)
+    header.add_extra_dims([laspy.ExtraBytesParams(f"byte {i}", "u1") for i in range(size)])
+    header.vlrs.extract("ExtraBytesVlr")
+    record = extra_bytes.write_descriptors(fields, taken)
+    header.vlrs.append(laspy.VLR(extra_bytes.USER_ID, extra_bytes.RECORD_ID, "Extra bytes", record))
+
+
+def _wkt(crs: CRS) -> str:
+    """LAS 1.4 asks for the first version of WKT, which cannot express every system."""
+    try:
+        return crs.to_wkt("WKT1_GDAL")
+    except CRSError:
+        return crs.to_wkt()
+
+
+def _records(
+    chunk: Mapping[str, np.ndarray],
+    point_format: PointFormat,
+    extras: list[Dimension],
+    header: laspy.LasHeader,
+) -> np.ndarray:
+    extra_fields = [(f"extra {extra.name}", extra.dtype) for extra in extras]
+    records = np.zeros(len(chunk["X"]), point_format.fields + extra_fields)
+    for name, scale, offset in zip("XYZ", header.scales, header.offsets, strict=True):
+        steps = np.rint((chunk[name] - offset) / scale)
+        if not _STEPS.min <= steps.min(initial=0) <= steps.max(initial=0) <= _STEPS.max:
+            raise ValueError(f"{name} lies too far from {offset} for steps of {scale}")
+        records[name] = steps
+    point_format.pack(chunk, records)
+    for extra in extras:
+        records[f"extra {extra.name}"] = chunk.get(extra.name, 0)
+    return records
