@@ -1,0 +1,47 @@
+# make demo                  a simulated town, from scan to solids
+# make demo INPUT=my/tiles   the same for your own files
+# make test                  lint, types and tests
+# make install               only the set-up: system packages and .venv
+
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test install lint system-packages test-tools
+
+# INPUT reaches the shell as a variable, so spaces and quotes in it stay text.
+demo: export ETL_DEMO_INPUT = $(value INPUT)
+demo: install
+	@$(BIN)/etl demo $${ETL_DEMO_INPUT:+"$$ETL_DEMO_INPUT"}
+
+test: test-tools lint
+	$(BIN)/pytest -n 2
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/installed
+
+system-packages:
+	@PYTHON="$(PYTHON)" bash scripts/system-packages.sh
+
+test-tools:
+	@PYTHON="$(PYTHON)" bash scripts/system-packages.sh --for-tests
+	@bash scripts/unpack-pdal.sh
+
+$(BIN)/pip: | system-packages
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing the Python packages into .venv"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	@echo "Installing the Python packages and the test tools into .venv"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/installed
+
+.NOTPARALLEL:
