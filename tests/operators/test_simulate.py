@@ -56,7 +56,9 @@ def test_slanted_pulses_hit_facades_and_leave_shadows():
     walls = cloud[(cloud.classes == Class.BUILDING) & (cloud.z < 19.99)]
     assert len(walls) > 500
     assert np.maximum(abs(walls.x), abs(walls.y)) == pytest.approx(10)
-    assert len(cloud.of_class(Class.GROUND).within(Bounds(-5, 10, 5, 13))) < 0.7 * 300
+    # Of the four looks at this place, one comes from the south.
+    north_side = cloud.of_class(Class.GROUND).within(Bounds(-5, 10, 5, 13))
+    assert len(north_side) == pytest.approx(0.75 * 300, rel=0.1)
 
 
 def test_a_tree_returns_several_echoes_and_lets_some_reach_the_roof_below():

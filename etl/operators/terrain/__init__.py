@@ -1,0 +1,16 @@
+"""Terrain: ground points to small rasters, and those to a TIN that meets its neighbours'."""
+
+from etl.operators.terrain.layers import LAYERS, Layer, ground_rasters
+from etl.operators.terrain.surface import ground_height
+from etl.operators.terrain.tin import DEFAULT_TOLERANCE, LARGEST_CELL, Tin, cell_tin
+
+__all__ = [
+    "DEFAULT_TOLERANCE",
+    "LARGEST_CELL",
+    "LAYERS",
+    "Layer",
+    "Tin",
+    "cell_tin",
+    "ground_height",
+    "ground_rasters",
+]

@@ -1,0 +1,45 @@
+"""Where the survey is, and so where there is terrain."""
+
+import numpy as np
+
+from etl.operators.bounds import Bounds
+from etl.operators.raster import Raster
+from etl.operators.terrain.layers import EMPTY, SURVEYED
+
+BRIDGED = 16  # metres; a gap in the points up to this wide is a shadow or a canal
+POND = 128  # metres; a wider gap that is enclosed, and no larger than this, is water
+
+
+def cover(rasters: dict[str, Raster], bounds: Bounds) -> Raster:
+    """Which square metres of some bounds are surveyed, or lie in a small gap of the survey."""
+    place = rasters["place"].within(bounds.grown(BRIDGED))
+    closed = ~spread(~spread(place.values[..., 0] != EMPTY, BRIDGED), BRIDGED)
+    covered = Raster(closed, place.column + BRIDGED, place.row + BRIDGED, place.pixel)
+    rows, columns = np.nonzero(~closed)
+    if len(rows):
+        ponds = _ponds(rasters["coarse"].within(bounds.grown(2 * POND)))
+        closed[rows, columns] = ponds.at(covered.column + columns, covered.row + rows)
+    return covered
+
+
+def spread(mask: np.ndarray, extra: int) -> np.ndarray:
+    """Whether any pixel is set in each square of `extra` + 1; the result is `extra` smaller."""
+    for _ in range(2):
+        done = 0
+        while done < extra:
+            step = min(done + 1, extra - done)
+            mask, done = mask[step:] | mask[:-step], done + step
+        mask = mask.T
+    return mask
+
+
+def _ponds(coarse: Raster) -> Raster:
+    """The small, enclosed patches of empty pixels, and their shores."""
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(coarse.values[..., SURVEYED] == 0, np.ones((3, 3)))
+    small = [
+        max(rows.stop - rows.start, columns.stop - columns.start) * coarse.pixel <= POND
+        for rows, columns in ndimage.find_objects(labels)
+    ]
+    return coarse.like(spread(np.pad(np.array([False, *small])[labels], 1), 2))

@@ -1,0 +1,185 @@
+"""Greedy insertion into a Delaunay triangulation, after Garland and Heckbert.
+
+Places are integers, so the geometric tests are exact. Triangle t is the half-edges 3t, 3t + 1 and
+3t + 2, anticlockwise: `corner[e]` is where a half-edge starts, and `twin[e]` runs the other way in
+the next triangle.
+"""
+
+import numba
+import numpy as np
+
+LARGEST_SIDE = 2**15  # of the rectangle, for the circle test to fit in 64 bits
+OUTSIDE = -1  # the twin of an edge of the rectangle
+EAGERNESS = 0.5  # a round inserts points whose error is at least this share of the worst
+
+
+@numba.njit(cache=True)
+def triangulate(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, required: int, tolerance: float
+) -> np.ndarray:
+    """Triangles over the first `required` points, and enough others to pass near all of them.
+
+    The first four are the corners of a rectangle, anticlockwise, that holds the rest. No two
+    share a place. Every point ends within `tolerance`, vertically, of the triangles.
+    """
+    corner, twin = np.empty(6 * len(x), np.int64), np.full(6 * len(x), OUTSIDE, np.int64)
+    changed, stack = np.ones(2 * len(x), np.bool_), np.empty(len(x) + 3, np.int64)
+    _set(corner, changed, 0, 0, 1, 2)
+    _set(corner, changed, 1, 0, 2, 3)
+    _link(twin, 2, 3)
+    count = np.int64(2)
+    for point in range(4, required):
+        triangle = _locate(x, y, corner, twin, count - 1, point)
+        count = _insert(x, y, corner, twin, changed, stack, count, triangle, point)
+
+    home = np.zeros(len(x), np.int64)  # the triangle that held each point when last seen
+    worst, error = np.zeros(2 * len(x), np.int64), np.zeros(2 * len(x))
+    while True:
+        bar = 0.0
+        _measure(x, y, z, required, corner, twin, changed[:count], home, worst, error)
+        for triangle in range(count):
+            bar = max(bar, EAGERNESS * error[triangle])
+        if bar <= EAGERNESS * tolerance:
+            return corner[: 3 * count].reshape(count, 3)
+        for triangle in range(count):
+            if not changed[triangle] and error[triangle] > max(bar, tolerance):
+                point = worst[triangle]
+                count = _insert(x, y, corner, twin, changed, stack, count, triangle, point)
+
+
+@numba.njit(cache=True)
+def _measure(
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    first: int,
+    corner: np.ndarray,
+    twin: np.ndarray,
+    changed: np.ndarray,
+    home: np.ndarray,
+    worst: np.ndarray,
+    error: np.ndarray,
+) -> None:
+    """Find the point that is farthest from each changed triangle, and mark them unchanged."""
+    for triangle in range(len(changed)):
+        if changed[triangle]:
+            error[triangle] = 0
+    triangle = np.int64(0)
+    for point in range(first, len(x)):
+        if not changed[home[point]]:
+            continue
+        # The point before is usually next door, which makes a shorter walk than the old home.
+        if abs(x[point] - x[point - 1]) > 64 or point == first:
+            triangle = np.int64(home[point])
+        elif point > first:
+            triangle = np.int64(home[point - 1])
+        triangle = home[point] = _locate(x, y, corner, twin, triangle, point)
+        a, b, c = corner[3 * triangle], corner[3 * triangle + 1], corner[3 * triangle + 2]
+        u, v, w = _area(x, y, b, c, point), _area(x, y, c, a, point), _area(x, y, a, b, point)
+        off = abs(u * (z[a] - z[point]) + v * (z[b] - z[point]) + w * (z[c] - z[point]))
+        if off > error[triangle] * (u + v + w):
+            error[triangle], worst[triangle] = off / (u + v + w), point
+    changed[:] = False
+
+
+@numba.njit(cache=True, inline="always")
+def _locate(
+    x: np.ndarray, y: np.ndarray, corner: np.ndarray, twin: np.ndarray, triangle: int, point: int
+) -> int:
+    """Walk to the triangle that holds a point. In a Delaunay triangulation no walk goes round."""
+    while True:
+        edge = 3 * triangle
+        a, b, c = corner[edge], corner[edge + 1], corner[edge + 2]
+        if _area(x, y, a, b, point) < 0:
+            triangle = twin[edge] // 3
+        elif _area(x, y, b, c, point) < 0:
+            triangle = twin[edge + 1] // 3
+        elif _area(x, y, c, a, point) < 0:
+            triangle = twin[edge + 2] // 3
+        else:
+            return triangle
+
+
+@numba.njit(cache=True)
+def _insert(
+    x: np.ndarray,
+    y: np.ndarray,
+    corner: np.ndarray,
+    twin: np.ndarray,
+    changed: np.ndarray,
+    stack: np.ndarray,
+    count: int,
+    triangle: int,
+    point: int,
+) -> int:
+    """Fan a triangle out from a point in it, and flip edges. Gives the new number of triangles.
+
+    A point on an inner edge makes a triangle of no area, which the first flip removes.
+    """
+    edge = 3 * triangle
+    corners = corner[edge], corner[edge + 1], corner[edge + 2]
+    twins = twin[edge], twin[edge + 1], twin[edge + 2]
+    fan, depth = np.full(3, OUTSIDE), 0
+    for side in range(3):
+        a, b = corners[side], corners[(side + 1) % 3]
+        if twins[side] != OUTSIDE or _area(x, y, a, b, point) > 0:
+            fan[side] = count if depth else triangle
+            count += depth > 0
+            _set(corner, changed, fan[side], a, b, point)
+            _link(twin, 3 * fan[side], twins[side])
+            twin[3 * fan[side] + 1] = twin[3 * fan[side] + 2] = OUTSIDE
+            stack[depth] = fan[side]
+            depth += 1
+    for side in range(3):
+        if fan[side] != OUTSIDE and fan[side - 1] != OUTSIDE:
+            _link(twin, 3 * fan[side] + 2, 3 * fan[side - 1] + 1)
+
+    while depth:  # every triangle on the stack has the new point last, and a doubtful edge first
+        depth -= 1
+        near = stack[depth]
+        across = twin[3 * near]
+        if across == OUTSIDE:
+            continue
+        far = across // 3
+        onward, back = 3 * far + (across + 1) % 3, 3 * far + (across + 2) % 3
+        a, b, opposite = corner[3 * near], corner[3 * near + 1], corner[back]
+        if _in_circle(x, y, b, a, opposite, point):
+            outer = twin[onward], twin[back], twin[3 * near + 1]
+            _set(corner, changed, near, a, opposite, point)
+            _set(corner, changed, far, opposite, b, point)
+            _link(twin, 3 * near, outer[0])
+            _link(twin, 3 * far, outer[1])
+            _link(twin, 3 * far + 1, outer[2])
+            _link(twin, 3 * near + 1, 3 * far + 2)
+            stack[depth + 1] = far
+            depth += 2
+    return count
+
+
+@numba.njit(cache=True)
+def _set(corner: np.ndarray, changed: np.ndarray, triangle: int, a: int, b: int, c: int) -> None:
+    corner[3 * triangle], corner[3 * triangle + 1], corner[3 * triangle + 2] = a, b, c
+    changed[triangle] = True
+
+
+@numba.njit(cache=True)
+def _link(twin: np.ndarray, edge: int, other: int) -> None:
+    twin[edge] = other
+    if other != OUTSIDE:
+        twin[other] = edge
+
+
+@numba.njit(cache=True)
+def _area(x: np.ndarray, y: np.ndarray, a: int, b: int, c: int) -> int:
+    """Twice that of a triangle; negative if it is clockwise."""
+    return (x[b] - x[a]) * (y[c] - y[a]) - (y[b] - y[a]) * (x[c] - x[a])
+
+
+@numba.njit(cache=True)
+def _in_circle(x: np.ndarray, y: np.ndarray, a: int, b: int, c: int, point: int) -> bool:
+    """Whether a point is strictly inside the circle through an anticlockwise triangle."""
+    lifted = 0
+    for one, two, three in ((a, b, c), (b, c, a), (c, a, b)):
+        squared = (x[one] - x[point]) ** 2 + (y[one] - y[point]) ** 2
+        lifted += squared * _area(x, y, two, three, point)
+    return lifted > 0

@@ -1,0 +1,131 @@
+"""What the terrain keeps of a cell's points: one ground sample per square metre.
+
+The rasters of several cells are joined by adding them up, with 0 where there is no cell. Cells
+are whole metres, so only the coarse pixels are ever shared, and those hold sums.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from etl.operators.bounds import Bounds
+from etl.operators.cloud import Class, Cloud
+from etl.operators.raster import Raster
+
+
+class Layer(NamedTuple):
+    pixel: float  # metres
+    reach: float  # metres around a cell that its terrain depends on
+    bands: int  # the length of the third axis
+    dtype: type[np.integer]
+
+
+LAYERS = {
+    "height": Layer(1, 40, 1, np.int32),  # of the sample, in HEIGHT_UNIT
+    "place": Layer(1, 40, 1, np.uint8),  # EMPTY, NO_GROUND, or where in the pixel the sample is
+    "coarse": Layer(8, 512, 5, np.int32),  # sums over the square metres, in these bands:
+}
+SURVEYED, SAMPLES, SUM_X, SUM_Y, SUM_Z = range(5)  # x and y in steps from the pixel's corner
+
+EMPTY, NO_GROUND, FIRST_PLACE = 0, 1, 2
+PLACES = 8  # on each axis of a pixel
+STEPS = 2 * PLACES  # per metre; samples lie on odd steps, so never on a cell's border
+HEIGHT_UNIT = 0.01  # metres
+SAME_LEVEL = (
+    0.5  # metres from the median of a pixel; ground farther off is a stray or another level
+)
+
+
+def ground_rasters(cloud: Cloud, own: Bounds) -> dict[str, Raster]:
+    """The `LAYERS` of the classified points inside a cell. With no points they are all 0."""
+    rasters = {
+        name: Raster.covering(own, layer.pixel, 0, layer.dtype, layer.bands)
+        for name, layer in LAYERS.items()
+    }
+    height, place, coarse = rasters["height"], rasters["place"], rasters["coarse"]
+    points = map(np.ascontiguousarray, (cloud.x, cloud.y, cloud.z, cloud.classes))
+    _sample(*points, place.column, place.row, height.values, place.values)
+    _sum_up(height.values, place.values, place.column, place.row, int(coarse.pixel), coarse.values)
+    return rasters
+
+
+@numba.njit(cache=True)
+def steps_in_pixel(place: int) -> tuple[int, int]:
+    """How far east and north of its pixel's corner a sample lies. It also takes arrays."""
+    return (place - FIRST_PLACE) % PLACES * 2 + 1, (place - FIRST_PLACE) // PLACES * 2 + 1
+
+
+@numba.njit(cache=True)
+def _sample(
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    classes: np.ndarray,
+    west: int,
+    south: int,
+    height: np.ndarray,
+    place: np.ndarray,
+) -> None:
+    """A cloud keeps the points of a square metre together, so each run of them is a pixel."""
+    ground, end = np.empty(len(x), np.int64), 0
+    while end < len(x):
+        left, bottom = np.floor(x[end]), np.floor(y[end])
+        count, surveyed = 0, False
+        while end < len(x) and np.floor(x[end]) == left and np.floor(y[end]) == bottom:
+            surveyed |= classes[end] != Class.LOW_NOISE and classes[end] != Class.HIGH_NOISE
+            ground[count] = end
+            count += classes[end] == Class.GROUND
+            end += 1
+        row, column = int(bottom) - south, int(left) - west
+        if not (surveyed and 0 <= row < place.shape[0] and 0 <= column < place.shape[1]):
+            continue
+        place[row, column, 0] = NO_GROUND
+        if count:
+            east, north, up = _centroid(x, y, z, ground[:count], left, bottom)
+            across, along = (
+                min(int(east * PLACES), PLACES - 1),
+                min(int(north * PLACES), PLACES - 1),
+            )
+            place[row, column, 0] = FIRST_PLACE + along * PLACES + across
+            height[row, column, 0] = round(up / HEIGHT_UNIT)
+
+
+@numba.njit(cache=True)
+def _centroid(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, chosen: np.ndarray, left: float, bottom: float
+) -> tuple[float, float, float]:
+    """Of the chosen points that are level with their lower median, from the pixel's corner."""
+    low = high = z[chosen[0]]
+    for i in chosen:
+        low, high = min(low, z[i]), max(high, z[i])
+    # Any point will do for the median where all are level with one another.
+    median = low if high - low <= SAME_LEVEL else np.sort(z[chosen])[(len(chosen) - 1) // 2]
+    east = north = up = count = 0.0
+    for i in chosen:
+        if abs(z[i] - median) <= SAME_LEVEL:
+            east, north, up, count = (
+                east + (x[i] - left),
+                north + (y[i] - bottom),
+                up + z[i],
+                count + 1,
+            )
+    return east / count, north / count, up / count
+
+
+@numba.njit(cache=True)
+def _sum_up(
+    height: np.ndarray, place: np.ndarray, west: int, south: int, side: int, coarse: np.ndarray
+) -> None:
+    for row in range(place.shape[0]):
+        coarse_row, north = divmod(south % side + row, side)
+        for column in range(place.shape[1]):
+            coarse_column, east = divmod(west % side + column, side)
+            code = np.int64(place[row, column, 0])
+            coarse[coarse_row, coarse_column, SURVEYED] += code != EMPTY
+            if code >= FIRST_PLACE:
+                across, along = steps_in_pixel(code)
+                coarse[coarse_row, coarse_column, SAMPLES] += 1
+                coarse[coarse_row, coarse_column, SUM_X] += east * STEPS + across
+                coarse[coarse_row, coarse_column, SUM_Y] += north * STEPS + along
+                coarse[coarse_row, coarse_column, SUM_Z] += height[row, column, 0]

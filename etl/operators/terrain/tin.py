@@ -1,0 +1,115 @@
+"""A cell's terrain as triangles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from etl.operators.bounds import Bounds
+from etl.operators.raster import Raster
+from etl.operators.terrain.cover import cover, spread
+from etl.operators.terrain.greedy import LARGEST_SIDE, triangulate
+from etl.operators.terrain.layers import STEPS
+from etl.operators.terrain.surface import Surface
+
+DEFAULT_TOLERANCE = 0.15  # metres, vertically, between the TIN and any ground sample
+LARGEST_CELL = LARGEST_SIDE // STEPS  # metres
+GAP = 2  # pixels; farther than this from every sample, the TIN follows the filled surface
+
+
+class Tin(NamedTuple):
+    vertices: np.ndarray  # (n, 3) metres
+    triangles: np.ndarray  # (m, 3) indices of vertices, anticlockwise from above
+
+
+def cell_tin(rasters: dict[str, Raster], own: Bounds, tolerance: float = DEFAULT_TOLERANCE) -> Tin:
+    """The terrain of a cell, from rasters that cover it grown by each layer's reach.
+
+    It is empty where the cell has no points, or there is no ground within reach.
+    """
+    if max(own.east - own.west, own.north - own.south) > LARGEST_CELL or not tolerance > 0:
+        raise ValueError(f"a TIN needs a tolerance over 0 and a cell of {LARGEST_CELL} m at most")
+    surface = Surface.of(rasters)
+    covered = cover(rasters, own.grown(1))
+    covered.values[_groundless(surface.filled, covered)] = False
+    inside = covered.within(own)
+    if not inside.values.any():
+        return Tin(np.empty((0, 3)), np.empty((0, 3), np.int64))
+
+    # Nodes are the corners of the cell's pixels. The cover's outline passes through these.
+    outline = spread(covered.values, 1) & spread(~covered.values, 1)
+    frame = _frame(surface, own, outline, spread(covered.values, 1), tolerance)
+    points = np.vstack([frame, _candidates(surface, inside, spread(outline, 1))])
+    x, y = ((points[:, axis] - own[axis]) * STEPS for axis in (0, 1))
+    z = np.nan_to_num(points[:, 2])  # only a corner outside the cover can have no height
+    triangles = triangulate(x.astype(np.int64), y.astype(np.int64), z, len(frame), float(tolerance))
+
+    triangles = triangles[inside.at(*points[triangles, :2].mean(axis=1).T)]
+    used, triangles = np.unique(triangles, return_inverse=True)
+    return Tin(points[used], triangles.reshape(-1, 3))
+
+
+def _groundless(filled: Raster, pixels: Raster) -> np.ndarray:
+    """The pixels on or beside which the surface has no height."""
+    unknown = np.isnan(filled.values)
+    if not unknown.any():
+        return np.zeros_like(pixels.values)
+    rows, columns = np.indices(pixels.values.shape)
+    beside = filled.like(spread(np.pad(unknown, 1), 2))
+    return beside.at(pixels.column + columns, pixels.row + rows)
+
+
+def _frame(
+    surface: Surface, own: Bounds, outline: np.ndarray, covered: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """The vertices that the TIN must have: its corners, then those of its border and outline.
+
+    Both cells simplify a shared border from the same heights, so the two TINs meet exactly.
+    """
+    chosen, heights = outline.copy(), np.full(outline.shape, np.nan)
+    wanted = np.ones_like(outline)
+    wanted[1:-1, 1:-1] = outline[1:-1, 1:-1]
+    rows, columns = np.nonzero(wanted & covered)
+    heights[rows, columns] = surface.height(own.west + columns, own.south + rows).round(3)
+    for side in np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]:
+        chosen[side] = _simplified(
+            np.nan_to_num(heights[side]), outline[side], covered[side], tolerance
+        )
+
+    north, east = np.subtract(outline.shape, 1)
+    corners = np.array([[0, 0], [0, east], [north, east], [north, 0]])
+    chosen[tuple(corners.T)] = False
+    rows, columns = np.vstack([corners, np.argwhere(chosen)]).T
+    return np.column_stack([own.west + columns, own.south + rows, heights[rows, columns]])
+
+
+def _simplified(
+    z: np.ndarray, kept: np.ndarray, counts: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """Douglas and Peucker's choice from a profile, besides its ends and the nodes to be kept."""
+    kept, nodes = kept.copy(), np.arange(len(z))
+    kept[[0, -1]] = True
+    while True:
+        starts = np.flatnonzero(kept)
+        error = counts * np.abs(np.interp(nodes, starts, z[starts]) - z)
+        if error.max() <= tolerance:
+            return kept
+        worst = np.maximum.reduceat(error, starts)[np.cumsum(kept) - 1]
+        kept |= (error == worst) & (error > tolerance)
+
+
+def _candidates(surface: Surface, inside: Raster, rim: np.ndarray) -> np.ndarray:
+    """The points that the TIN must pass near: the samples, and the filled surface in gaps.
+
+    On the rim of the cover a sample is moved to the centre of its pixel. It is then too far from
+    the outline for a Delaunay triangle to cross that.
+    """
+    samples = surface.samples
+    x, y, z = (Raster(axis, samples.column, samples.row, 1) for axis in samples[:3])
+    in_gap = ~spread(~np.isnan(z.within(inside.bounds.grown(GAP)).values), 2 * GAP)
+    in_gap[inside.row % 2 :: 2] = in_gap[:, inside.column % 2 :: 2] = False  # the fill is smooth
+    points = np.stack([axis.within(inside.bounds).values for axis in (x, y, z)], axis=-1)
+
+    rows, columns = np.nonzero(inside.values & (in_gap | rim & ~np.isnan(points[..., 2])))
+    east, north = inside.column + columns + 0.5, inside.row + rows + 0.5
+    points[rows, columns] = np.column_stack([east, north, surface.height(east, north).round(3)])
+    return points[inside.values & ~np.isnan(points[..., 2])]
