@@ -76,7 +76,7 @@ def original_name(stored: str) -> str:
 
 
 def read_descriptors(record: bytes, size: int) -> tuple[Dimension, ...]:
-    """The dimensions, in order, of `size` extra bytes. ValueError if the record contradicts that."""
+    """The dimensions of `size` extra bytes, in order. ValueError if the record needs more."""
     # Some programs drop the extra bytes and leave their record behind.
     count = len(record) // _DESCRIPTOR.itemsize if size else 0
     fields = [_field(descriptor) for descriptor in np.frombuffer(record, _DESCRIPTOR, count)]

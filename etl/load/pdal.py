@@ -1,0 +1,252 @@
+"""Read tiles through PDAL: readers.las, filters.splitter and writers.pgpointcloud.
+
+PDAL writes to a staging table, from which the points come back as the chunks that the built-in
+reader gives. Both loaders thus share all that follows, and make the same dataset.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psycopg
+from psycopg import sql
+
+from etl.db import patch
+from etl.db.layout import Layout
+from etl.db.url import split_password
+from etl.errors import EtlError
+from etl.load.las_dimensions import PointFormat
+from etl.load.readers.las import LasSource
+from etl.load.readers.source import CHUNK_POINTS, Chunk, Source
+
+MOST_BYTES = 400 << 20  # PDAL holds a whole tile in memory; about 5 million points fit in this
+_OVERHEAD_BYTES = 45  # per point beyond its LAS record: doubles, unpacked flags, and indexes
+_PATCH_POINTS = 100_000  # a patch travels as one SQL statement, so a dense cell is divided
+_OVERLAP = 12  # the legacy class that new versions of PDAL turn into a flag
+_STAGING_PREFIX = "pdal_staging_"
+_WILDCARDS = "*?[]{}"  # PDAL expands these in a file name
+
+# The lock that etl.db.layout.register takes: PDAL picks the next pcid without one.
+_LOCK_FORMATS = "DO $$ BEGIN PERFORM pg_advisory_xact_lock(hashtext('pointcloud_formats')); END $$"
+
+Stage = dict[str, Any]
+
+
+class PdalError(EtlError):
+    """PDAL failed on a file. Raised before the first chunk, so another reader can take over."""
+
+
+@dataclass(frozen=True)
+class Pdal:
+    """A `pdal` program that has the pgpointcloud plugin."""
+
+    program: Path
+
+    def can_load(self, source: Source) -> bool:
+        """Whether PDAL gives all that the built-in reader does, in modest memory."""
+        if not isinstance(source, LasSource):
+            return False
+        header, name = source.header, str(source.path.absolute())
+        return (
+            header.count * (header.point_size + _OVERHEAD_BYTES) <= MOST_BYTES
+            and "WavePacketIndex" not in dict(header.point_format.fields)
+            and name.isprintable()
+            and not any(wildcard in name for wildcard in _WILDCARDS)
+        )
+
+    def chunks(self, source: Source, url: str, schema: str, cell_size: float) -> Iterator[Chunk]:
+        """The points of `source.chunks()`, in another order. `cell_size` is in the file's units."""
+        assert isinstance(source, LasSource), "ask can_load first"
+        with (
+            psycopg.connect(url, autocommit=True) as connection,
+            _staging_table(connection, schema) as name,
+        ):
+            table = sql.Identifier(schema, name)
+            reader, writer = _reader(source), _writer(url, schema, name)
+            # Its layout differs between versions, so PDAL registers it, by writing one point.
+            self._run([reader | {"count": 1}, writer | {"pre_sql": _LOCK_FORMATS}], url)
+            pcid, layout = _take_layout(connection, table, source)
+            self._run([reader, *_cutters(cell_size), writer | {"pcid": pcid}], url)
+            _check_count(connection, table, source)
+            for batch in _batches(_patches(connection, table, layout)):
+                yield _as_built_in(batch, source)
+
+    def _run(self, stages: list[Stage], url: str) -> None:
+        finished = subprocess.run(
+            [self.program, "pipeline", "--stdin"],
+            input=json.dumps({"pipeline": stages}).encode(),
+            capture_output=True,
+            env=os.environ | split_password(url)[1],
+        )
+        if finished.returncode != 0:
+            said = " ".join(finished.stderr.decode(errors="replace").split())[-300:]
+            raise _failure(stages[0]["filename"], said or f"exit status {finished.returncode}")
+
+
+def find_pdal() -> Pdal | None:
+    """The first of $ETL_PDAL, `pdal` on PATH and the one in .tools/ that has the plugin."""
+    beside_environment = Path(sys.prefix).parent / ".tools/bin/pdal"
+    for candidate in (os.environ.get("ETL_PDAL"), "pdal", beside_environment):
+        program = shutil.which(candidate) if candidate else None
+        if program and _has_plugin(program):
+            return Pdal(Path(program).absolute())
+    return None
+
+
+def drop_staging(connection: psycopg.Connection, schema: str) -> None:
+    """Drop the staging tables that killed runs left. Those in use stay."""
+    tables = connection.execute(
+        "SELECT tablename FROM pg_tables WHERE schemaname = %s AND starts_with(tablename, %s)",
+        (schema, _STAGING_PREFIX),
+    )
+    for (name,) in tables.fetchall():
+        with connection.transaction():
+            free = connection.execute("SELECT pg_try_advisory_xact_lock(hashtext(%s))", (name,))
+            if free.fetchone() == (True,):
+                connection.execute(_drop(schema, name))
+
+
+def _has_plugin(program: str) -> bool:
+    try:
+        # The exit status is 0 for an unknown stage too.
+        listed = subprocess.run([program, "--options", "writers.pgpointcloud"], capture_output=True)
+    except OSError:
+        return False
+    return b"pcid" in listed.stdout
+
+
+def _reader(source: LasSource) -> Stage:
+    """The CRS and the meaning of extra bytes are known already, so PDAL need not interpret them."""
+    stage: Stage = {"type": "readers.las", "filename": str(source.path.absolute())}
+    stage["ignore_vlr"] = ["LASF_Projection", "liblas", "LASF_Spec"]
+    if source.extras:
+        stage["extra_dims"] = [
+            f"Extra{i}={extra.dtype.replace('float32', 'float').replace('float64', 'double')}"
+            for i, extra in enumerate(source.extras)
+        ]
+    return stage
+
+
+def _cutters(cell_size: float) -> list[Stage]:
+    return [
+        {"type": "filters.splitter", "length": cell_size, "origin_x": 0, "origin_y": 0},
+        {"type": "filters.divider", "capacity": _PATCH_POINTS},
+    ]
+
+
+def _writer(url: str, schema: str, table: str) -> Stage:
+    return {
+        "type": "writers.pgpointcloud",
+        "connection": split_password(url)[0],
+        "schema": schema,
+        "table": table,
+        "overwrite": False,
+        "compression": "none",
+        "srid": 0,
+    }
+
+
+@contextmanager
+def _staging_table(connection: psycopg.Connection, schema: str) -> Iterator[str]:
+    name = _STAGING_PREFIX + uuid.uuid4().hex
+    # Held until the connection closes, which tells `drop_staging` that the table is in use.
+    connection.execute("SELECT pg_advisory_lock(hashtext(%s))", (name,))
+    create = sql.SQL("CREATE UNLOGGED TABLE {} (id serial PRIMARY KEY, pa pcpatch)")
+    connection.execute(create.format(sql.Identifier(schema, name)))
+    try:
+        yield name
+    finally:
+        with suppress(psycopg.OperationalError):  # with the server gone, the next run drops it
+            connection.execute(_drop(schema, name))
+
+
+def _drop(schema: str, name: str) -> sql.Composed:
+    return sql.SQL("DROP TABLE IF EXISTS {}").format(sql.Identifier(schema, name))
+
+
+def _take_layout(
+    connection: psycopg.Connection, table: sql.Identifier, source: Source
+) -> tuple[int, Layout]:
+    """The format of the one patch in the table, which is removed."""
+    query = sql.SQL(
+        "WITH sample AS (DELETE FROM {} RETURNING pa)"
+        " SELECT pcid, schema FROM sample JOIN pointcloud_formats ON pcid = PC_PCId(pa)"
+    )
+    found = connection.execute(query.format(table)).fetchone()
+    if found is None:
+        raise _failure(source.path, "it read no point")
+    return found[0], Layout.from_xml(found[1])
+
+
+def _check_count(connection: psycopg.Connection, table: sql.Identifier, source: Source) -> None:
+    query = sql.SQL("SELECT coalesce(sum(PC_NumPoints(pa)), 0) FROM {}").format(table)
+    [(count,)] = connection.execute(query).fetchall()
+    if count != source.count:
+        raise _failure(source.path, f"it read {count:,} of {source.count:,} points")
+
+
+def _patches(
+    connection: psycopg.Connection, table: sql.Identifier, layout: Layout
+) -> Iterator[Chunk]:
+    ids = connection.execute(sql.SQL("SELECT id FROM {} ORDER BY id").format(table)).fetchall()
+    query = sql.SQL("SELECT pa FROM {} WHERE id = %s").format(table)
+    for key in ids:
+        [(text,)] = connection.execute(query, key).fetchall()
+        yield patch.decode(bytes.fromhex(text), layout)
+
+
+def _batches(patches: Iterable[Chunk]) -> Iterator[Chunk]:
+    waiting: list[Chunk] = []
+    count = 0
+    for columns in patches:
+        waiting.append(columns)
+        count += len(columns["X"])
+        if count >= CHUNK_POINTS:
+            yield _joined(waiting)
+            waiting, count = [], 0
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(parts: list[Chunk]) -> Chunk:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _as_built_in(columns: Chunk, source: LasSource) -> Chunk:
+    """Return to the file's integers, which undoes PDAL's own rounding."""
+    header, chunk = source.header, {}
+    for axis, name in enumerate("XYZ"):
+        steps = np.rint((columns[name] - header.offsets[axis]) / header.scales[axis])
+        chunk[name] = source.coordinate(axis, steps)
+    point_format = header.point_format
+    columns |= _class_and_flags(columns, point_format)
+    angles = point_format.angle_steps(columns["ScanAngleRank"])
+    columns["ScanAngleRank"] = point_format.degrees(angles)
+    columns |= {extra.name: columns[f"Extra{i}"] for i, extra in enumerate(source.extras)}
+    return chunk | {d.name: columns[d.name].astype(d.dtype, copy=False) for d in source.dimensions}
+
+
+def _class_and_flags(columns: Chunk, point_format: PointFormat) -> Chunk:
+    """Old versions of PDAL leave a legacy class's flags in it; new ones give each a dimension."""
+    classes = columns["Classification"]
+    if "Withheld" not in columns:
+        if point_format.extended:
+            return {}
+        return {"Classification": classes & 0b11111, "ClassFlags": classes >> 5}
+    flags = columns["Synthetic"] | columns["KeyPoint"] << 1 | columns["Withheld"] << 2
+    if point_format.extended:
+        return {"ClassFlags": flags | columns["Overlap"] << 3}
+    return {"Classification": np.where(columns["Overlap"], _OVERLAP, classes), "ClassFlags": flags}
+
+
+def _failure(path: Path | str, cause: str) -> PdalError:
+    return PdalError(f"PDAL could not load {path}: {cause}. Try --loader builtin.")
