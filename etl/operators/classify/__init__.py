@@ -1,0 +1,21 @@
+"""Give each point a class, cell by cell and without seams. See docs/classification.md."""
+
+from etl.operators.classify.lowest import NO_LOWEST, PIXEL
+from etl.operators.classify.model import Model, load_model
+from etl.operators.classify.passes import POINT_REACH, RASTER_REACH, classify, classify_whole
+from etl.operators.classify.sheets import SCAN_REACH, Scan, is_raised, scan
+
+__all__ = [
+    "NO_LOWEST",
+    "PIXEL",
+    "POINT_REACH",
+    "RASTER_REACH",
+    "SCAN_REACH",
+    "Model",
+    "Scan",
+    "classify",
+    "classify_whole",
+    "is_raised",
+    "load_model",
+    "scan",
+]

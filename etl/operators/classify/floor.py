@@ -1,0 +1,144 @@
+"""The ground filter's first half: which pixels of the lowest surface are the bare earth.
+
+The evidence is that of the classic filters: openings of growing size, the walls met along eight
+rays, and the distance to a plane through the neighbours. Trees weigh it, in two rounds.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from etl.operators.classify.lowest import Surface
+from etl.operators.classify.planes import PlaneFitter
+from etl.operators.classify.trees import Inquiry, Question, encoded, probability
+from etl.operators.classify.windows import (
+    AXES,
+    SQUARE,
+    Step,
+    ahead,
+    both_ways,
+    dilated,
+    eroded,
+    share,
+    summed,
+)
+
+FIRST_REACH = 32  # pixels that the first round looks at
+SECOND_REACH = 6  # and the second: 2 for the texture of the first, and 4 of its own
+WALL = 1.2  # m from one pixel to the next
+SURE = 4.5  # log odds that the second round would not overturn
+
+
+def floor_odds(
+    surface: Surface, raised: np.ndarray, lowest_point: np.ndarray
+) -> Inquiry[np.ndarray]:
+    """The log odds that each pixel's lowest point is ground; NaN where it has none.
+
+    The result is smaller than the input by FIRST_REACH on each side, and right but for
+    SECOND_REACH from its edge.
+    """
+    inner = Surface(*(trimmed(band, FIRST_REACH) for band in surface))
+    pixels = np.flatnonzero(inner.measured)
+    points = trimmed(lowest_point, FIRST_REACH).take(pixels)
+    relief = encoded(
+        trimmed(feature, FIRST_REACH).take(pixels) for feature in _relief(surface, raised)
+    )
+    features = np.vstack([relief, encoded(_texture(inner, pixels))])
+    odds = np.full_like(inner.z, np.nan)
+    odds.flat[pixels] = first = yield Question("floor", features, points)
+
+    asked = np.flatnonzero(np.abs(first) < SURE)
+    features = np.vstack([features[:, asked], encoded(_agreement(inner, odds, pixels[asked]))])
+    odds.flat[pixels[asked]] = yield Question("floor_again", features, points[asked])
+    return odds
+
+
+def trimmed(values: np.ndarray, margin: int) -> np.ndarray:
+    return np.ascontiguousarray(values[margin:-margin, margin:-margin])
+
+
+def _relief(surface: Surface, raised: np.ndarray) -> Iterator[np.ndarray]:
+    """Rasters of how each pixel stands out from the land around it."""
+    z, smooth = surface.z, surface.smooth == 1
+    seen = np.isfinite(z)
+    void = z * 0  # NaN where there is no data: no window may be centred there
+    low, reached = z, 0
+    for radius in (1, 2, 4, 8, 16):
+        low, reached = eroded(low, radius - reached), radius
+        yield z - low
+        yield z - dilated(low + void, radius)
+    yield z - eroded(low, 16)
+    yield dilated(z, 2) - z
+    yield eroded(dilated(z, 3) + void, 3) - z
+    for radius in (3, 15):
+        yield from _ranked([z - dilated(eroded(z, radius, (a,)), radius, (a,)) for a in AXES])
+    yield from _ranked([_descent(z, step) for step in both_ways(AXES)])
+
+    yield raised.astype(np.int8) * 2 - smooth
+    for radius in (2, 8):
+        yield share(raised, smooth, radius)
+        yield share(smooth, seen, radius)
+    yield 1 - summed(seen, 8) / 17**2
+    land, roofs = (np.where(kind, z, np.nan) for kind in (smooth & ~raised, raised))
+    for radius in (2, 8):
+        yield z - dilated(land, radius)
+    yield z - eroded(land, 24)
+    yield z - eroded(roofs, 12)
+
+
+def _descent(z: np.ndarray, step: Step) -> np.ndarray:
+    """How far a walk of FIRST_REACH steps gets below its start by walls alone, not by slopes."""
+    net = ahead(z, step) - z
+    net = np.where(np.abs(net) > WALL, net, 0)
+    deepest, walked = np.minimum(net, 0), 1
+    while walked < FIRST_REACH:
+        np.minimum(deepest, net + ahead(deepest, step, walked, 0), out=deepest)
+        net += ahead(net, step, walked, 0)
+        walked *= 2
+    return -deepest
+
+
+def _ranked(rasters: list[np.ndarray]) -> list[np.ndarray]:
+    """Sorted pixel by pixel, so that no compass direction is special."""
+    for end in range(1, len(rasters)):
+        for k in range(end, 0, -1):
+            pair = rasters[k - 1], rasters[k]
+            rasters[k - 1], rasters[k] = np.minimum(*pair), np.maximum(*pair)
+    return rasters
+
+
+def _texture(surface: Surface, pixels: np.ndarray) -> Iterator[np.ndarray]:
+    """How well each pixel fits a plane through all its neighbours."""
+    z, east, north = (band.take(pixels) for band in surface[:3])
+    fitter = PlaneFitter(surface, np.ones_like(surface.z))
+    planes = fitter.around(pixels, 2, with_centre=False)
+    yield from (z - planes.at(east, north), planes.roughness, planes.slope, planes.support)
+
+
+def _agreement(surface: Surface, odds: np.ndarray, pixels: np.ndarray) -> Iterator[np.ndarray]:
+    """How each pixel fits the ground that the first round found around it."""
+    z, east, north = (band.take(pixels) for band in surface[:3])
+    belief = probability(odds)
+    yield odds.take(pixels)
+    fitter = PlaneFitter(surface, belief * belief)
+    for radius in (1, 2, 4):
+        planes = fitter.around(pixels, radius, with_centre=False)
+        offset = z - planes.at(east, north)
+        yield from (offset, offset / (planes.roughness + 0.03), planes.slope, planes.support)
+    ground = np.where(odds > 1, surface.z, np.nan)
+    for radius in (1, 3):
+        yield z - dilated(ground, radius).take(pixels)
+        yield z - eroded(ground, radius).take(pixels)
+    yield _along_surface(surface, odds).take(pixels)
+
+
+def _along_surface(surface: Surface, odds: np.ndarray) -> np.ndarray:
+    """The mean log odds of the pixels that a short walk reaches without crossing a wall."""
+    joins = [(step, surface.joins(step)) for step in SQUARE]
+    sums = [np.nan_to_num(odds), np.isfinite(odds).astype(np.float32)]
+    for _ in range(4):
+        for step, joined in joins:
+            sums = [
+                s + ahead(s, step, 1, 0) * joined + ahead(s * joined, step, -1, 0) for s in sums
+            ]
+    return sums[0] / np.maximum(sums[1], 1)

@@ -1,0 +1,118 @@
+"""What stands on the ground: buildings, plants, noise and the rest, decided voxel by voxel."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from etl.operators.bounds import Bounds
+from etl.operators.classify.ground import Ground
+from etl.operators.classify.neighbours import BALL, REACH, RING, SUPPORT, describe, poll
+from etl.operators.classify.trees import Inquiry, Question, encoded, probability
+from etl.operators.classify.voxels import Voxels
+from etl.operators.classify.windows import dilated, eroded, share, summed
+from etl.operators.cloud import Class, Cloud
+
+REFINEMENTS = "building_again", "building_last"
+OBJECT_REACH = REACH * (1 + len(REFINEMENTS))  # m beyond the tiles that overlap the cell
+PLANT_HEIGHTS = 0.5, 1.5  # m; where medium and high vegetation begin
+PLANT_CLASSES = np.array([Class.LOW_VEGETATION, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION])
+SURE = 4.0  # log odds that stand, unless the neighbours disagree
+LONELY = 3  # voxels within REACH, itself included
+HIGH_NOISE_GAP = 12.0  # m above everything else nearby: more than a lamp post or a bare treetop
+
+
+def classify_objects(
+    cloud: Cloud, points: np.ndarray, ground: Ground, window: Bounds, own: Bounds
+) -> Inquiry[np.ndarray]:
+    """The classes of the points that are not ground. Those inside `own` are right."""
+    voxels = Voxels.of(cloud, points, window)
+    described = np.flatnonzero(voxels.near(own.grown(OBJECT_REACH - REACH)))
+    features, planes, lonely = _first_sight(cloud, points, ground, voxels, described)
+    odds = np.zeros(len(voxels), np.float32)
+    odds[described] = yield Question("building", features, voxels.point[described])
+
+    for done, step in enumerate(REFINEMENTS, 1):
+        wanted = voxels.near(own.grown(REACH * (len(REFINEMENTS) - done)))
+        columns = np.flatnonzero((wanted & _in_doubt(voxels, odds))[described])
+        asked = described[columns]
+        votes = poll(voxels, asked, probability(odds), planes)
+        # Bytes are finest near 0, and a vote matters most near 0 and near 1.
+        contrast = (votes[:-1] + 0.01) / np.abs(1.01 - votes[:-1])
+        heard = np.vstack([features[:, columns], encoded([odds[asked], *contrast, votes[-1]])])
+        odds[asked] = yield Question(step, heard, voxels.point[asked])
+
+    classes = np.where(odds > 0, Class.BUILDING, Class.OTHER).astype(np.uint8)
+    columns = np.flatnonzero((voxels.near(own) & (odds <= 0))[described])
+    asked = described[columns]
+    plants = asked[(yield Question("plant", features[:, columns], voxels.point[asked])) > 0]
+    classes[plants] = Class.HIGH_VEGETATION
+    classes[_aloft(ground, voxels, lonely)] = Class.HIGH_NOISE
+
+    classes = classes[voxels.of_point]
+    plants = np.flatnonzero(classes == Class.HIGH_VEGETATION)
+    classes[plants] = PLANT_CLASSES[np.digitize(ground.height[points[plants]], PLANT_HEIGHTS)]
+    return classes
+
+
+def _first_sight(
+    cloud: Cloud, points: np.ndarray, ground: Ground, voxels: Voxels, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The features of chosen voxels; and for all voxels, their planes and which are lonely."""
+    number, count = cloud.return_number[points], cloud.return_count[points]
+    # Some sensors give every pulse a first and a last return, so ask for something underneath.
+    has_room = cloud.z[points] - eroded(ground.surface.z, 1).take(ground.pixel[points]) > 0.5
+    pierced = voxels.mean((number < count) & has_room)
+    small, large, support = describe(voxels, chosen, pierced)
+    planes, lonely = np.zeros((4, len(voxels)), np.float32), np.zeros(len(voxels), bool)
+    planes[:, chosen] = small[:4]
+    lonely[chosen] = support[SUPPORT.index("count")] <= LONELY
+    turning_free = [k for k, name in enumerate(BALL) if name not in ("nx", "ny")]
+    shape = [
+        *(ball[k] for ball in (small, large) for k in turning_free),
+        *support,
+        support[0] * support[2] * large[0] ** 2 / 20,  # roughly the area of the plane
+        1 - np.abs((small[1:4] * large[1:4]).sum(axis=0)),
+        pierced[chosen],
+        voxels.mean(number > 1)[chosen],
+    ]
+    setting = _setting(ground, voxels.point[chosen], voxels.place[2, chosen])
+    return np.vstack([encoded(shape), encoded(setting)]), planes, lonely
+
+
+def _setting(ground: Ground, points: np.ndarray, z: np.ndarray) -> Iterator[np.ndarray]:
+    """How high some voxels stand, and whether the laser got through to the ground around them."""
+    pixel, surface = ground.pixel[points], ground.surface
+    yield ground.height[points]
+    yield z - surface.z.take(pixel)
+    yield z - eroded(surface.z, 1).take(pixel)
+    yield z - dilated(surface.z, 1).take(pixel)
+    yield ground.floor.take(pixel)
+    smooth, clearance = surface.smooth == 1, surface.z - ground.terrain
+    yield (ground.raised.astype(np.int8) * 2 - smooth).take(pixel)
+    yield clearance.take(pixel)
+    yield eroded(clearance, 1).take(pixel)
+    on_ground, everything = ground.count(ground.is_ground), ground.count(slice(None))
+    for radius in (0, 1, 3):
+        yield share(on_ground, everything, radius).take(pixel)
+    seen, solid = np.isfinite(surface.z), clearance > 1.8
+    for radius in (2, 4):
+        yield share(solid, seen, radius).take(pixel)
+        yield share(solid & smooth, seen, radius).take(pixel)
+
+
+def _in_doubt(voxels: Voxels, odds: np.ndarray) -> np.ndarray:
+    """Voxels that are unsure, or near one that leans the other way."""
+    doubt = np.abs(odds) < SURE
+    for side in (odds > 0, odds <= 0):
+        held = np.bincount(voxels.tile[side], minlength=voxels.tiles.values.size)
+        around = summed(held.reshape(voxels.tiles.values.shape), RING - 1).take(voxels.tile)
+        doubt |= ~side & (around > 0)
+    return doubt
+
+
+def _aloft(ground: Ground, voxels: Voxels, lonely: np.ndarray) -> np.ndarray:
+    """Lonely voxels far above the terrain, and above all that is not lonely around them."""
+    pixel, z = ground.pixel[voxels.point], voxels.place[2]
+    top = ground.terrain.copy()
+    np.fmax.at(top.reshape(-1), pixel[~lonely], z[~lonely])
+    return lonely & (z > dilated(top, int(REACH)).take(pixel) + HIGH_NOISE_GAP)

@@ -1,0 +1,75 @@
+"""Filters over moving windows. Each gives the same bits wherever its array begins.
+
+NaN is a pixel without data: minima and maxima pass over it.
+"""
+
+import numpy as np
+
+Step = tuple[int, int]  # rows, columns
+AXES: tuple[Step, ...] = (0, 1), (1, 0), (1, 1), (1, -1)
+SQUARE = AXES[:2]
+
+
+def both_ways(axes: tuple[Step, ...]) -> list[Step]:
+    return [(sign * rows, sign * columns) for rows, columns in axes for sign in (1, -1)]
+
+
+def ahead(values: np.ndarray, step: Step, count: int = 1, fill: float = np.nan) -> np.ndarray:
+    """For each pixel, the value `count` steps away; `fill` beyond the array."""
+    moved = np.full_like(values, fill)
+    here, there = _overlap(step, count)
+    moved[here] = values[there]
+    return moved
+
+
+def _overlap(step: Step, count: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """The pixels that have another `count` steps away, and those others."""
+
+    def shifted(sign: int) -> tuple[slice, ...]:
+        shifts = (sign * count * along for along in step)
+        return tuple(slice(shift, None) if shift >= 0 else slice(shift) for shift in shifts)
+
+    return shifted(-1), shifted(1)
+
+
+def _spread(
+    values: np.ndarray, radius: int, axes: tuple[Step, ...], extreme: np.ufunc
+) -> np.ndarray:
+    """The extreme of a window, whose radius doubles at each turn."""
+    for axis in axes:
+        reached = 0
+        while reached < radius:
+            stride = min(reached + 1, radius - reached)
+            here, there = _overlap(axis, stride)
+            wider = values.copy()
+            extreme(wider[here], values[there], out=wider[here])
+            extreme(wider[there], values[here], out=wider[there])
+            values, reached = wider, reached + stride
+    return values
+
+
+def eroded(values: np.ndarray, radius: int, axes: tuple[Step, ...] = SQUARE) -> np.ndarray:
+    """The minimum of a square, or along one axis."""
+    return _spread(values, radius, axes, np.fmin)
+
+
+def dilated(values: np.ndarray, radius: int, axes: tuple[Step, ...] = SQUARE) -> np.ndarray:
+    """The maximum of a square, or along one axis."""
+    return _spread(values, radius, axes, np.fmax)
+
+
+def summed(counts: np.ndarray, radius: int) -> np.ndarray:
+    """The sum of integers over a square, as float32."""
+    total = counts.astype(np.int32)
+    for axis in SQUARE:
+        line = total.copy()
+        for distance in range(1, radius + 1):
+            here, there = _overlap(axis, distance)
+            total[here] += line[there]
+            total[there] += line[here]
+    return total.astype(np.float32)
+
+
+def share(part: np.ndarray, whole: np.ndarray, radius: int) -> np.ndarray:
+    """The ratio of two sums over a square; 0 where it is empty."""
+    return summed(part, radius) / np.maximum(summed(whole, radius), 1)

@@ -1,0 +1,142 @@
+"""Fit the classifier's steps in order, each on what the steps before it really answer."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from etl.errors import UserError
+from etl.operators.classify.model import STEPS, model_text
+from etl.operators.classify.passes import inquire_whole
+from etl.operators.classify.trees import Question, Trees
+from etl.operators.cloud import Class, Cloud
+
+log = logging.getLogger(__name__)
+
+PLANTS = Class.LOW_VEGETATION, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION
+WATER, BRIDGES = 9, (17, 26)  # 26 is the Dutch surveys' code
+UNKNOWN = Class.NEVER_CLASSIFIED, Class.OVERLAP, WATER
+SAMPLES = 15_000  # at most, from one scene for one step, so that no scene outweighs the rest
+# What LightGBM writes but does not need to predict; leaving it out halves the file.
+_STATISTICS = "tree_sizes", "split_gain", "leaf_weight", "leaf_count", "internal_"
+
+
+@dataclass(frozen=True)
+class Scene:
+    cloud: Cloud  # with true classes; it is classified whole, so keep it within a few km2
+    fold: int  # 0 or 1; copies of one place belong to the same fold
+
+
+class Lesson(NamedTuple):
+    yes: tuple[int, ...]  # the classes for which the right answer is yes
+    ignored: tuple[int, ...]
+    trees: int
+    leaves: int
+    feeds_back: bool = False  # a later step takes the answer as a feature
+
+
+# Producers disagree on whether grass is ground, and on whether a bridge is a building.
+_GROUND = (Class.GROUND,), (*UNKNOWN, Class.LOW_VEGETATION)
+_BUILDING = (Class.BUILDING,), (*UNKNOWN, *BRIDGES)
+LESSONS = {
+    "floor": Lesson(*_GROUND, trees=60, leaves=40, feeds_back=True),
+    "floor_again": Lesson(*_GROUND, trees=80, leaves=48),
+    "ground": Lesson(*_GROUND, trees=40, leaves=24),
+    "building": Lesson(*_BUILDING, trees=80, leaves=48, feeds_back=True),
+    "building_again": Lesson(*_BUILDING, trees=60, leaves=40, feeds_back=True),
+    "building_last": Lesson(*_BUILDING, trees=60, leaves=40),
+    "plant": Lesson(PLANTS, UNKNOWN, trees=30, leaves=24),
+}
+
+
+class Examples(NamedTuple):
+    features: np.ndarray  # a row for each example
+    answers: np.ndarray
+
+
+def train(scenes: Iterable[Scene], samples: int = SAMPLES, threads: int = 1) -> str:
+    """The text of a model file. The same scenes give the same text."""
+    scenes = [scene for scene in scenes if len(scene.cloud)]
+    for code in (Class.GROUND, Class.BUILDING):
+        if not any((scene.cloud.classes == code).any() for scene in scenes):
+            raise UserError(
+                f"No training point has class {code.value} ({code.name.lower()}). "
+                "Give files whose ground and buildings are labelled."
+            )
+    random = np.random.default_rng(0)
+    inquiries = [inquire_whole(scene.cloud) for scene in scenes]
+    questions = [next(inquiry) for inquiry in inquiries]
+    texts = {}
+    for step in STEPS:
+        examples = [
+            _examples(question, scene.cloud.classes, samples, random)
+            for question, scene in zip(questions, scenes, strict=True)
+        ]
+        log.info("%s: %d examples", step, sum(len(some.answers) for some in examples))
+        texts[step] = _fit(examples, LESSONS[step], threads)
+        if step != STEPS[-1]:
+            by_fold = _answerers(texts[step], examples, scenes, LESSONS[step], threads)
+            questions = [
+                inquiry.send(by_fold[scene.fold].log_odds(question.features))
+                for inquiry, question, scene in zip(inquiries, questions, scenes, strict=True)
+            ]
+    return model_text(texts)
+
+
+def _answerers(
+    text: str, examples: list[Examples], scenes: list[Scene], lesson: Lesson, threads: int
+) -> list[Trees]:
+    """The trees that answer each fold during training.
+
+    An answer that is fed back comes from trees that never saw the place. Otherwise the next step
+    would learn to trust it more than it deserves on a new survey.
+    """
+    others = [
+        [some for some, scene in zip(examples, scenes, strict=True) if scene.fold != fold]
+        for fold in (0, 1)
+    ]
+    if lesson.feeds_back and all(others):
+        return [Trees.parse(_fit(some, lesson, threads)) for some in others]
+    return [Trees.parse(text)] * 2
+
+
+def _examples(
+    question: Question, classes: np.ndarray, samples: int, random: np.random.Generator
+) -> Examples:
+    lesson, truth = LESSONS[question.step], classes[question.points]
+    known = (question.points >= 0) & ~np.isin(truth, lesson.ignored)
+    if lesson.yes == PLANTS:
+        known &= np.isin(classes, PLANTS).any()  # else the survey files its trees under "other"
+    chosen = np.sort(random.permutation(np.flatnonzero(known))[:samples])
+    return Examples(question.features[:, chosen].T, np.isin(truth[chosen], lesson.yes))
+
+
+def _fit(examples: Sequence[Examples], lesson: Lesson, threads: int) -> str:
+    import lightgbm
+
+    features, answers = map(np.concatenate, zip(*examples, strict=True))
+    if not len(answers):  # with nothing to learn from, the step says no
+        features, answers = np.zeros((1, features.shape[1])), np.zeros(1)
+    settings = {
+        "objective": "binary",
+        "num_leaves": lesson.leaves,
+        "learning_rate": 12 / (lesson.trees + 10),
+        "min_data_in_leaf": 100,
+        "lambda_l2": 10,
+        "feature_fraction": 0.5,
+        "use_missing": False,
+        "deterministic": True,
+        "force_col_wise": True,
+        "num_threads": threads,
+        "verbosity": -1,
+    }
+    data = lightgbm.Dataset(features.astype(np.float32), answers.astype(np.float32))
+    text = lightgbm.train(settings, data, lesson.trees).model_to_string()
+    lines = text[: text.index("end of trees")].splitlines()
+    return "\n".join(
+        [*(line for line in lines if not line.startswith(_STATISTICS)), "end of trees"]
+    )

@@ -1,0 +1,96 @@
+"""Copies of a labelled cloud as other sensors and other flights would have recorded it."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from etl.operators.cloud import Class, Cloud
+
+
+def turned(cloud: Cloud, random: Generator) -> Cloud:
+    """Rotated, and stretched a little, so that no street direction or house size is learnt."""
+    angle = random.uniform(0, 2 * np.pi)
+    across, up = random.uniform((0.9, 0.7), (1.2, 1.2))
+    x, y = across * (cloud.x - cloud.x.mean()), across * (cloud.y - cloud.y.mean())
+    cos, sin = np.cos(angle), np.sin(angle)
+    return replace(cloud, x=cos * x - sin * y, y=sin * x + cos * y, z=up * cloud.z)
+
+
+def thinned(cloud: Cloud, share: float, random: Generator) -> Cloud:
+    return cloud[random.random(len(cloud)) < share]
+
+
+def blurred(cloud: Cloud, sigma: float, random: Generator) -> Cloud:
+    dx, dy, dz = random.normal(0, sigma, (3, len(cloud)))
+    return replace(cloud, x=cloud.x + 2 * dx, y=cloud.y + 2 * dy, z=cloud.z + dz)
+
+
+def strips_shifted(cloud: Cloud, random: Generator) -> Cloud:
+    """As if flown in two or three overlapping strips that disagree."""
+    shifts = random.uniform(-1, 1, (3, 3)) * [[0.3], [0.3], [0.1]]
+    dx, dy, dz = shifts[:, random.integers(random.integers(2, 4), size=len(cloud))]
+    return replace(cloud, x=cloud.x + dx, y=cloud.y + dy, z=cloud.z + dz)
+
+
+def without_returns(cloud: Cloud) -> Cloud:
+    """As from a file that has no return numbers."""
+    ones = np.ones(len(cloud), np.uint8)
+    return replace(cloud, return_number=ones, return_count=ones)
+
+
+def last_returns(cloud: Cloud) -> Cloud:
+    return without_returns(cloud[cloud.return_number == cloud.return_count])
+
+
+def slow_receiver(cloud: Cloud, random: Generator) -> Cloud:
+    """As from a sensor that tells few echoes apart, so that most leaves are single returns."""
+    cloud = cloud[(cloud.return_number == 1) | (cloud.return_number == cloud.return_count)]
+    merged = random.random(len(cloud)) < random.uniform(0.3, 0.8)
+    number, count = (
+        np.where(merged, np.uint8(1), np.minimum(column, 2))
+        for column in (cloud.return_number, cloud.return_count)
+    )
+    return replace(cloud, return_number=number, return_count=count)
+
+
+def first_and_last(cloud: Cloud, random: Generator) -> Cloud:
+    """As from an early sensor, that records two returns for every pulse."""
+    last = np.where(
+        cloud.return_count == 1, random.random(len(cloud)) < 0.5, cloud.return_number > 1
+    )
+    twos = np.full(len(cloud), 2, np.uint8)
+    return replace(cloud, return_number=1 + last.astype(np.uint8), return_count=twos)
+
+
+def with_strays(cloud: Cloud, random: Generator) -> Cloud:
+    """With some ground points sunk, alone and in clusters, as multipath sinks them."""
+    z, classes = cloud.z.copy(), cloud.classes.copy()
+    ground = np.flatnonzero(classes == Class.GROUND)
+    for centre in random.permutation(ground)[:12]:
+        spread = random.choice([0.1, 2.0, 4.0])
+        near = ground[np.hypot(*(a[ground] - a[centre] for a in (cloud.x, cloud.y))) < spread]
+        sunk = random.permutation(near)[: random.integers(1, 12)]
+        z[sunk] -= random.uniform(2.5, 25) + random.uniform(0, 1, len(sunk))
+        classes[sunk] = Class.LOW_NOISE
+    return replace(cloud, z=z, classes=classes)
+
+
+def another_sensor(cloud: Cloud, random: Generator) -> Cloud:
+    """A random mix of the faults above."""
+    if random.random() < 0.4:
+        cloud = blurred(cloud, random.uniform(0.01, 0.06), random)
+    if random.random() < 0.35:
+        cloud = strips_shifted(cloud, random)
+    if random.random() < 0.4:
+        cloud = with_strays(cloud, random)
+    match random.choice(5, p=(0.35, 0.15, 0.2, 0.22, 0.08)):
+        case 1:
+            return without_returns(cloud)
+        case 2:
+            return last_returns(cloud)
+        case 3:
+            return slow_receiver(cloud, random)
+        case 4:
+            return first_and_last(cloud, random)
+    return cloud
