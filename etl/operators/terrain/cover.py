@@ -8,6 +8,7 @@ from etl.operators.terrain.layers import EMPTY, SURVEYED
 
 BRIDGED = 16  # metres; a gap in the points up to this wide is a shadow or a canal
 POND = 128  # metres; a wider gap that is enclosed, and no larger than this, is water
+SHORE = 2  # coarse pixels around a void that may hold some of it
 
 
 def cover(rasters: dict[str, Raster], bounds: Bounds) -> Raster:
@@ -17,8 +18,8 @@ def cover(rasters: dict[str, Raster], bounds: Bounds) -> Raster:
     covered = Raster(closed, place.column + BRIDGED, place.row + BRIDGED, place.pixel)
     rows, columns = np.nonzero(~closed)
     if len(rows):
-        ponds = _ponds(rasters["coarse"].within(bounds.grown(2 * POND)))
-        closed[rows, columns] = ponds.at(covered.column + columns, covered.row + rows)
+        voids = _voids(rasters["coarse"].within(bounds.grown(2 * POND)))
+        closed[rows, columns] = ~voids.at(covered.column + columns, covered.row + rows)
     return covered
 
 
@@ -33,13 +34,16 @@ def spread(mask: np.ndarray, extra: int) -> np.ndarray:
     return mask
 
 
-def _ponds(coarse: Raster) -> Raster:
-    """The small, enclosed patches of empty pixels, and their shores."""
+def _voids(coarse: Raster) -> Raster:
+    """The patches without points that are too large for a pond, and their shores."""
     from scipy import ndimage
 
-    labels, _ = ndimage.label(coarse.values[..., SURVEYED] == 0, np.ones((3, 3)))
-    small = [
-        max(rows.stop - rows.start, columns.stop - columns.start) * coarse.pixel <= POND
+    # Only squares of four empty pixels count, so that no ditch drains a pond to the outside.
+    empty = ~spread(coarse.values[..., SURVEYED] > 0, 1)
+    labels, _ = ndimage.label(empty, np.ones((3, 3)))
+    large = [
+        (max(rows.stop - rows.start, columns.stop - columns.start) + 1) * coarse.pixel > POND
         for rows, columns in ndimage.find_objects(labels)
     ]
-    return coarse.like(spread(np.pad(np.array([False, *small])[labels], 1), 2))
+    void = np.array([False, *large])[labels]
+    return coarse.like(spread(np.pad(void, 1 + SHORE), 1 + 2 * SHORE))

@@ -13,7 +13,7 @@ OUTSIDE = -1  # the twin of an edge of the rectangle
 EAGERNESS = 0.5  # a round inserts points whose error is at least this share of the worst
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, locals={"count": numba.int64})  # or a literal 2 compiles _insert again
 def triangulate(
     x: np.ndarray, y: np.ndarray, z: np.ndarray, required: int, tolerance: float
 ) -> np.ndarray:
@@ -24,10 +24,10 @@ def triangulate(
     """
     corner, twin = np.empty(6 * len(x), np.int64), np.full(6 * len(x), OUTSIDE, np.int64)
     changed, stack = np.ones(2 * len(x), np.bool_), np.empty(len(x) + 3, np.int64)
-    _set(corner, changed, 0, 0, 1, 2)
-    _set(corner, changed, 1, 0, 2, 3)
-    _link(twin, 2, 3)
-    count = np.int64(2)
+    for edge, start in enumerate((0, 1, 2, 0, 2, 3)):
+        corner[edge] = start
+    twin[2], twin[3] = 3, 2
+    count = 2
     for point in range(4, required):
         triangle = _locate(x, y, corner, twin, count - 1, point)
         count = _insert(x, y, corner, twin, changed, stack, count, triangle, point)
@@ -64,22 +64,18 @@ def _measure(
     for triangle in range(len(changed)):
         if changed[triangle]:
             error[triangle] = 0
-    triangle = np.int64(0)
     for point in range(first, len(x)):
         if not changed[home[point]]:
             continue
-        # The point before is usually next door, which makes a shorter walk than the old home.
-        if abs(x[point] - x[point - 1]) > 64 or point == first:
-            triangle = np.int64(home[point])
-        elif point > first:
-            triangle = np.int64(home[point - 1])
-        triangle = home[point] = _locate(x, y, corner, twin, triangle, point)
+        # Within a row the point before is next door, and its triangle is already up to date.
+        start = home[point - 1] if x[point - 1] < x[point] else home[point]
+        triangle = home[point] = _locate(x, y, corner, twin, start, point)
         a, b, c = corner[3 * triangle], corner[3 * triangle + 1], corner[3 * triangle + 2]
         u, v, w = _area(x, y, b, c, point), _area(x, y, c, a, point), _area(x, y, a, b, point)
         off = abs(u * (z[a] - z[point]) + v * (z[b] - z[point]) + w * (z[c] - z[point]))
         if off > error[triangle] * (u + v + w):
             error[triangle], worst[triangle] = off / (u + v + w), point
-    changed[:] = False
+    changed.fill(False)
 
 
 @numba.njit(cache=True, inline="always")
@@ -119,7 +115,7 @@ def _insert(
     edge = 3 * triangle
     corners = corner[edge], corner[edge + 1], corner[edge + 2]
     twins = twin[edge], twin[edge + 1], twin[edge + 2]
-    fan, depth = np.full(3, OUTSIDE), 0
+    fan, depth = np.full(3, OUTSIDE, np.int64), 0
     for side in range(3):
         a, b = corners[side], corners[(side + 1) % 3]
         if twins[side] != OUTSIDE or _area(x, y, a, b, point) > 0:

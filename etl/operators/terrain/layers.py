@@ -44,15 +44,15 @@ def ground_rasters(cloud: Cloud, own: Bounds) -> dict[str, Raster]:
         for name, layer in LAYERS.items()
     }
     height, place, coarse = rasters["height"], rasters["place"], rasters["coarse"]
-    points = map(np.ascontiguousarray, (cloud.x, cloud.y, cloud.z, cloud.classes))
-    _sample(*points, place.column, place.row, height.values, place.values)
+    x, y, z, classes = map(np.ascontiguousarray, (cloud.x, cloud.y, cloud.z, cloud.classes))
+    _sample(x, y, z, classes, place.column, place.row, height.values, place.values)
     _sum_up(height.values, place.values, place.column, place.row, int(coarse.pixel), coarse.values)
     return rasters
 
 
 @numba.njit(cache=True)
 def steps_in_pixel(place: int) -> tuple[int, int]:
-    """How far east and north of its pixel's corner a sample lies. It also takes arrays."""
+    """How far east and north of its pixel's corner a sample lies."""
     return (place - FIRST_PLACE) % PLACES * 2 + 1, (place - FIRST_PLACE) // PLACES * 2 + 1
 
 
@@ -100,7 +100,7 @@ def _centroid(
     for i in chosen:
         low, high = min(low, z[i]), max(high, z[i])
     # Any point will do for the median where all are level with one another.
-    median = low if high - low <= SAME_LEVEL else np.sort(z[chosen])[(len(chosen) - 1) // 2]
+    median = low if high - low <= SAME_LEVEL else _lower_median(z, chosen)
     east = north = up = count = 0.0
     for i in chosen:
         if abs(z[i] - median) <= SAME_LEVEL:
@@ -114,6 +114,20 @@ def _centroid(
 
 
 @numba.njit(cache=True)
+def _lower_median(z: np.ndarray, chosen: np.ndarray) -> float:
+    """By counting, since a pixel has few points and a sort is slow to compile."""
+    median = np.inf
+    for i in chosen:
+        if z[i] < median:
+            not_higher = 0
+            for j in chosen:
+                not_higher += z[j] <= z[i]
+            if 2 * not_higher >= len(chosen):
+                median = z[i]
+    return median
+
+
+@numba.njit(cache=True)
 def _sum_up(
     height: np.ndarray, place: np.ndarray, west: int, south: int, side: int, coarse: np.ndarray
 ) -> None:
@@ -121,7 +135,7 @@ def _sum_up(
         coarse_row, north = divmod(south % side + row, side)
         for column in range(place.shape[1]):
             coarse_column, east = divmod(west % side + column, side)
-            code = np.int64(place[row, column, 0])
+            code = place[row, column, 0]
             coarse[coarse_row, coarse_column, SURVEYED] += code != EMPTY
             if code >= FIRST_PLACE:
                 across, along = steps_in_pixel(code)

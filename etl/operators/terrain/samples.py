@@ -25,8 +25,8 @@ class Samples(NamedTuple):
 
 def read_samples(rasters: dict[str, Raster]) -> Samples:
     height, place = rasters["height"], rasters["place"]
-    layers = map(np.ascontiguousarray, (height.values, place.values))
-    x, y, z = _decoded(*layers, place.column, place.row)
+    heights, places = map(np.ascontiguousarray, (height.values, place.values))
+    x, y, z = _decoded(heights, places, place.column, place.row)
     z[_spikes(z)] = np.nan
     return Samples(x, y, z, place.column, place.row)
 
@@ -39,7 +39,7 @@ def _decoded(
     x, y, z = np.empty(shape), np.empty(shape), np.empty(shape)
     for row in range(shape[0]):
         for column in range(shape[1]):
-            code = np.int64(place[row, column, 0])
+            code = place[row, column, 0]
             across, along = steps_in_pixel(code)
             x[row, column] = west + column + across / STEPS
             y[row, column] = south + row + along / STEPS

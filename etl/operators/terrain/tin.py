@@ -13,6 +13,9 @@ from etl.operators.terrain.surface import Surface
 
 DEFAULT_TOLERANCE = 0.15  # metres, vertically, between the TIN and any ground sample
 LARGEST_CELL = LARGEST_SIDE // STEPS  # metres
+# A long or loose border edge makes steep slivers with the samples beside it.
+BORDER_SPACING = 16  # metres at most between the vertices of a border
+BORDER_SHARE = 0.5  # of the tolerance
 GAP = 2  # pixels; farther than this from every sample, the TIN follows the filled surface
 
 
@@ -43,7 +46,8 @@ def cell_tin(rasters: dict[str, Raster], own: Bounds, tolerance: float = DEFAULT
     z = np.nan_to_num(points[:, 2])  # only a corner outside the cover can have no height
     triangles = triangulate(x.astype(np.int64), y.astype(np.int64), z, len(frame), float(tolerance))
 
-    triangles = triangles[inside.at(*points[triangles, :2].mean(axis=1).T)]
+    centres = points[triangles].mean(axis=1)
+    triangles = triangles[inside.at(centres[:, 0], centres[:, 1])]
     used, triangles = np.unique(triangles, return_inverse=True)
     return Tin(points[used], triangles.reshape(-1, 3))
 
@@ -70,10 +74,14 @@ def _frame(
     wanted[1:-1, 1:-1] = outline[1:-1, 1:-1]
     rows, columns = np.nonzero(wanted & covered)
     heights[rows, columns] = surface.height(own.west + columns, own.south + rows).round(3)
-    for side in np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]:
-        chosen[side] = _simplified(
-            np.nan_to_num(heights[side]), outline[side], covered[side], tolerance
-        )
+    for side, first in (
+        (np.s_[0, :], own.west),
+        (np.s_[-1, :], own.west),
+        (np.s_[:, 0], own.south),
+        (np.s_[:, -1], own.south),
+    ):
+        chosen[side][-int(first) % BORDER_SPACING :: BORDER_SPACING] = True
+        chosen[side] = _simplified(heights[side], chosen[side], BORDER_SHARE * tolerance)
 
     north, east = np.subtract(outline.shape, 1)
     corners = np.array([[0, 0], [0, east], [north, east], [north, 0]])
@@ -82,15 +90,13 @@ def _frame(
     return np.column_stack([own.west + columns, own.south + rows, heights[rows, columns]])
 
 
-def _simplified(
-    z: np.ndarray, kept: np.ndarray, counts: np.ndarray, tolerance: float
-) -> np.ndarray:
-    """Douglas and Peucker's choice from a profile, besides its ends and the nodes to be kept."""
+def _simplified(z: np.ndarray, kept: np.ndarray, tolerance: float) -> np.ndarray:
+    """Douglas and Peucker's choice of a profile's nodes, added to those kept. NaN is no error."""
     kept, nodes = kept.copy(), np.arange(len(z))
     kept[[0, -1]] = True
     while True:
         starts = np.flatnonzero(kept)
-        error = counts * np.abs(np.interp(nodes, starts, z[starts]) - z)
+        error = np.nan_to_num(np.abs(np.interp(nodes, starts, z[starts]) - z))
         if error.max() <= tolerance:
             return kept
         worst = np.maximum.reduceat(error, starts)[np.cumsum(kept) - 1]
