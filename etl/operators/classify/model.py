@@ -43,9 +43,9 @@ def model_text(steps: dict[str, str]) -> str:
 
 
 @lru_cache(maxsize=4)
-def load_model(path: Path | None = None) -> Model:
-    """The model in a file; by default the one that ships with pgcity."""
-    path = path or SHIPPED
+def load_model(name: str = "trees") -> Model:
+    """A classifier that ships with pgcity, or the one in a file from `etl train`."""
+    path = SHIPPED if name == "trees" else Path(name)
     try:
         return Model.parse(path.read_text(encoding="utf-8"))
     except OSError as error:
