@@ -1,0 +1,125 @@
+"""What a building's solid and points say about it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from etl.operators.cloud import Cloud
+from etl.operators.roofs.outlines import edges_of
+from etl.operators.roofs.sampling import pixels_inside, point_spacing
+from etl.operators.solid import Kind, Solid
+
+STOREY = 3.0  # metres
+MINOR = 0.1  # of the largest roof face's area; a smaller face sets no eave, ridge or storey
+MOSTLY = 0.85  # of the roof's area, seen from above
+FLAT, GENTLE, STEEP = 2.5, 35.0, 50.0  # degrees of slope
+SQUARE = math.radians(20)  # by which slopes may miss a right angle and still be one roof form
+STEP = 1.5  # metres between the levels of a stepped roof
+RAKES = 0.15  # the share of the outline under sloping roof edges from which a roof is gabled
+GAP_PIXEL = (0.25, 2.0)  # metres; the range of the point spacing by which gaps are judged
+MOST_GAP_PIXELS = 1_000_000
+
+
+class Facts(NamedTuple):
+    roof_type: str  # flat, stepped, shed, gable, hip, mansard or complex
+    eave_z: float  # elevations in metres
+    ridge_z: float
+    z_p50: float  # percentiles of the points' elevations
+    z_p70: float
+    z_p95: float
+    roof_area_m2: float
+    wall_area_m2: float
+    storeys: int
+    density_per_m2: float
+    gap_share: float  # of the footprint, that has no points
+
+
+def describe(footprint: shapely.Polygon, solid: Solid, points: Cloud, ground_z: float) -> Facts:
+    """The facts of a solid at any level of detail. Without points, the percentiles are NaN."""
+    faces = solid.packed
+    roof = np.array([kind == Kind.ROOF for kind in solid.kinds])
+    wall = np.array([kind == Kind.WALL for kind in solid.kinds])
+    areas, base = faces.areas[roof], solid.vertices[0, 2]
+    low, high = faces.low[roof, 2] + base, faces.high[roof, 2] + base
+    major, middle = areas >= MINOR * areas.max(), (low + high) / 2
+    p50, p70, p95 = _percentiles(points.z, (50, 70, 95))
+    return Facts(
+        _roof_type(faces.normals[roof], areas, middle, _rakes(solid, wall) / footprint.length),
+        float(low[major].min()),
+        float(high[major].max()),
+        p50,
+        p70,
+        p95,
+        float(areas.sum()),
+        float(faces.areas[wall].sum()),
+        max(1, int((middle[major].max() - ground_z) / STOREY + 1 / 3)),
+        len(points) / footprint.area,
+        _gap_share(footprint, points),
+    )
+
+
+def _percentiles(values: np.ndarray, percents: tuple[int, ...]) -> list[float]:
+    if not len(values):
+        return [math.nan for _ in percents]
+    ordered = np.sort(values)
+    return [float(ordered[round((len(values) - 1) * percent / 100)]) for percent in percents]
+
+
+def _roof_type(normals: np.ndarray, areas: np.ndarray, middle: np.ndarray, rakes: float) -> str:
+    shares = areas * normals[:, 2] / (areas @ normals[:, 2])
+    slopes = np.degrees(np.arccos(np.minimum(normals[:, 2], 1)))
+    if shares[slopes < FLAT].sum() >= MOSTLY:
+        elsewhere = shares[np.abs(middle - middle[shares.argmax()]) > STEP].sum()
+        return "stepped" if elsewhere > 1 - MOSTLY else "flat"
+    sides = _sides(normals, shares * (slopes >= FLAT))
+    steep, gentle = shares * (slopes >= STEEP), shares * (slopes < GENTLE)
+    if (
+        min(steep.sum(), gentle.sum()) > 1 - MOSTLY
+        and steep @ middle / steep.sum() < gentle @ middle / gentle.sum()
+        and _sides(normals, steep)[0] < MOSTLY * steep.sum()
+    ):
+        return "mansard"
+    if sides[0] >= MOSTLY:
+        return "shed"
+    if sides.sum() < 2 * MOSTLY - 1 or sides[2] < 0.1 * sides[0]:
+        return "complex"
+    return "hip" if sides[1] + sides[3] > 0.05 and rakes < RAKES else "gable"
+
+
+def _sides(normals: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The shares that look the way of the largest face, and a quarter turn further each."""
+    aspects = np.arctan2(normals[:, 1], normals[:, 0])
+    turns = (aspects - aspects[shares.argmax()]) / (math.pi / 2)
+    square = np.abs(turns - np.round(turns)) < SQUARE / (math.pi / 2)
+    return np.bincount(np.round(turns).astype(int) % 4, shares * square, 4)
+
+
+def _rakes(solid: Solid, wall: np.ndarray) -> float:
+    """The length, seen from above, of the sloping top edges of walls."""
+    faces = solid.packed
+    sizes = np.diff(faces.first)
+    steps, normals = faces.vertices[faces.head] - faces.vertices[faces.tail], faces.normals
+    normals = np.repeat(normals * wall[:, None], sizes, axis=0)
+    runs = steps[:, 0] * normals[:, 1] - steps[:, 1] * normals[:, 0]  # positive along the top
+    return float(runs[(runs > 0) & (np.abs(steps[:, 2]) > 0.15 * runs)].sum())
+
+
+def _gap_share(footprint: shapely.Polygon, points: Cloud) -> float:
+    """A gap is a pixel with no point in it or in the eight around it."""
+    if not len(points):
+        return 1.0
+    west, south, east, north = footprint.bounds
+    xy = np.column_stack([points.x - west, points.y - south])
+    pixel = min(max(point_spacing(xy, footprint.area), GAP_PIXEL[0]), GAP_PIXEL[1])
+    pixel = max(pixel, math.sqrt((east - west) * (north - south) / MOST_GAP_PIXELS))
+    inside = pixels_inside(edges_of(footprint) - (west, south, west, south), pixel)
+    seen = np.zeros((inside.shape[0] + 2, inside.shape[1] + 2), bool)
+    columns, rows = (xy / pixel + 1).astype(int).T
+    seen[rows.clip(0, len(seen) - 1), columns.clip(0, seen.shape[1] - 1)] = True
+    seen = seen[:-2] | seen[1:-1] | seen[2:]
+    seen = seen[:, :-2] | seen[:, 1:-1] | seen[:, 2:]
+    return float((inside & ~seen).sum() / max(inside.sum(), 1))

@@ -1,0 +1,138 @@
+"""From a building's LoD1.2 block and its points to LoD1.3 and LoD2.2."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from etl.operators.building import MOST_POINTS, Block
+from etl.operators.cloud import Cloud
+from etl.operators.roofs.lines import Lines, find_lines
+from etl.operators.roofs.outlines import edges_of, main_directions
+from etl.operators.roofs.planes import Planes, regularise
+from etl.operators.roofs.regions import grow_regions
+from etl.operators.roofs.sampling import point_spacing, thinned
+from etl.operators.solid import Solid, distances, volume
+from etl.operators.validity import Grid, fault, rounded
+
+# Methods work around a local origin: x and y are small and positive, and z is the elevation.
+
+PlaneDetector = Callable[[np.ndarray, float], Planes]
+"""(points (n, 3), their spacing) -> planes and a label for each point, before regularisation."""
+
+RoofMethod = Callable[[shapely.Polygon, np.ndarray, Planes, Lines, float], Iterator[Solid]]
+"""(footprint, points (n, 3), one or more regular planes, their lines, ground_z) -> drafts.
+
+The first draft that is valid once rounded is kept, so later ones are repairs and are seldom made.
+"""
+
+PLANES: dict[str, PlaneDetector] = {"regions": grow_regions}
+ROOFS: dict[str, RoofMethod] = {}
+DEFAULT_ROOFS = "partition"
+
+MOST_DRAFTS = 6
+STRAIGHT = 0.01  # metres; a corner that stands out less from its wall is none
+WORSE = (1.2, 0.05)  # a solid may have this many times the simpler one's RMSE, plus these metres
+
+
+class Fitted(NamedTuple):
+    solid: Solid  # valid, and rounded to the grid
+    rmse: float
+    volume: float
+
+
+class Roofs(NamedTuple):
+    lod13: Fitted
+    lod22: Fitted
+    fallback: str | None  # why a level is only a copy of the one below it
+    repair: str | None = None  # what was wrong with the first draft of a level that was mended
+
+
+def reconstruct(
+    block: Block,
+    points: Cloud,
+    ground_z: float,
+    grid: Grid,
+    planes: str = "regions",
+    roofs: str = DEFAULT_ROOFS,
+) -> Roofs:
+    """The solids over a block's footprint, from the one or more building points inside it.
+
+    A level that cannot be made is a copy of the one below, and the result says why.
+    """
+    lod12 = Fitted(block.solid, block.rmse, block.volume)
+    origin = np.array([*np.floor(block.footprint.bounds[:2]) - 1, 0])
+    everything = points.xyz
+    measured = everything[:: math.ceil(len(points) / MOST_POINTS)]
+
+    def best(drafts: Callable[[], Iterator[Solid]], simpler: Fitted) -> _Outcome:
+        try:
+            return _first_valid(drafts(), origin, grid, measured, simpler)
+        except Exception as error:  # one building never stops a city
+            return _Outcome(simpler, _named(error), None)
+
+    try:
+        scene = _survey(block.footprint, everything, origin, PLANES[planes])
+    except Exception as error:
+        return Roofs(lod12, lod12, f"roof planes: {_named(error)}")
+    if scene is None:
+        return Roofs(lod12, lod12, "no roof planes")
+    lod13 = _Outcome(lod12, "not built", None)
+    lod22 = best(lambda: ROOFS[roofs](*scene, ground_z), lod13.fitted)
+    return Roofs(
+        lod13.fitted,
+        lod22.fitted,
+        _by_level(lod13.fallback, lod22.fallback),
+        _by_level(lod13.repair, lod22.repair),
+    )
+
+
+class _Outcome(NamedTuple):
+    fitted: Fitted
+    fallback: str | None
+    repair: str | None
+
+
+def _survey(
+    footprint: shapely.Polygon, xyz: np.ndarray, origin: np.ndarray, detect: PlaneDetector
+) -> tuple[shapely.Polygon, np.ndarray, Planes, Lines] | None:
+    """What every roof method starts from, or None where the points show no plane."""
+    footprint = shapely.transform(footprint, lambda xy: xy - origin[:2]).simplify(STRAIGHT)
+    area, edges = footprint.area, edges_of(footprint)
+    xyz = thinned(xyz - origin, area)
+    spacing, directions = point_spacing(xyz, area), main_directions(edges)
+    planes = regularise(xyz, detect(xyz, spacing), directions)
+    if not len(planes.coefficients):
+        return None
+    return footprint, xyz, planes, find_lines(edges, xyz, planes, directions, spacing)
+
+
+def _first_valid(
+    drafts: Iterator[Solid], origin: np.ndarray, grid: Grid, xyz: np.ndarray, simpler: Fitted
+) -> _Outcome:
+    first_fault = None
+    for draft in islice(drafts, MOST_DRAFTS):
+        solid = rounded(replace(draft, vertices=draft.vertices + origin), grid)
+        if why := fault(solid):
+            first_fault = first_fault or why
+            continue
+        rmse = math.sqrt(np.mean(distances(solid, xyz) ** 2))
+        if rmse > WORSE[0] * simpler.rmse + WORSE[1]:
+            return _Outcome(simpler, "fits worse than the simpler solid", None)
+        return _Outcome(Fitted(solid, rmse, volume(solid)), None, first_fault)
+    return _Outcome(simpler, first_fault or "no solid found", None)
+
+
+def _by_level(lod13: str | None, lod22: str | None) -> str | None:
+    notes = (f"LoD{lod}: {note}" for lod, note in (("1.3", lod13), ("2.2", lod22)) if note)
+    return "; ".join(notes) or None
+
+
+def _named(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,207 @@
+"""Where roof planes meet: in a ridge or valley, or at a jump in height, which is an inner wall."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from etl.operators.roofs.contacts import find_contacts
+from etl.operators.roofs.outlines import lengths_of
+from etl.operators.roofs.planes import Planes, height
+
+MOST_LINES = 600  # of each kind in one building; the shortest are dropped
+MOST_PER_PAIR = 40  # walls between the same two planes
+ODD_DIRECTIONS = 24  # evenly spaced normals that a wall may take besides the principal ones
+ODD_HANDICAP = 0.6  # on the length of such a wall
+
+# In point spacings:
+RIDGE_BAND = 0.7  # a contact this near the line in which its planes cross belongs to that line
+WALL_BAND = 0.9  # the same for a wall
+SHORTEST = 1.0
+WIDEST_GAP = 6.0  # along a wall
+SNAP = 0.8  # a wall this near the line of an outer wall, a ridge or a longer wall moves onto it
+SNAP_REACH = 15.0  # along that line
+
+Line = tuple[float, float, float]  # a unit normal, and its product with the places on the line
+
+
+class Lines(NamedTuple):
+    """Segments as rows of x, y, next x, next y, longest first, over the length that was seen."""
+
+    walls: np.ndarray
+    ridges: np.ndarray  # hips and valleys too; each lies exactly where its two planes cross
+    ridge_planes: np.ndarray  # int64 (n, 2)
+
+
+def find_lines(
+    edges: np.ndarray, xyz: np.ndarray, planes: Planes, directions: np.ndarray, spacing: float
+) -> Lines:
+    """The lines inside the outline that has these edges. Walls prefer the principal directions."""
+    contacts, pairs = find_contacts(edges, xyz, planes, spacing)
+    principal = (directions[:, None] + np.arange(4) * math.pi / 2).ravel()
+    odd = directions[0] + np.arange(ODD_DIRECTIONS) * 2 * math.pi / ODD_DIRECTIONS
+    angles = np.concatenate([principal, odd])
+    found, owners = _trace(contacts, pairs, planes.coefficients, angles, len(principal), spacing)
+    order = np.argsort(-lengths_of(found), kind="stable")
+    is_ridge = owners[order, 0] >= 0
+    ridges, walls = order[is_ridge][:MOST_LINES], order[~is_ridge][:MOST_LINES]
+    lines = np.concatenate([edges, found[ridges], found[walls]])
+    first_wall = len(lines) - len(walls)
+    _snap(lines, first_wall, spacing)
+    return Lines(lines[first_wall:], found[ridges], owners[ridges])
+
+
+@numba.njit(cache=True)
+def _trace(
+    contacts: np.ndarray,
+    pairs: np.ndarray,
+    planes: np.ndarray,
+    angles: np.ndarray,
+    principal: int,
+    spacing: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Segments, and the two planes of those that are ridges."""
+    found, owners = np.empty((len(contacts), 4)), np.full((len(contacts), 2), -1)
+    count = start = 0
+    for stop in range(1, len(contacts) + 1):
+        a, b = pairs[start, 0], pairs[start, 1]
+        if stop < len(contacts) and pairs[stop, 0] == a and pairs[stop, 1] == b:
+            continue
+        line, taken = _ridge(contacts[start:stop], planes, a, b, spacing)
+        if taken > 1:
+            owners[count, 0], owners[count, 1] = a, b
+            count += _runs(contacts[start : start + taken], line, np.inf, found[count:])
+            start += taken
+        for _ in range(MOST_PER_PAIR):
+            line, taken = _best_wall(contacts[start:stop], angles, principal, spacing)
+            if not taken:
+                break
+            run = contacts[start : start + taken]
+            count += _runs(run, line, WIDEST_GAP * spacing, found[count:])
+            start += taken
+        start = stop
+    return found[:count], owners[:count]
+
+
+@numba.njit(cache=True)
+def _ridge(
+    contacts: np.ndarray, planes: np.ndarray, a: int, b: int, spacing: float
+) -> tuple[Line, int]:
+    """The line in which two planes cross. Its contacts are moved to the front, and counted."""
+    nx, ny, taken = planes[a, 0] - planes[b, 0], planes[a, 1] - planes[b, 1], 0
+    fold = math.hypot(nx, ny)
+    if fold < 1e-3:
+        return (0.0, 0.0, 0.0), 0
+    for i in range(len(contacts)):
+        x, y, dx, dy = contacts[i, 0], contacts[i, 1], contacts[i, 2], contacts[i, 3]
+        jump = height(planes, a, x, y) - height(planes, b, x, y)
+        if abs(jump) < abs(dx * nx + dy * ny) + RIDGE_BAND * spacing * fold:
+            _swap(contacts, i, taken)
+            taken += 1
+    return (nx / fold, ny / fold, (planes[b, 2] - planes[a, 2]) / fold), taken
+
+
+@numba.njit(cache=True)
+def _swap(contacts: np.ndarray, i: int, j: int) -> None:
+    for k in range(contacts.shape[1]):
+        contacts[i, k], contacts[j, k] = contacts[j, k], contacts[i, k]
+
+
+@numba.njit(cache=True)
+def _best_wall(
+    contacts: np.ndarray, angles: np.ndarray, principal: int, spacing: float
+) -> tuple[Line, int]:
+    """The normal and offset of the line along which most border runs, by a Hough transform.
+
+    Its contacts are moved to the front, and counted.
+    """
+    most, nx, ny, offset, step, odd = SHORTEST * spacing, 0.0, 0.0, 0.0, spacing / 2, False
+    if len(contacts) < 2:
+        return (nx, ny, offset), 0
+    x, y, reach = contacts[0, 0], contacts[0, 1], 0.0
+    for i in range(len(contacts)):
+        reach = max(reach, abs(contacts[i, 0] - x) + abs(contacts[i, 1] - y) + 3 * step)
+    votes = np.empty(int(2 * reach / step) + 1)
+    for k in range(len(angles)):
+        cos, sin, weight = math.cos(angles[k]), math.sin(angles[k]), 1.0 - 0.01 * k
+        weight = weight if k < principal else ODD_HANDICAP
+        votes[:] = 0.0
+        for i in range(len(contacts)):
+            if contacts[i, 2] * cos + contacts[i, 3] * sin > 0:
+                across = (contacts[i, 0] - x) * cos + (contacts[i, 1] - y) * sin
+                votes[int((across + reach) / step)] += contacts[i, 4] * cos + contacts[i, 5] * sin
+        for j in range(1, len(votes) - 1):
+            length = weight * (votes[j] + 0.9 * (votes[j - 1] + votes[j + 1]))
+            if length > most:
+                most, nx, ny, odd = length, cos, sin, k >= principal
+                offset = (j + 0.5) * step - reach + x * cos + y * sin
+    taken = 0
+    for _ in range(4 if odd else 2):
+        taken = 0
+        for i in range(len(contacts)):
+            dx, dy = contacts[i, 2], contacts[i, 3]
+            near = abs(contacts[i, 0] * nx + contacts[i, 1] * ny - offset) < WALL_BAND * spacing
+            if near and dx * nx + dy * ny > 0.2 * math.hypot(dx, dy):
+                _swap(contacts, i, taken)
+                taken += 1
+        if taken:
+            nx, ny, offset = _refit(contacts[:taken], nx, ny, odd, spacing)
+    return (nx, ny, offset), taken
+
+
+@numba.njit(cache=True)
+def _refit(contacts: np.ndarray, nx: float, ny: float, may_turn: bool, spacing: float) -> Line:
+    x, y = contacts[:, 0].sum() / len(contacts), contacts[:, 1].sum() / len(contacts)
+    if may_turn:
+        lean, spread = 0.0, spacing**2
+        for i in range(len(contacts)):
+            dx, dy = contacts[i, 0] - x, contacts[i, 1] - y
+            lean += (dy * nx - dx * ny) * (dx * nx + dy * ny)
+            spread += (dy * nx - dx * ny) ** 2
+        angle = math.atan2(ny, nx) - math.atan2(lean, spread)
+        nx, ny = math.cos(angle), math.sin(angle)
+    return nx, ny, x * nx + y * ny
+
+
+@numba.njit(cache=True)
+def _runs(contacts: np.ndarray, line: Line, widest_gap: float, found: np.ndarray) -> int:
+    """Write down the stretches of a line that some contacts cover, and count them."""
+    nx, ny, offset = line
+    along = np.empty(len(contacts))
+    for i in range(len(contacts)):  # an insertion sort: the contacts are nearly in order
+        value, k = contacts[i, 1] * nx - contacts[i, 0] * ny, i
+        while k and along[k - 1] > value:
+            along[k], k = along[k - 1], k - 1
+        along[k] = value
+    first = count = 0
+    for last in range(len(along)):
+        if last + 1 == len(along) or along[last + 1] - along[last] > widest_gap:
+            if last > first:
+                for end, at in enumerate((along[first] - 0.05, along[last] + 0.05)):
+                    found[count, 2 * end] = offset * nx - at * ny
+                    found[count, 2 * end + 1] = offset * ny + at * nx
+                count += 1
+            first = last + 1
+    return count
+
+
+@numba.njit(cache=True)
+def _snap(lines: np.ndarray, first_wall: int, spacing: float) -> None:
+    """Move each wall onto the nearest earlier line that it almost continues."""
+    for k in range(first_wall, len(lines)):
+        ax, ay, bx, by = lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3]
+        length, least = math.hypot(bx - ax, by - ay), SNAP * spacing
+        for j in range(k):
+            x, y = lines[j, 0], lines[j, 1]
+            span = math.hypot(lines[j, 2] - x, lines[j, 3] - y)
+            cos, sin = (lines[j, 2] - x) / span, (lines[j, 3] - y) / span
+            off_a, off_b = (ay - y) * cos - (ax - x) * sin, (by - y) * cos - (bx - x) * sin
+            at_a, at_b = (ax - x) * cos + (ay - y) * sin, (bx - x) * cos + (by - y) * sin
+            gap, apart = max(abs(off_a), abs(off_b)), max(min(at_a, at_b) - span, -max(at_a, at_b))
+            if gap < least and abs(off_a - off_b) < 0.1 * length and apart < SNAP_REACH * spacing:
+                least = gap
+                lines[k, 0], lines[k, 1] = x + at_a * cos, y + at_a * sin
+                lines[k, 2], lines[k, 3] = x + at_b * cos, y + at_b * sin

@@ -1,0 +1,37 @@
+"""A footprint's edges, and the directions in which they run."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+
+MOST_DIRECTIONS = 4
+SAME_DIRECTION = math.radians(4)
+SHORTEST_WALL = 2.0  # metres; a shorter edge does not give a second direction
+
+
+def edges_of(footprint: shapely.Polygon) -> np.ndarray:
+    """Rows of x, y, next x, next y."""
+    if not shapely.get_num_interior_rings(footprint):
+        xy = shapely.get_coordinates(footprint)
+        return np.hstack([xy[:-1], xy[1:]])
+    xy, ring = shapely.get_coordinates(shapely.get_rings(footprint), return_index=True)
+    return np.hstack([xy[:-1], xy[1:]])[ring[:-1] == ring[1:]]
+
+
+def lengths_of(segments: np.ndarray) -> np.ndarray:
+    return np.hypot(segments[:, 2] - segments[:, 0], segments[:, 3] - segments[:, 1])
+
+
+def main_directions(edges: np.ndarray) -> np.ndarray:
+    """One or more angles modulo a right angle, that of the longest edge first."""
+    walls = [(math.hypot(u - x, v - y), math.atan2(v - y, u - x)) for x, y, u, v in edges.tolist()]
+    found: list[float] = []
+    for length, angle in sorted(walls, reverse=True):
+        if len(found) == MOST_DIRECTIONS or (found and length < SHORTEST_WALL):
+            break
+        if all(abs(math.remainder(angle - old, math.pi / 2)) > SAME_DIRECTION for old in found):
+            found.append(angle % (math.pi / 2))
+    return np.array(found)

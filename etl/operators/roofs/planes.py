@@ -1,0 +1,162 @@
+"""Roof planes: fitting them to labelled points, and making them regular."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+MOST_PLANES = 250  # of one building; the smallest are dropped
+STEEPEST = math.tan(math.radians(76))  # anything steeper is a wall
+
+# How far each kind of regularity may move a plane's points, as a root mean square in metres.
+COPLANAR = 0.05
+LEVEL = 0.04
+ALIGNED = 0.03
+SYMMETRIC = 0.02
+
+
+class Planes(NamedTuple):
+    coefficients: np.ndarray  # float64 (k, 3): z = a x + b y + c. None of them is a wall.
+    labels: np.ndarray  # int64: each point's plane, or -1
+
+
+def fit_planes(xyz: np.ndarray, labels: np.ndarray) -> Planes:
+    """The least-squares plane of each label, largest first. Walls and unused labels are dropped."""
+    return _fitted(_moments(xyz, labels), labels)[0]
+
+
+def regularise(xyz: np.ndarray, planes: Planes, directions: np.ndarray) -> Planes:
+    """The planes made coplanar, level, square to the walls or equal in pitch, if they nearly are.
+
+    `directions` are those of the walls, in radians modulo a right angle.
+    """
+    moments = _moments(xyz, planes.labels)
+    into = np.append(_merge_coplanar(moments), -1)
+    planes, moments = _fitted(moments, into[planes.labels])
+    _straighten(planes.coefficients, moments, directions)
+    return planes
+
+
+def _fitted(moments: np.ndarray, labels: np.ndarray) -> tuple[Planes, np.ndarray]:
+    coefficients, counts = _solve_all(moments), moments[:, 3, 3]
+    roofs = (counts > 0) & (np.hypot(coefficients[:, 0], coefficients[:, 1]) <= STEEPEST)
+    order = np.argsort(-counts, kind="stable")
+    kept = order[roofs[order]][:MOST_PLANES]
+    renumbered = np.full(len(moments) + 1, -1)
+    renumbered[kept] = np.arange(len(kept))
+    return Planes(coefficients[kept], renumbered[labels]), moments[kept]
+
+
+@numba.njit(cache=True)
+def _moments(xyz: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """For each label, the sums of the products of x, y, z and 1."""
+    moments = np.zeros((labels.max() + 1, 4, 4))
+    for i in range(len(xyz)):
+        if labels[i] >= 0:
+            terms = (xyz[i, 0], xyz[i, 1], xyz[i, 2], 1.0)
+            for j in range(4):
+                for k in range(4):
+                    moments[labels[i], j, k] += terms[j] * terms[k]
+    return moments
+
+
+@numba.njit(cache=True)
+def _covariance(m: np.ndarray, j: int, k: int) -> float:
+    return (m[j, k] - m[j, 3] * m[k, 3] / m[3, 3]) / m[3, 3]
+
+
+@numba.njit(cache=True)
+def _solve(m: np.ndarray) -> tuple[float, float, float]:
+    # The small extra spread keeps a plane through points in a row level across that row.
+    xx, xy, yy = _covariance(m, 0, 0) + 1e-4, _covariance(m, 0, 1), _covariance(m, 1, 1) + 1e-4
+    xz, yz = _covariance(m, 0, 2), _covariance(m, 1, 2)
+    determinant = xx * yy - xy * xy
+    return _through_centre(m, (xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant)
+
+
+@numba.njit(cache=True)
+def _solve_all(moments: np.ndarray) -> np.ndarray:
+    found = np.zeros((len(moments), 3))
+    for k in range(len(moments)):
+        if moments[k, 3, 3]:
+            found[k, 0], found[k, 1], found[k, 2] = _solve(moments[k])
+    return found
+
+
+@numba.njit(cache=True)
+def _through_centre(m: np.ndarray, a: float, b: float) -> tuple[float, float, float]:
+    return a, b, (m[2, 3] - a * m[0, 3] - b * m[1, 3]) / m[3, 3]
+
+
+@numba.njit(cache=True)
+def _misfit(m: np.ndarray, plane: tuple[float, float, float]) -> float:
+    """The mean squared height of some points over a plane."""
+    terms, total = (plane[0], plane[1], -1.0, plane[2]), 0.0
+    for j in range(4):
+        for k in range(4):
+            total += terms[j] * terms[k] * m[j, k]
+    return total / m[3, 3]
+
+
+@numba.njit(cache=True)
+def _allows(m: np.ndarray, plane: tuple[float, float, float], shift: float) -> bool:
+    """Whether a plane is within a shift of the points' best, or too near for them to tell."""
+    best = _solve(m)
+    least = _misfit(m, best)
+    upright = 1 + min(best[0] ** 2 + best[1] ** 2, plane[0] ** 2 + plane[1] ** 2)
+    return _misfit(m, plane) - least < upright * shift**2 + least * (0.2 + 6 / m[3, 3])
+
+
+@numba.njit(cache=True)
+def _merge_coplanar(moments: np.ndarray) -> np.ndarray:
+    """Add each plane's moments to those of an earlier one that it continues, and say which."""
+    into, both = np.arange(len(moments)), np.empty((4, 4))
+    for k in range(len(moments)):
+        for host in range(k):
+            if into[host] != host or moments[host, 3, 3] == 0 or moments[k, 3, 3] == 0:
+                continue
+            for j in range(16):
+                both.flat[j] = moments[host].flat[j] + moments[k].flat[j]
+            plane = _solve(both)
+            if _allows(moments[k], plane, COPLANAR) and _allows(moments[host], plane, COPLANAR / 2):
+                for j in range(16):
+                    moments[host].flat[j], moments[k].flat[j] = both.flat[j], 0.0
+                into[k] = host
+    return into
+
+
+@numba.njit(cache=True)
+def _straighten(coefficients: np.ndarray, moments: np.ndarray, directions: np.ndarray) -> None:
+    """Larger planes come first, and offer their pitch and aspect to the smaller."""
+    count = len(moments)
+    pitches, aspects = np.zeros(count), np.zeros(count)
+    for k in range(count):
+        m, a, b = moments[k], coefficients[k, 0], coefficients[k, 1]
+        pitch, aspect = math.hypot(a, b), math.atan2(b, a)
+        if _allows(m, _through_centre(m, 0.0, 0.0), LEVEL):
+            pitch, aspect = 0.0, directions[0]
+        for j in range(len(directions) + k):
+            offer = directions[j] if j < len(directions) else aspects[j - len(directions)]
+            offer += round((aspect - offer) / (math.pi / 2)) * math.pi / 2
+            if _allows(m, _sloping(m, pitch, offer), ALIGNED):
+                aspect = offer
+                break
+        for j in range(k if pitch else 0):
+            if pitches[j] and _allows(m, _sloping(m, pitches[j], aspect), SYMMETRIC):
+                pitch = pitches[j]
+                break
+        pitches[k], aspects[k] = pitch, aspect
+        coefficients[k, 0], coefficients[k, 1], coefficients[k, 2] = _sloping(m, pitch, aspect)
+
+
+@numba.njit(cache=True)
+def _sloping(m: np.ndarray, pitch: float, aspect: float) -> tuple[float, float, float]:
+    return _through_centre(m, pitch * math.cos(aspect), pitch * math.sin(aspect))
+
+
+@numba.njit(cache=True)
+def height(coefficients: np.ndarray, plane: int, x: float, y: float) -> float:
+    return coefficients[plane, 0] * x + coefficients[plane, 1] * y + coefficients[plane, 2]

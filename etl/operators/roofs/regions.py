@@ -1,0 +1,200 @@
+"""Roof planes by region growing, scaled to the spacing and the noise of the points."""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+from etl.operators.faces import Vector, cross, dot, minus, row
+from etl.operators.roofs.planes import STEEPEST, Planes, fit_planes
+
+NEIGHBOURS = 10  # of a point, itself included
+REACH = 2.0  # spacings; neighbours are looked for in three by three squares of this side
+TOLERANCE = 4.0  # times the noise, from a point to its plane
+TOLERANCE_RANGE = (0.1, 0.3)  # metres
+AGREEMENT = math.cos(
+    math.radians(25)
+)  # between the normals of a plane and of a point that spreads it
+FEWEST_POINTS = 8  # of a plane
+FEWEST_ON_LEDGE = 4  # points of a level patch
+LEDGE_DEPTH = 0.3  # metres that they may lie over or under its first point
+
+_FREE = -1
+_WALL_NORMAL = 1 / math.hypot(1, STEEPEST)
+
+
+def grow_regions(xyz: np.ndarray, spacing: float) -> Planes:
+    """Grow planes from the smoothest points outward.
+
+    What is left, such as chimneys, small dormers and rough roofs, is gathered into level patches.
+    """
+    near = _neighbours(xyz, REACH * spacing)
+    normals, roughness = _normals(xyz, near)
+    seeds = np.argsort(roughness, kind="stable")
+    noise = float(roughness[seeds[len(seeds) // 3]])
+    tolerance = min(max(TOLERANCE * noise, TOLERANCE_RANGE[0]), TOLERANCE_RANGE[1])
+    labels, planes = _grow(xyz, near, normals, seeds, tolerance)
+    for _ in range(2):
+        labels = _settle_borders(xyz, near, labels, planes, tolerance)
+    walls = np.append(np.abs(planes[:, 2]) < _WALL_NORMAL, False)[labels]
+    _gather_ledges(xyz, near, labels, np.argsort(-xyz[:, 2], kind="stable"), len(planes))
+    labels[walls] = _FREE
+    return fit_planes(xyz, labels)
+
+
+@numba.njit(cache=True)
+def _neighbours(xyz: np.ndarray, side: float) -> np.ndarray:
+    """The nearest points to each. A point with too few lists itself again."""
+    count = len(xyz)
+    west, south = xyz[:, 0].min() - side, xyz[:, 1].min() - side
+    width = int((xyz[:, 0].max() - west) / side) + 3
+    starts = np.zeros(width * (int((xyz[:, 1].max() - south) / side) + 3) + 1, np.int64)
+    square = np.empty(count, np.int64)
+    for i in range(count):
+        column = max(int((xyz[i, 0] - west) / side), 1)
+        square[i] = max(int((xyz[i, 1] - south) / side), 1) * width + column
+        starts[square[i]] += 1
+    for k in range(1, len(starts)):
+        starts[k] += starts[k - 1]
+    order = np.empty(count, np.int64)
+    for i in range(count):
+        starts[square[i]] -= 1
+        order[starts[square[i]]] = i
+    near, gaps = np.empty((count, NEIGHBOURS), np.int64), np.empty(NEIGHBOURS)
+    for i in range(count):
+        place = row(xyz, i)
+        for k in range(NEIGHBOURS):
+            near[i, k], gaps[k] = i, (1.5 * side) ** 2
+        for middle in (square[i], square[i] - width, square[i] + width):
+            for slot in range(starts[middle - 1], starts[middle + 2]):
+                step = minus(row(xyz, order[slot]), place)
+                gap, k = dot(step, step), NEIGHBOURS - 1
+                if gap < gaps[k]:
+                    while k and gap < gaps[k - 1]:
+                        near[i, k], gaps[k] = near[i, k - 1], gaps[k - 1]
+                        k -= 1
+                    near[i, k], gaps[k] = order[slot], gap
+    return near
+
+
+@numba.njit(cache=True)
+def _plane_of(xyz: np.ndarray, members: np.ndarray) -> tuple[Vector, float, float]:
+    """The normal and offset of the plane nearest to some points, and their distance from it."""
+    origin, share = row(xyz, members[0]), 1 / len(members)
+    sx = sy = sz = xx = xy = xz = yy = yz = zz = 0.0
+    for i in members:
+        x, y, z = minus(row(xyz, i), origin)
+        sx, sy, sz = sx + x, sy + y, sz + z
+        xx, xy, xz, yy, yz, zz = (
+            xx + x * x,
+            xy + x * y,
+            xz + x * z,
+            yy + y * y,
+            yz + y * z,
+            zz + z * z,
+        )
+    a = (xx - sx * sx * share, xy - sx * sy * share, xz - sx * sz * share)
+    b = (a[1], yy - sy * sy * share, yz - sy * sz * share)
+    c = (a[2], b[2], zz - sz * sz * share)
+    # The adjugate's strongest eigenvector is the scatter's weakest, so its powers find the normal.
+    u, v, w = cross(b, c), cross(c, a), cross(a, b)
+    normal = w if w[2] >= max(u[0], v[1]) else u if u[0] >= v[1] else v
+    for _ in range(2):
+        normal = (dot(u, normal), dot(v, normal), dot(w, normal))
+    size = math.sqrt(dot(normal, normal))
+    if size < 1e-30:
+        return (0.0, 0.0, 1.0), origin[2], np.inf
+    normal = (normal[0] / size, normal[1] / size, normal[2] / size)
+    scatter = dot(normal, (dot(a, normal), dot(b, normal), dot(c, normal)))
+    offset = dot(normal, origin) + dot(normal, (sx, sy, sz)) * share
+    return normal, offset, math.sqrt(max(scatter * share, 0.0))
+
+
+@numba.njit(cache=True)
+def _normals(xyz: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    normals, roughness = np.empty((len(xyz), 3)), np.empty(len(xyz))
+    for i in range(len(xyz)):
+        (normals[i, 0], normals[i, 1], normals[i, 2]), _, roughness[i] = _plane_of(xyz, near[i])
+        if near[i, NEIGHBOURS // 2] == i:  # so few points lie on some plane by chance
+            roughness[i] = np.inf
+    return normals, roughness
+
+
+@numba.njit(cache=True)
+def _grow(
+    xyz: np.ndarray, near: np.ndarray, normals: np.ndarray, seeds: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Labels, and rows of normal and offset.
+
+    A point whose normal disagrees joins a plane but does not spread it. So the points along a
+    ridge, whose normals are blurred, are used up and make no plane of their own.
+    """
+    labels, tried = np.full(len(xyz), _FREE), np.zeros(len(xyz), np.bool_)
+    members, planes, count = np.empty(len(xyz), np.int64), np.empty((len(xyz), 4)), 0
+    for seed in seeds:
+        if labels[seed] != _FREE or tried[seed]:
+            continue
+        normal, offset, roughness = _plane_of(xyz, near[seed])
+        if roughness > tolerance:
+            continue
+        members[0], labels[seed] = seed, count
+        done, size, refit, spreading = 0, 1, NEIGHBOURS, 0
+        while done < size:
+            i, done = members[done], done + 1
+            if abs(dot(normal, row(normals, i))) < AGREEMENT:
+                continue
+            tried[i], spreading = True, spreading + 1
+            for j in near[i]:
+                if labels[j] == _FREE and abs(dot(normal, row(xyz, j)) - offset) < tolerance:
+                    members[size], labels[j], size = j, count, size + 1
+            if size >= refit:
+                normal, offset, _ = _plane_of(xyz, members[:size])
+                refit = size * 3 // 2
+        if size >= FEWEST_POINTS and spreading >= FEWEST_POINTS // 2:
+            normal, planes[count, 3], _ = _plane_of(xyz, members[:size])
+            planes[count, 0], planes[count, 1], planes[count, 2] = normal
+            count += 1
+        else:
+            for i in members[:size]:
+                labels[i] = _FREE
+    return labels, planes[:count]
+
+
+@numba.njit(cache=True)
+def _settle_borders(
+    xyz: np.ndarray, near: np.ndarray, labels: np.ndarray, planes: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """Give each point the nearest of its neighbours' planes, whichever reached it first."""
+    settled = labels.copy()
+    for i in range(len(xyz)):
+        best, last = 1.5 * tolerance, _FREE
+        for j in near[i]:
+            plane = labels[j]
+            if plane != _FREE and plane != last:
+                gap, last = abs(dot(row(planes, plane), row(xyz, i)) - planes[plane, 3]), plane
+                if gap < best:
+                    best, settled[i] = gap, plane
+    return settled
+
+
+@numba.njit(cache=True)
+def _gather_ledges(
+    xyz: np.ndarray, near: np.ndarray, labels: np.ndarray, seeds: np.ndarray, label: int
+) -> None:
+    members = np.empty(len(xyz), np.int64)
+    for seed in seeds:
+        if labels[seed] != _FREE:
+            continue
+        members[0], labels[seed], done, size, total = seed, label, 0, 1, xyz[seed, 2]
+        while done < size:
+            for j in near[members[done]]:
+                if labels[j] == _FREE and abs(xyz[j, 2] - total / size) < LEDGE_DEPTH:
+                    members[size], labels[j], size, total = j, label, size + 1, total + xyz[j, 2]
+            done += 1
+        if size >= FEWEST_ON_LEDGE:
+            label += 1
+        else:
+            for i in members[:size]:
+                labels[i] = _FREE

@@ -1,0 +1,44 @@
+"""How a footprint is covered by its points: their spacing, an even subset, and its pixels."""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+FINEST = 0.22  # metres; points nearer together than this add time and no detail
+MOST_POINTS = 40_000  # from which one roof is modelled
+
+
+def point_spacing(xyz: np.ndarray, area: float) -> float:
+    """The usual distance between points, not counting the parts of the area that have none."""
+    side = 2 * math.sqrt(area / len(xyz))
+    squares = len(np.unique(np.floor(xyz[:, 0] / side) * 2**26 + np.floor(xyz[:, 1] / side)))
+    return math.sqrt(min(area, squares * side**2) / len(xyz))
+
+
+def thinned(xyz: np.ndarray, area: float) -> np.ndarray:
+    """A dense or a vast roof's points, one to a voxel and no more than MOST_POINTS."""
+    side = max(FINEST, math.sqrt(1.5 * area / MOST_POINTS))
+    if len(xyz) * side**2 > area:
+        voxels = np.floor(xyz / side).astype(np.int64) @ (2**42, 2**21, 1)
+        xyz = xyz[np.sort(np.unique(voxels, return_index=True)[1])]
+    return np.ascontiguousarray(xyz[:: math.ceil(len(xyz) / MOST_POINTS)])
+
+
+@numba.njit(cache=True)
+def pixels_inside(edges: np.ndarray, pixel: float) -> np.ndarray:
+    """Which pixels, in rows from (0, 0), have their centres inside an outline's edges (n, 4)."""
+    rows, columns = int(edges[:, 1].max() / pixel) + 1, int(edges[:, 0].max() / pixel) + 1
+    inside = np.zeros((rows, columns + 1), np.bool_)
+    for k in range(len(edges)):
+        ax, ay, bx, by = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+        first, stop = math.ceil(min(ay, by) / pixel - 0.5), math.ceil(max(ay, by) / pixel - 0.5)
+        for row in range(first, stop):
+            x = ax + ((row + 0.5) * pixel - ay) / (by - ay) * (bx - ax)
+            inside[row, math.ceil(x / pixel - 0.5)] ^= True
+    for row in range(rows):
+        for column in range(columns):
+            inside[row, column + 1] ^= inside[row, column]
+    return inside
