@@ -13,8 +13,10 @@ import shapely
 
 from etl.operators.building import MOST_POINTS, Block
 from etl.operators.cloud import Cloud
+from etl.operators.roofs.layers import flat_layers
 from etl.operators.roofs.lines import Lines, find_lines
 from etl.operators.roofs.outlines import edges_of, main_directions
+from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import Planes, regularise
 from etl.operators.roofs.regions import grow_regions
 from etl.operators.roofs.sampling import point_spacing, thinned
@@ -33,10 +35,10 @@ The first draft that is valid once rounded is kept, so later ones are repairs an
 """
 
 PLANES: dict[str, PlaneDetector] = {"regions": grow_regions}
-ROOFS: dict[str, RoofMethod] = {}
+ROOFS: dict[str, RoofMethod] = {"partition": partition}
 DEFAULT_ROOFS = "partition"
 
-MOST_DRAFTS = 6
+MOST_DRAFTS = 9
 STRAIGHT = 0.01  # metres; a corner that stands out less from its wall is none
 WORSE = (1.2, 0.05)  # a solid may have this many times the simpler one's RMSE, plus these metres
 
@@ -83,7 +85,7 @@ def reconstruct(
         return Roofs(lod12, lod12, f"roof planes: {_named(error)}")
     if scene is None:
         return Roofs(lod12, lod12, "no roof planes")
-    lod13 = _Outcome(lod12, "not built", None)
+    lod13 = best(lambda: flat_layers(*scene, ground_z), lod12)
     lod22 = best(lambda: ROOFS[roofs](*scene, ground_z), lod13.fitted)
     return Roofs(
         lod13.fitted,

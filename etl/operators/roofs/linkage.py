@@ -1,0 +1,23 @@
+"""Single-linkage clustering."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+
+def linked(values: np.ndarray, gap: float, groups: np.ndarray) -> np.ndarray:
+    """Divide groups as a minimum spanning tree over their values (n, k) does, if cut at a gap.
+
+    Its pieces are those joined by any links shorter than the gap, so the tree is never built.
+    Values are rounded to a third of the gap, which bounds the number of links.
+    """
+    steps = np.column_stack([np.rint(3 * values / gap).astype(np.int64), 4 * groups])
+    steps -= steps.min(axis=0)
+    keys = np.ravel_multi_index(tuple(steps.T), steps.max(axis=0) + 1)
+    _, first, node = np.unique(keys, return_index=True, return_inverse=True)
+    pairs = KDTree(steps[first]).query_pairs(3, output_type="ndarray")
+    links = csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(first), len(first)))
+    return connected_components(links, directed=False)[1][node].astype(np.int64)

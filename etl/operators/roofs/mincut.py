@@ -1,0 +1,82 @@
+"""The minimum cut of a small graph, by Dinic's method.
+
+SciPy's takes longer to check its input than this takes to cut the graph of a house, and a roof
+needs dozens of cuts.
+"""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+_EMPTY = 1e-9  # a capacity this small is what rounding left of a full arc
+
+
+@numba.njit(cache=True)
+def min_cut(gains: np.ndarray, links: np.ndarray, capacities: np.ndarray) -> np.ndarray:
+    """The smallest set of nodes with the greatest gain, less the capacities that leave the set.
+
+    Each link (m, 2) joins two nodes, and has a capacity (m, 2) forward and one backward.
+    """
+    count, excess = len(gains), gains.copy()
+    heads, room = np.empty(2 * len(links), np.int64), np.empty(2 * len(links))
+    first, following = np.full(count, -1), np.empty(2 * len(links), np.int64)
+    for arc in range(2 * len(links)):
+        link, side = arc // 2, arc % 2
+        heads[arc], room[arc] = links[link, 1 - side], capacities[link, side]
+        following[arc], first[links[link, side]] = first[links[link, side]], arc
+    depths, path = np.empty(count, np.int64), np.empty(count, np.int64)
+    while _measure_depths(excess, first, following, heads, room, depths):
+        untried = first.copy()
+        for source in range(count):
+            node, length = source, 0
+            while excess[source] > _EMPTY:
+                if excess[node] < -_EMPTY:
+                    flow = min(excess[source], -excess[node])
+                    for k in range(length):
+                        flow = min(flow, room[path[k]])
+                    for k in range(length):
+                        room[path[k]] -= flow
+                        room[path[k] ^ 1] += flow
+                    excess[source] -= flow
+                    excess[node] += flow
+                    node, length = source, 0
+                    continue
+                arc = untried[node]
+                while arc >= 0 and (room[arc] <= _EMPTY or depths[heads[arc]] != length + 1):
+                    arc = following[arc]
+                untried[node] = arc
+                if arc >= 0:
+                    path[length], node, length = arc, heads[arc], length + 1
+                elif length:
+                    depths[node], length = -1, length - 1
+                    node = heads[path[length] ^ 1]
+                else:
+                    break
+    return depths >= 0
+
+
+@numba.njit(cache=True)
+def _measure_depths(
+    excess: np.ndarray,
+    first: np.ndarray,
+    following: np.ndarray,
+    heads: np.ndarray,
+    room: np.ndarray,
+    depths: np.ndarray,
+) -> bool:
+    """Count the arcs from a node with flow to give, and say whether any leads to one in need."""
+    queue, size, done, reached = np.empty(len(excess), np.int64), 0, 0, False
+    for node in range(len(excess)):
+        depths[node] = -1
+        if excess[node] > _EMPTY:
+            depths[node], queue[size], size = 0, node, size + 1
+    while done < size:
+        node, done = queue[done], done + 1
+        reached |= excess[node] < -_EMPTY
+        arc = first[node]
+        while arc >= 0:
+            if room[arc] > _EMPTY and depths[heads[arc]] < 0:
+                depths[heads[arc]], queue[size], size = depths[node] + 1, heads[arc], size + 1
+            arc = following[arc]
+    return reached

@@ -1,0 +1,97 @@
+"""A roof seen from above: a planar graph with a plane on each side of every edge."""
+
+from __future__ import annotations
+
+import cmath
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from etl.operators.roofs.labelling import OUTSIDE
+
+IN_LINE = 5e-4  # metres from a vertex to the line of its neighbours, at which it is no corner
+
+
+class Plan(NamedTuple):
+    places: np.ndarray  # (n, 2); some may be unused
+    borders: np.ndarray  # int64 (m, 4): from, to, and the plane or OUTSIDE on the left and right
+    planes: np.ndarray  # (k, 3): z = a x + b y + c
+
+
+class Graph:
+    """A plan that can be edited. Places are complex numbers."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.at: list[complex] = (plan.places @ (1, 1j)).tolist()
+        self.planes: list[list[float]] = plan.planes.tolist()
+        self.left: dict[int, dict[int, int]] = defaultdict(dict)  # [a][b]: of the edge from a to b
+        for a, b, left, right in plan.borders.tolist():
+            self.left[a][b], self.left[b][a] = left, right
+        self.drop_straight_vertices()
+
+    def edges(self) -> Iterator[tuple[int, int, int, int]]:
+        """Each once, as in a plan's borders."""
+        for a, fan in self.left.items():
+            for b, left in fan.items():
+                if a < b:
+                    yield a, b, left, self.left[b][a]
+
+    def fan(self, vertex: int) -> list[int]:
+        """The neighbours, anticlockwise."""
+        here = self.at[vertex]
+        return sorted(self.left[vertex], key=lambda other: cmath.phase(self.at[other] - here))
+
+    def height(self, plane: int, vertex: int) -> float:
+        (a, b, c), place = self.planes[plane], self.at[vertex]
+        return a * place.real + b * place.imag + c
+
+    def jump(self, a: int, b: int) -> float:
+        """By how much the left side of an edge is the higher, at its start."""
+        left, right = self.left[a][b], self.left[b][a]
+        if left == OUTSIDE or right == OUTSIDE:
+            return np.inf if right == OUTSIDE else -np.inf
+        return self.height(left, a) - self.height(right, a)
+
+    def link(self, a: int, b: int, left: int, right: int) -> None:
+        self.left[a][b], self.left[b][a] = left, right
+
+    def unlink(self, a: int, b: int) -> tuple[int, int]:
+        """Returns what was on the left and on the right."""
+        sides = self.left[a].pop(b), self.left[b].pop(a)
+        for vertex in (a, b):
+            if not self.left[vertex]:
+                del self.left[vertex]
+        return sides
+
+    def split(self, a: int, b: int, share: float) -> int:
+        """Put a new vertex on an edge."""
+        self.at.append(self.at[a] + share * (self.at[b] - self.at[a]))
+        middle, sides = len(self.at) - 1, self.unlink(a, b)
+        self.link(a, middle, *sides)
+        self.link(middle, b, *sides)
+        return middle
+
+    def drop_straight_vertices(self) -> None:
+        for vertex in [vertex for vertex, fan in self.left.items() if len(fan) == 2]:
+            a, b = self.left[vertex]
+            if b not in self.left[a] and in_line(self.at[a], self.at[vertex], self.at[b]):
+                self.bypass(vertex)
+
+    def bypass(self, vertex: int) -> None:
+        """Remove a vertex of two edges."""
+        a, b = self.left[vertex]
+        self.link(a, b, *self.unlink(a, vertex))
+        self.unlink(vertex, b)
+
+
+def turn(a: complex, b: complex, c: complex) -> float:
+    """Twice the area of a triangle, positive if it runs anticlockwise."""
+    return ((b - a).conjugate() * (c - a)).imag
+
+
+def in_line(a: complex, b: complex, c: complex, tolerance: float = IN_LINE) -> bool:
+    """Whether b is on the way from a to c."""
+    bend = (b - a).conjugate() * (c - b)
+    return bend.real > 0 and abs(bend.imag) <= tolerance * abs(c - a)

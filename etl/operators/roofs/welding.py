@@ -1,0 +1,165 @@
+"""Making roof planes meet exactly at the vertices where they nearly do."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+import numba
+import numpy as np
+
+from etl.operators.roofs.plan import Graph, in_line
+from etl.operators.roofs.planes import height
+
+SAME_HEIGHT = 0.003  # metres; nearer heights over one place are one vertex
+MET = 1e-4  # metres; the gap at which a weld is done
+PARALLEL = 0.03  # a difference in gradient; such planes would be made one by welding them
+PLANE_GIVE = 0.1  # how readily a plane moves, where a vertex has 1
+FARTHEST = 0.4  # metres that welding may move a vertex, or a plane at one of its vertices
+SWEEPS = 1_000
+ROUNDS = 6  # each gives up the welds that failed in the one before
+
+Welds = dict[int, set[tuple[int, int]]]  # for a vertex, the pairs of planes that meet there
+
+
+def find_welds(graph: Graph, gap: float) -> Welds:
+    """Where neighbouring planes are less than a gap apart."""
+    welds: Welds = defaultdict(set)
+    for a, b, left, right in graph.edges():
+        if min(left, right) >= 0:
+            one, two = graph.planes[left], graph.planes[right]
+            parallel = math.hypot(one[0] - two[0], one[1] - two[1]) < PARALLEL
+            for vertex in (a, b):
+                jump = graph.height(left, vertex) - graph.height(right, vertex)
+                if abs(jump) < (2 * SAME_HEIGHT if parallel else gap):
+                    welds[vertex].add(_pair(left, right))
+    return welds
+
+
+def walls_at(graph: Graph, welds: Welds, vertex: int) -> list[int]:
+    """The neighbours to which a wall leads, rather than a ridge."""
+    return [
+        other
+        for other, left in graph.left[vertex].items()
+        if (pair := _pair(left, graph.left[other][vertex])) not in welds[vertex]
+        or pair not in welds[other]
+    ]
+
+
+def weld(graph: Graph, welds: Welds) -> None:
+    """Move vertices and planes as little as will close the welds. Walls keep to their lines."""
+    rows = [
+        (vertex, a, b)
+        for vertex, pairs in welds.items()
+        for a, b in sorted(pairs)
+        if vertex in graph.left and {a, b} <= set(graph.left[vertex].values())
+    ]
+    if all(abs(graph.height(a, v) - graph.height(b, v)) < MET for v, a, b in rows):
+        return
+    vertices = sorted({row[0] for row in rows})
+    joints = np.array(rows)
+    joints[:, 0] = np.searchsorted(vertices, joints[:, 0])
+    start = np.array([graph.at[vertex] for vertex in vertices]).view(float).reshape(-1, 2)
+    freedom = np.array([_freedom(graph, welds, vertex) for vertex in vertices])
+    spread = _spread(graph)
+    for _ in range(ROUNDS):
+        places, planes = start.copy(), np.array(graph.planes)
+        strain = _close(joints, places, freedom, planes, spread)
+        if not strain.any():
+            graph.planes = planes.tolist()
+            for vertex, (x, y) in zip(vertices, places.tolist(), strict=True):
+                graph.at[vertex] = complex(x, y)
+            return
+        joints = joints[strain < 0.5 * strain.max()]
+
+
+def _pair(a: int, b: int) -> tuple[int, int]:
+    return (a, b) if a < b else (b, a)
+
+
+def _freedom(graph: Graph, welds: Welds, vertex: int) -> tuple[float, float, float]:
+    """The xx, xy and yy of the projection onto the ways in which a vertex may move."""
+    ends, here = [graph.at[other] for other in walls_at(graph, welds, vertex)], graph.at[vertex]
+    if not ends:
+        return 1.0, 0.0, 1.0
+    if len(ends) > 2 or (len(ends) == 2 and not in_line(ends[0], here, ends[1])):
+        return 0.0, 0.0, 0.0
+    way = (ends[0] - here) / abs(ends[0] - here)
+    return way.real**2, way.real * way.imag, way.imag**2
+
+
+def _spread(graph: Graph) -> np.ndarray:
+    """The centre of each plane's vertices, and their mean squared distance from it."""
+    corners = defaultdict(list)
+    for vertex, fan in graph.left.items():
+        for plane in fan.values():
+            corners[plane].append(graph.at[vertex])
+    spread = np.ones((len(graph.planes) + 1, 3))
+    for plane, places in corners.items():
+        centre = sum(places) / len(places)
+        size = sum(abs(place - centre) ** 2 for place in places) / len(places)
+        spread[plane] = centre.real, centre.imag, size + 0.1
+    return spread
+
+
+@numba.njit(cache=True)
+def _close(
+    joints: np.ndarray,
+    places: np.ndarray,
+    freedom: np.ndarray,
+    planes: np.ndarray,
+    spread: np.ndarray,
+) -> np.ndarray:
+    """Close one joint after another until all are, by Kaczmarz's method. A level plane stays so.
+
+    Returns how hard each joint pulled, or 0 where it closed without moving anything too far.
+    """
+    pulls, gaps, start, before = (
+        np.zeros(len(joints)),
+        np.zeros(len(joints)),
+        places.copy(),
+        planes.copy(),
+    )
+    for _ in range(SWEEPS):
+        worst = 0.0
+        for k in range(len(joints)):
+            v, a, b = joints[k, 0], joints[k, 1], joints[k, 2]
+            x, y = places[v, 0], places[v, 1]
+            gx, gy = planes[a, 0] - planes[b, 0], planes[a, 1] - planes[b, 1]
+            gaps[k] = gx * x + gy * y + planes[a, 2] - planes[b, 2]
+            worst = max(worst, abs(gaps[k]))
+            mx, my = (
+                freedom[v, 0] * gx + freedom[v, 1] * gy,
+                freedom[v, 1] * gx + freedom[v, 2] * gy,
+            )
+            give = mx * gx + my * gy
+            for p in (a, b):
+                lift, tilt = _give(before, spread, p)
+                give += lift + tilt * ((x - spread[p, 0]) ** 2 + (y - spread[p, 1]) ** 2)
+            pull = gaps[k] / give
+            pulls[k] += pull
+            places[v, 0], places[v, 1] = x - pull * mx, y - pull * my
+            for p, signed in ((a, -pull), (b, pull)):
+                lift, tilt = _give(before, spread, p)
+                dx, dy = signed * tilt * (x - spread[p, 0]), signed * tilt * (y - spread[p, 1])
+                planes[p, 0] += dx
+                planes[p, 1] += dy
+                planes[p, 2] += signed * lift - dx * spread[p, 0] - dy * spread[p, 1]
+        if worst < MET:
+            break
+    for k in range(len(joints)):
+        v = joints[k, 0]
+        x, y = places[v, 0], places[v, 1]
+        moved = math.hypot(x - start[v, 0], y - start[v, 1])
+        for p in (joints[k, 1], joints[k, 2]):
+            moved = max(moved, abs(height(planes, p, x, y) - height(before, p, x, y)))
+        pulls[k] = abs(pulls[k]) + 1e-9 if abs(gaps[k]) > 5 * MET or moved > FARTHEST else 0.0
+    return pulls
+
+
+@numba.njit(cache=True)
+def _give(planes: np.ndarray, spread: np.ndarray, plane: int) -> tuple[float, float]:
+    """How readily a plane rises, and tilts. A large one has more points to hold it."""
+    lift = PLANE_GIVE / math.sqrt(spread[plane, 2])
+    level = planes[plane, 0] == 0 and planes[plane, 1] == 0
+    return lift, 0.0 if level else lift / spread[plane, 2]
