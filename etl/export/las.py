@@ -1,5 +1,6 @@
 """Write points to LAS 1.4 or LAZ, a chunk at a time."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from etl.load import extra_bytes
 from etl.load.las_dimensions import PointFormat, format_holding
 
 _STEPS = np.iinfo(np.int32)
+
+log = logging.getLogger(__name__)
 
 
 def write_las(
@@ -37,6 +40,7 @@ def write_las(
     header = _header(point_format, fields, crs, standard_gps_time)
     header.scales, header.offsets = np.array(scales, float), np.array(offsets, float)
     compress = path.suffix.lower() == ".laz"
+    channels: set[int] = set()
     backend = laspy.LazBackend.Lazrs
     with laspy.open(path, "w", header=header, do_compress=compress, laz_backend=backend) as writer:
         for chunk in chunks:
@@ -46,6 +50,14 @@ def write_las(
                 raise UserError(f"{path} cannot be written: {error}.") from error
             packed = records.view(header.point_format.dtype())
             writer.write_points(laspy.PackedPointRecord(packed, header.point_format))
+            if compress and point_format.has_waveform:
+                channels.update(np.unique(chunk.get("ScanChannel", 0)).tolist())
+        if len(channels) > 1:  # a fault of lazrs 0.8's encoder
+            log.warning(
+                "%s: the waveform fields of several scanner channels are not kept in LAZ."
+                " Export to .las if you need them.",
+                path,
+            )
         return int(writer.header.point_count)
 
 

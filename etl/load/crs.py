@@ -53,8 +53,9 @@ def georeference_of_las(
 
 
 def crs_beside(path: Path) -> CRS | None:
-    """The CRS in tile.prj or tile.laz.prj, for a file tile.laz."""
-    for stem in (path.stem, path.name):
+    """The CRS in tile.prj or tile.laz.prj, for a file tile.laz or tile.laz.gz."""
+    unpacked = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    for stem in (unpacked.stem, unpacked.name, path.name):
         for suffix in (".prj", ".PRJ", ".Prj"):
             if (beside := path.with_name(stem + suffix)).is_file():
                 with beside.open("rb") as file:

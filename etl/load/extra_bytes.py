@@ -84,7 +84,7 @@ def read_descriptors(record: bytes, size: int) -> tuple[Dimension, ...]:
     if left < 0:
         raise ValueError(f"it describes {size - left} extra bytes in points that have {size}")
     fields.append([Dimension(_UNDESCRIBED, "uint8")] * left)
-    return tuple(_numbered(field for field in fields if field))
+    return tuple(numbered(field for field in fields if field))
 
 
 def group_fields(dimensions: Iterable[Dimension]) -> list[list[Dimension]]:
@@ -131,7 +131,8 @@ def _field(descriptor: np.void) -> list[Dimension]:
     ]
 
 
-def _numbered(fields: Iterable[list[Dimension]]) -> Iterator[Dimension]:
+def numbered(fields: Iterable[list[Dimension]]) -> Iterator[Dimension]:
+    """The elements of some fields, under names that differ in more than their letter case."""
     seen: Counter[str] = Counter()
     for field in fields:
         name = field[0].name

@@ -12,7 +12,8 @@ import numpy as np
 from pyproj import CRS
 from pyproj.crs import CoordinateOperation, Datum, Ellipsoid, GeographicCRS, ProjectedCRS
 from pyproj.crs.datum import CustomDatum, CustomEllipsoid
-from pyproj.database import get_units_map
+from pyproj.database import get_units_map, query_crs_info
+from pyproj.enums import PJType
 from pyproj.exceptions import CRSError
 
 log = logging.getLogger(__name__)
@@ -133,7 +134,8 @@ class GeoKeys:
             return None
         if crs is None or not crs.is_vertical or crs.is_compound:
             return None
-        return _in_unit(crs, _linear_units().get(self._code(Key.VERTICAL_UNIT)))
+        crs = _in_unit(crs, _linear_units().get(self._code(Key.VERTICAL_UNIT)))
+        return _registered_vertical(crs.to_wkt())
 
     def _code(self, key: Key) -> int:
         """The EPSG code in a key, or 0."""
@@ -233,6 +235,18 @@ def _identified(wkt: str) -> CRS:
     crs = CRS.from_wkt(wkt)
     code = crs.to_epsg()
     return CRS.from_epsg(code) if code else crs
+
+
+@lru_cache(maxsize=64)
+def _registered_vertical(wkt: str) -> CRS:
+    """PROJ identifies a vertical system only by its name, which a change of unit has altered."""
+    crs = CRS.from_wkt(wkt)
+    if crs.to_epsg():
+        return crs
+    family = crs.name.partition(" (")[0]
+    entries = query_crs_info("EPSG", PJType.VERTICAL_CRS)
+    relatives = (CRS.from_epsg(entry.code) for entry in entries if entry.name.startswith(family))
+    return next((relative for relative in relatives if relative.equals(crs)), crs)
 
 
 @cache

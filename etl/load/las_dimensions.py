@@ -96,6 +96,10 @@ class PointFormat(NamedTuple):
         return self.id >= FIRST_EXTENDED_FORMAT
 
     @property
+    def has_waveform(self) -> bool:
+        return _WAVEFORM[0] in self.fields
+
+    @property
     def size(self) -> int:
         return np.dtype(self.fields).itemsize
 
@@ -152,6 +156,12 @@ POINT_FORMATS = (
 )
 
 
+def largest(name: str) -> int:
+    """The largest value that LAS can hold in a standard attribute of whole numbers."""
+    bits = _EXTENDED_BITS[name].width if name in _EXTENDED_BITS else 8 * STANDARD[name].size
+    return (1 << bits) - 1
+
+
 def format_holding(names: Collection[str]) -> PointFormat:
     """The smallest point format with all the standard dimensions among `names`.
 
@@ -159,5 +169,5 @@ def format_holding(names: Collection[str]) -> PointFormat:
     is not a whole number of the extended formats' steps.
     """
     wanted = {STANDARD[name] for name in names if name in STANDARD}
-    first = 0 if "ScanAngleRank" in names else FIRST_EXTENDED_FORMAT
+    first = 0 if wanted >= set(POINT_FORMATS[0].dimensions) else FIRST_EXTENDED_FORMAT
     return next(found for found in POINT_FORMATS[first:] if wanted <= set(found.dimensions))

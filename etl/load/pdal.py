@@ -4,17 +4,12 @@ PDAL writes to a staging table, from which the points come back as the chunks th
 reader gives. Both loaders thus share all that follows, and make the same dataset.
 """
 
-import json
-import os
-import shutil
 import subprocess
-import sys
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psycopg
@@ -25,8 +20,10 @@ from etl.db.layout import Layout
 from etl.db.url import split_password
 from etl.errors import EtlError
 from etl.load.las_dimensions import PointFormat
+from etl.load.pdal_program import Stage, installed_programs, las_reader, run_pipeline
 from etl.load.readers.las import LasSource
-from etl.load.readers.source import CHUNK_POINTS, Chunk, Source
+from etl.load.readers.source import Chunk, Source, gathered
+from etl.load.readers.streams import is_gzipped
 
 MOST_BYTES = 400 << 20  # PDAL holds a whole tile in memory; about 5 million points fit in this
 _OVERHEAD_BYTES = 45  # per point beyond its LAS record: doubles, unpacked flags, and indexes
@@ -37,8 +34,6 @@ _WILDCARDS = "*?[]{}"  # PDAL expands these in a file name
 
 # The lock that etl.db.layout.register takes: PDAL picks the next pcid without one.
 _LOCK_FORMATS = "DO $$ BEGIN PERFORM pg_advisory_xact_lock(hashtext('pointcloud_formats')); END $$"
-
-Stage = dict[str, Any]
 
 
 class PdalError(EtlError):
@@ -58,7 +53,8 @@ class Pdal:
         header, name = source.header, str(source.path.absolute())
         return (
             header.count * (header.point_size + _OVERHEAD_BYTES) <= MOST_BYTES
-            and "WavePacketIndex" not in dict(header.point_format.fields)
+            and not header.point_format.has_waveform
+            and not is_gzipped(source.path)
             and name.isprintable()
             and not any(wildcard in name for wildcard in _WILDCARDS)
         )
@@ -71,35 +67,24 @@ class Pdal:
             _staging_table(connection, schema) as name,
         ):
             table = sql.Identifier(schema, name)
-            reader, writer = _reader(source), _writer(url, schema, name)
+            reader = las_reader(source.path, [extra.dtype for extra in source.extras])
+            writer = _writer(url, schema, name)
             # Its layout differs between versions, so PDAL registers it, by writing one point.
             self._run([reader | {"count": 1}, writer | {"pre_sql": _LOCK_FORMATS}], url)
             pcid, layout = _take_layout(connection, table, source)
             self._run([reader, *_cutters(cell_size), writer | {"pcid": pcid}], url)
             _check_count(connection, table, source)
-            for batch in _batches(_patches(connection, table, layout)):
+            for batch in gathered(_patches(connection, table, layout)):
                 yield _as_built_in(batch, source)
 
     def _run(self, stages: list[Stage], url: str) -> None:
-        finished = subprocess.run(
-            [self.program, "pipeline", "--stdin"],
-            input=json.dumps({"pipeline": stages}).encode(),
-            capture_output=True,
-            env=os.environ | split_password(url)[1],
-        )
-        if finished.returncode != 0:
-            said = " ".join(finished.stderr.decode(errors="replace").split())[-300:]
-            raise _failure(stages[0]["filename"], said or f"exit status {finished.returncode}")
+        if said := run_pipeline(self.program, stages, split_password(url)[1]):
+            raise _failure(stages[0]["filename"], said)
 
 
 def find_pdal() -> Pdal | None:
     """The first of $ETL_PDAL, `pdal` on PATH and the one in .tools/ that has the plugin."""
-    beside_environment = Path(sys.prefix).parent / ".tools/bin/pdal"
-    for candidate in (os.environ.get("ETL_PDAL"), "pdal", beside_environment):
-        program = shutil.which(candidate) if candidate else None
-        if program and _has_plugin(program):
-            return Pdal(Path(program).absolute())
-    return None
+    return next((Pdal(program) for program in installed_programs() if _has_plugin(program)), None)
 
 
 def drop_staging(connection: psycopg.Connection, schema: str) -> None:
@@ -115,25 +100,13 @@ def drop_staging(connection: psycopg.Connection, schema: str) -> None:
                 connection.execute(_drop(schema, name))
 
 
-def _has_plugin(program: str) -> bool:
+def _has_plugin(program: Path) -> bool:
     try:
         # The exit status is 0 for an unknown stage too.
         listed = subprocess.run([program, "--options", "writers.pgpointcloud"], capture_output=True)
     except OSError:
         return False
     return b"pcid" in listed.stdout
-
-
-def _reader(source: LasSource) -> Stage:
-    """The CRS and the meaning of extra bytes are known already, so PDAL need not interpret them."""
-    stage: Stage = {"type": "readers.las", "filename": str(source.path.absolute())}
-    stage["ignore_vlr"] = ["LASF_Projection", "liblas", "LASF_Spec"]
-    if source.extras:
-        stage["extra_dims"] = [
-            f"Extra{i}={extra.dtype.replace('float32', 'float').replace('float64', 'double')}"
-            for i, extra in enumerate(source.extras)
-        ]
-    return stage
 
 
 def _cutters(cell_size: float) -> list[Stage]:
@@ -202,23 +175,6 @@ def _patches(
     for key in ids:
         [(text,)] = connection.execute(query, key).fetchall()
         yield patch.decode(bytes.fromhex(text), layout)
-
-
-def _batches(patches: Iterable[Chunk]) -> Iterator[Chunk]:
-    waiting: list[Chunk] = []
-    count = 0
-    for columns in patches:
-        waiting.append(columns)
-        count += len(columns["X"])
-        if count >= CHUNK_POINTS:
-            yield _joined(waiting)
-            waiting, count = [], 0
-    if waiting:
-        yield _joined(waiting)
-
-
-def _joined(parts: list[Chunk]) -> Chunk:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _as_built_in(columns: Chunk, source: LasSource) -> Chunk:

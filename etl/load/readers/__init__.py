@@ -1,32 +1,48 @@
-"""Readers of point files. `open_source` picks one by the file's content, not by its name."""
+"""Readers of point files. `open_source` picks one by the file's content."""
 
+import re
 from pathlib import Path
 
-from etl.errors import UserError
+from etl.load.readers import las_header, ply
+from etl.load.readers.foreign import open_foreign
 from etl.load.readers.las import open_las
-from etl.load.readers.las_header import SIGNATURE
+from etl.load.readers.lines import narrowed
+from etl.load.readers.scan import PDAL_SUFFIXES, POINT_SUFFIXES
 from etl.load.readers.source import Chunk, Source
+from etl.load.readers.streams import COPY_AGAIN, ReadError, open_bytes, plain_errors, suffix_of
+from etl.load.readers.text import open_text
 
 __all__ = ["SUFFIXES", "Chunk", "Source", "open_source"]
 
-SUFFIXES = (".las", ".laz")  # what to look for in a folder, in any letter case
+SUFFIXES = POINT_SUFFIXES
+
+_ARCHIVE = re.compile(rb"PK\x03\x04|7z\xbc\xaf|Rar!|BZh[1-9]1AY|\xfd7zXZ|.{257}ustar", re.DOTALL)
+_NOT_IN_TEXT = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_TEXT_CHECK_BYTES = 512
 
 
 def open_source(path: Path) -> Source:
     """Check the header. UserError if the file is missing, foreign, empty or cut short."""
-    try:
+    with plain_errors(path):
         if path.exists() and not path.is_file():
-            raise UserError(f"{path} is not a regular file. Name a LAS or LAZ file.")
-        with path.open("rb") as file:
-            start = file.read(len(SIGNATURE))
+            raise ReadError("is not a regular file. Save the points in one, and name that.")
+        with open_bytes(path) as file:
+            start = next(narrowed(file), b"")
         if not start:
-            raise UserError(f"{path} is empty. Copy it again, or leave it out.")
-        if start != SIGNATURE:
-            raise UserError(f"{path} is not a LAS or LAZ file. Convert it, or leave it out.")
-        return open_las(path)
-    except FileNotFoundError:
-        raise UserError(f"{path} does not exist. Check the name.") from None
-    except OSError as error:
-        raise UserError(
-            f"{path} cannot be read: {error.strerror}. Check its permissions and its disk."
-        ) from error
+            raise ReadError(f"is empty. {COPY_AGAIN}")
+        if start.startswith(las_header.SIGNATURE):
+            return open_las(path)
+        if ply.SIGNATURE.match(start):
+            return ply.open_ply(path, start)
+        if _ARCHIVE.match(start):
+            raise ReadError("is an archive or a workbook. Unpack it, or save it as CSV.")
+        suffix = suffix_of(path)
+        if suffix not in (*PDAL_SUFFIXES, ".obj") and _is_text(start):
+            return open_text(path)
+        if suffix in (".las", ".laz"):
+            raise ReadError(f"is not a LAS or LAZ file, whatever its name says. {COPY_AGAIN}")
+        return open_foreign(path)
+
+
+def _is_text(start: bytes) -> bool:
+    return not _NOT_IN_TEXT.search(start, endpos=_TEXT_CHECK_BYTES)

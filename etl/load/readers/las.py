@@ -9,29 +9,34 @@ from typing import BinaryIO
 import numpy as np
 
 from etl.db.layout import Dimension
-from etl.errors import UserError
 from etl.load import extra_bytes
 from etl.load.crs import georeference_of_las
+from etl.load.pdal_program import installed_programs
 from etl.load.readers import laz
-from etl.load.readers.las_header import DamagedError, Header, read_header
-from etl.load.readers.source import CHUNK_POINTS, MOST_DIMENSIONS, Chunk, Source
+from etl.load.readers.foreign import decompressed
+from etl.load.readers.las_header import Header, read_header
+from etl.load.readers.source import CHUNK_BYTES, CHUNK_POINTS, MOST_DIMENSIONS, Chunk, Source
+from etl.load.readers.streams import (
+    COPY_AGAIN,
+    DamagedError,
+    ReadError,
+    is_gzipped,
+    open_bytes,
+    plain_errors,
+)
 
-_CHUNK_BYTES = 32 << 20  # so that very wide points come in shorter chunks
-_WAY_OUT = "Copy it again, or leave it out."
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LasSource(Source):
     header: Header
     extras: tuple[Dimension, ...]  # those of `dimensions` that are extra bytes
+    decompressor: Path | None  # PDAL, where lazrs does not know the compression
 
     def chunks(self) -> Iterator[Chunk]:
         header = self.header
         record = np.dtype(header.point_format.fields + _extra_fields(self.extras))
-        step = min(CHUNK_POINTS, _CHUNK_BYTES // header.point_size)
-        with _plain_errors(self.path), self.path.open("rb") as file:
-            file.seek(header.points_start)
-            fill = laz.decoder(file, header) if header.compressed else _copier(file)
+        step = min(CHUNK_POINTS, CHUNK_BYTES // header.point_size)
+        with plain_errors(self.path), self._filler() as fill:
             for done in range(0, header.count, step):
                 raw = np.empty(min(step, header.count - done) * header.point_size, np.uint8)
                 fill(raw.data)
@@ -43,6 +48,17 @@ class LasSource(Source):
         values += self.header.offsets[axis]
         return values
 
+    @contextmanager
+    def _filler(self) -> Iterator[laz.Filler]:
+        if self.decompressor:
+            types = [extra.dtype for extra in self.extras]
+            with decompressed(self.decompressor, self.path, self.header, types) as file:
+                yield _copier(file)
+        else:
+            with open_bytes(self.path) as file:
+                file.seek(self.header.points_start)
+                yield laz.decoder(file, self.header) if self.header.compressed else _copier(file)
+
     def _columns(self, records: np.ndarray) -> Chunk:
         columns = {name: self.coordinate(axis, records[name]) for axis, name in enumerate("XYZ")}
         columns |= self.header.point_format.unpack(records)
@@ -52,14 +68,15 @@ class LasSource(Source):
 
 
 def open_las(path: Path) -> LasSource:
-    with _plain_errors(path), path.open("rb") as file:
+    with open_bytes(path) as file:
         header = read_header(file)
-        _check_length(path, file, header)
-        extras = _extras(header)
+        _check_length(file, header)
+        decompressor = _decompressor(path, file, header) if header.compressed else None
+    extras = _extras(header)
     if len(extras) > MOST_DIMENSIONS:
-        raise UserError(
-            f"{path} has {len(extras):,} extra attributes, and the limit is {MOST_DIMENSIONS}. "
-            "Save it with fewer."
+        raise ReadError(
+            f"has {len(extras):,} extra attributes, and the limit is {MOST_DIMENSIONS}."
+            " Save it with fewer."
         )
     crs, z_unit = georeference_of_las(path, header.records, header.uses_wkt, header.mins[0])
     return LasSource(
@@ -75,19 +92,32 @@ def open_las(path: Path) -> LasSource:
         standard_gps_time=header.standard_gps_time,
         header=header,
         extras=extras,
+        decompressor=decompressor,
     )
 
 
-def _check_length(path: Path, file: BinaryIO, header: Header) -> None:
+def _check_length(file: BinaryIO, header: Header) -> None:
     if header.count == 0:
-        raise UserError(f"{path} holds no points, by its header. Leave it out.")
+        raise ReadError("holds no points, by its header. Leave it out.")
     present = (header.points_end - header.points_start) // header.point_size
     if header.compressed:
-        laz.check(path, file, header)
+        laz.check(file, header)
     elif present < header.count:
-        raise UserError(f"{path} ends after {present:,} of its {header.count:,} points. {_WAY_OUT}")
+        raise ReadError(f"ends after {present:,} of its {header.count:,} points. {COPY_AGAIN}")
     if header.records_cut_short:
         raise EOFError
+
+
+def _decompressor(path: Path, file: BinaryIO, header: Header) -> Path | None:
+    if (cause := laz.unsupported(file, header)) is None:
+        return None
+    program = next(installed_programs(), None)
+    if program is None or header.point_format.has_waveform or is_gzipped(path):
+        raise ReadError(
+            f"is compressed in a way that cannot be read here ({cause}). Convert it with laszip"
+            + ("." if program else ", or install PDAL.")
+        )
+    return program
 
 
 def _extras(header: Header) -> tuple[Dimension, ...]:
@@ -108,15 +138,3 @@ def _copier(file: BinaryIO) -> laz.Filler:
             raise EOFError
 
     return fill
-
-
-@contextmanager
-def _plain_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except EOFError:
-        raise UserError(f"{path} is cut short. {_WAY_OUT}") from None
-    except DamagedError as error:
-        raise UserError(f"{path} is damaged: {error}. {_WAY_OUT}") from error
-    except OSError as error:
-        raise UserError(f"{path} cannot be read: {error.strerror}. {_WAY_OUT}") from error

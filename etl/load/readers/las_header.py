@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from etl.load.las_dimensions import POINT_FORMATS, PointFormat
 from etl.load.readers.source import Triple
+from etl.load.readers.streams import DamagedError
 
 SIGNATURE = b"LASF"
 MOST_RECORDS = 100_000  # real files have up to some hundreds
@@ -24,12 +25,9 @@ _EXTENDED_RECORD = struct.Struct("<2x16sHQ32x")
 _USERS_WE_READ = ("LASF_Projection", "LASF_Spec", "liblas", "laszip encoded")
 _STANDARD_GPS_TIME, _USES_WKT = 1, 16
 _COMPRESSED = 0xC0
+_LARGEST_FILE = 1 << 42  # bytes; file systems refuse to seek much further
 
 Records = dict[tuple[str, int], bytes]  # by user and record id
-
-
-class DamagedError(ValueError):
-    """The file contradicts itself. The message continues "the file is damaged: "."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +120,7 @@ def _records(
 
 
 def _unpack(file: BinaryIO, layout: struct.Struct, at: int) -> tuple:
-    if at > file.seek(0, os.SEEK_END):
+    if at > _LARGEST_FILE:
         raise EOFError
     file.seek(at)
     return layout.unpack(_exactly(file, layout.size))

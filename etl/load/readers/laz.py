@@ -4,13 +4,12 @@ import os
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import BinaryIO
 
 import lazrs
 
-from etl.errors import UserError
-from etl.load.readers.las_header import DamagedError, Header
+from etl.load.readers.las_header import Header
+from etl.load.readers.streams import DamagedError
 
 Filler = Callable[[memoryview], None]  # fills a buffer with the next point records
 
@@ -22,21 +21,25 @@ _TABLE_POSITION = struct.Struct("<q")
 _TABLE_START = struct.Struct("<4xI")
 
 
-def check(path: Path, file: BinaryIO, header: Header) -> None:
-    """Refuse a file that is cut short, claims too many points, or that lazrs cannot read."""
+def check(file: BinaryIO, header: Header) -> None:
+    """Refuse a file that is cut short, or claims too many points."""
     record = header.records.get(_LASZIP_RECORD)
     if record is None:
         raise DamagedError("it is compressed, and does not say how")
     if not record.startswith(_UNCHUNKED):
         _check_chunk_table(file, header, record)
+
+
+def unsupported(file: BinaryIO, header: Header) -> str | None:
+    """Why lazrs cannot read this kind of LAZ, if it cannot."""
     try:
         file.seek(header.points_start)
         decoder(file, header)
     except DamagedError as error:
-        raise UserError(
-            f"{path} is compressed in a way that cannot be read here ({error.__cause__}). "
-            "Convert it with laszip or `pdal translate`."
-        ) from error
+        if "not supported" in str(error.__cause__):
+            return str(error.__cause__)
+        raise
+    return None
 
 
 def decoder(file: BinaryIO, header: Header) -> Filler:

@@ -1,7 +1,7 @@
 """What every reader gives: the facts of a point file, and its points in chunks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,26 +11,29 @@ from pyproj import CRS
 from etl.db.layout import Dimension
 
 CHUNK_POINTS = 500_000  # some tens of megabytes, and enough to hide Python's overhead
+CHUNK_BYTES = 32 << 20  # so that very wide points come in shorter chunks
 MOST_DIMENSIONS = 500  # surveys have under 50
 
 Triple = tuple[float, float, float]
 Chunk = dict[str, np.ndarray]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Source(ABC):
     """A point file whose header has been checked. It holds no open file, so it can be pickled."""
 
     path: Path
-    count: int | None
-    crs: CRS | None
-    z_unit: float | None  # metres per unit of height, where the file says
-    scales: Triple | None  # the grid that the coordinates lie on; text has none
-    offsets: Triple | None
-    mins: Triple | None  # as the header claims, which may be wrong
-    maxs: Triple | None
     dimensions: tuple[Dimension, ...]  # all but X, Y and Z
-    standard_gps_time: bool  # GpsTime is adjusted standard time, not seconds of the week
+    crs: CRS | None
+    count: int | None = None
+    z_unit: float | None = None  # metres per unit of height, where the file says
+    xy_unit: float | None = None  # the same for X and Y, where it says so outside a CRS
+    scales: Triple | None = None  # the grid that the coordinates lie on; text has none
+    offsets: Triple | None = None
+    mins: Triple | None = None  # as the header claims, which may be wrong
+    maxs: Triple | None = None
+    standard_gps_time: bool = False  # GpsTime is adjusted standard time, not seconds of the week
+    warnings: tuple[str, ...] = ()  # what was assumed or left out, as clauses to follow its name
 
     @abstractmethod
     def chunks(self) -> Iterator[Chunk]:
@@ -38,3 +41,22 @@ class Source(ABC):
 
         Raises UserError where the file turns out to be damaged or cut short.
         """
+
+
+def gathered(pieces: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Small pieces of a cloud, joined into chunks of about the usual size."""
+    waiting: list[Chunk] = []
+    points = size = 0
+    for piece in pieces:
+        waiting.append(piece)
+        points += len(piece["X"])
+        size += sum(values.nbytes for values in piece.values())
+        if points >= CHUNK_POINTS or size >= CHUNK_BYTES:
+            yield _joined(waiting)
+            waiting, points, size = [], 0, 0
+    if points:
+        yield _joined(waiting)
+
+
+def _joined(pieces: list[Chunk]) -> Chunk:
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
