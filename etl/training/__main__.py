@@ -14,15 +14,15 @@ from etl.operators.classify.model import SHIPPED
 from etl.operators.cloud import Cloud, canonical
 from etl.training import Scene, scenes_of, simulated_scenes, train
 
-# The open sites, all in metres: the number of altered copies of each, and its fold.
+# The open sites, all in metres: the number of altered copies of each, and the original's weight.
 SITES = {
-    "delft": (16, 0),
-    "amsterdam-ahn3": (2, 0),
-    "amsterdam-ahn4": (4, 0),
-    "sparse-rural": (5, 0),
-    "montpellier": (14, 1),
-    "overhang": (5, 1),
-    "sparse-town": (9, 1),
+    "delft": (16, 20),
+    "amsterdam-ahn3": (2, 1),
+    "amsterdam-ahn4": (3, 2),
+    "sparse-rural": (12, 4),
+    "montpellier": (16, 8),
+    "overhang": (5, 2),
+    "sparse-town": (16, 12),
 }
 SIMULATED_TOWNS = 16
 _COLUMNS = "X", "Y", "Z", "ReturnNumber", "NumberOfReturns", "Classification"
@@ -37,9 +37,9 @@ def read_site(folder: Path) -> Cloud:
 
 
 def shipped_scenes(data: Path, without: Collection[str] = ()) -> Iterator[Scene]:
-    for seed, (site, (copies, fold)) in enumerate(SITES.items()):
+    for seed, (site, (copies, weight)) in enumerate(SITES.items()):
         if site not in without:
-            yield from scenes_of(read_site(data / "sites" / site), copies, fold, seed)
+            yield from scenes_of(read_site(data / "sites" / site), copies, weight, seed)
     yield from simulated_scenes(SIMULATED_TOWNS)
 
 

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 PLANTS = Class.LOW_VEGETATION, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION
 WATER, BRIDGES = 9, (17, 26)  # 26 is the Dutch surveys' code
 UNKNOWN = Class.NEVER_CLASSIFIED, Class.OVERLAP, WATER
-SAMPLES = 15_000  # at most, from one scene for one step, so that no scene outweighs the rest
+SAMPLES = 8_000  # at most, from one scene for one step, so that no scene outweighs the rest
 # What LightGBM writes but does not need to predict; leaving it out halves the file.
 _STATISTICS = "tree_sizes", "split_gain", "leaf_weight", "leaf_count", "internal_"
 
@@ -28,7 +28,7 @@ _STATISTICS = "tree_sizes", "split_gain", "leaf_weight", "leaf_count", "internal
 @dataclass(frozen=True)
 class Scene:
     cloud: Cloud  # with true classes; it is classified whole, so keep it within a few km2
-    fold: int  # 0 or 1; copies of one place belong to the same fold
+    weight: float = 1  # how many times SAMPLES it gives
 
 
 class Lesson(NamedTuple):
@@ -36,19 +36,18 @@ class Lesson(NamedTuple):
     ignored: tuple[int, ...]
     trees: int
     leaves: int
-    feeds_back: bool = False  # a later step takes the answer as a feature
 
 
 # Producers disagree on whether grass is ground, and on whether a bridge is a building.
 _GROUND = (Class.GROUND,), (*UNKNOWN, Class.LOW_VEGETATION)
 _BUILDING = (Class.BUILDING,), (*UNKNOWN, *BRIDGES)
 LESSONS = {
-    "floor": Lesson(*_GROUND, trees=60, leaves=40, feeds_back=True),
+    "floor": Lesson(*_GROUND, trees=60, leaves=40),
     "floor_again": Lesson(*_GROUND, trees=80, leaves=48),
     "ground": Lesson(*_GROUND, trees=40, leaves=24),
-    "building": Lesson(*_BUILDING, trees=80, leaves=48, feeds_back=True),
-    "building_again": Lesson(*_BUILDING, trees=60, leaves=40, feeds_back=True),
-    "building_last": Lesson(*_BUILDING, trees=60, leaves=40),
+    "building": Lesson(*_BUILDING, trees=80, leaves=48),
+    "building_again": Lesson(*_BUILDING, trees=80, leaves=64),
+    "building_last": Lesson(*_BUILDING, trees=80, leaves=64),
     "plant": Lesson(PLANTS, UNKNOWN, trees=30, leaves=24),
 }
 
@@ -73,35 +72,18 @@ def train(scenes: Iterable[Scene], samples: int = SAMPLES, threads: int = 1) -> 
     texts = {}
     for step in STEPS:
         examples = [
-            _examples(question, scene.cloud.classes, samples, random)
+            _examples(question, scene.cloud.classes, int(samples * scene.weight), random)
             for question, scene in zip(questions, scenes, strict=True)
         ]
         log.info("%s: %d examples", step, sum(len(some.answers) for some in examples))
         texts[step] = _fit(examples, LESSONS[step], threads)
         if step != STEPS[-1]:
-            by_fold = _answerers(texts[step], examples, scenes, LESSONS[step], threads)
+            trees = Trees.parse(texts[step])
             questions = [
-                inquiry.send(by_fold[scene.fold].log_odds(question.features))
-                for inquiry, question, scene in zip(inquiries, questions, scenes, strict=True)
+                inquiry.send(trees.log_odds(question.features))
+                for inquiry, question in zip(inquiries, questions, strict=True)
             ]
     return model_text(texts)
-
-
-def _answerers(
-    text: str, examples: list[Examples], scenes: list[Scene], lesson: Lesson, threads: int
-) -> list[Trees]:
-    """The trees that answer each fold during training.
-
-    An answer that is fed back comes from trees that never saw the place. Otherwise the next step
-    would learn to trust it more than it deserves on a new survey.
-    """
-    others = [
-        [some for some, scene in zip(examples, scenes, strict=True) if scene.fold != fold]
-        for fold in (0, 1)
-    ]
-    if lesson.feeds_back and all(others):
-        return [Trees.parse(_fit(some, lesson, threads)) for some in others]
-    return [Trees.parse(text)] * 2
 
 
 def _examples(
@@ -124,10 +106,10 @@ def _fit(examples: Sequence[Examples], lesson: Lesson, threads: int) -> str:
     settings = {
         "objective": "binary",
         "num_leaves": lesson.leaves,
-        "learning_rate": 12 / (lesson.trees + 10),
-        "min_data_in_leaf": 100,
+        "learning_rate": 16 / (lesson.trees + 10),
+        "min_data_in_leaf": 50,
         "lambda_l2": 10,
-        "feature_fraction": 0.5,
+        "feature_fraction": 0.4,
         "use_missing": False,
         "deterministic": True,
         "force_col_wise": True,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from etl.operators.cloud import Class, Cloud
 
@@ -12,20 +13,60 @@ SUNK = 1.5  # m that a building may sink into the slope above it
 
 
 def on_rough_land(cloud: Cloud, random: Generator) -> Cloud:
-    """With hills, scarps, banks and ditches. Buildings stay upright and whole."""
-    lift = random.uniform(0, 0.3) * _waves(cloud, random.uniform(100, 400), random)
+    """With hills, scarps, terraces and ramps. Buildings stay upright and whole."""
+    extent = max(np.ptp(cloud.x), np.ptp(cloud.y), 50)
+    hills = random.uniform(0, 0.7) ** 2 * _waves(cloud, random.uniform(150, 600), random)
+    lift = _terraced(cloud, hills, random) if random.random() < 0.4 else hills
     lift += random.uniform(0, 0.12) * _waves(cloud, random.uniform(15, 50), random)
-    for _ in range(random.integers(1, 4)):
-        # A scarp follows a contour of some other field, and fades in and out along it.
-        beyond = _waves(cloud, random.uniform(150, 500), random) + random.uniform(-15, 15)
-        height = np.exp(random.uniform(np.log(1.5), np.log(16)))
-        run = height / np.exp(random.uniform(np.log(0.6), np.log(8)))
-        profile = np.clip(beyond / run, 0, 1)
-        if random.random() < 0.4:
-            profile -= np.clip((beyond - run - random.uniform(3, 20)) / run, 0, 1)
-            height = min(height, run) * random.choice([-1, 1])
-        lift += height * profile * np.clip(0.7 + _waves(cloud, 250, random) / 50, 0, 1)
+    lumps = np.clip(_waves(cloud, 150, random) / 15, 0, 1) * random.uniform(0, 0.25)
+    lift += lumps * _waves(cloud, random.uniform(5, 12), random)
+    for _ in range(random.integers(1, 5)):
+        lift += _scarp(cloud, random)
+    for _ in range(random.integers(1 + int(extent / 30))):
+        lift += _ramp(cloud, random)
     return replace(cloud, z=cloud.z + _level_under_buildings(cloud, lift))
+
+
+def _spread(low: float, high: float, random: Generator) -> float:
+    """A random number that is as likely in one doubling as in another."""
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def _terraced(cloud: Cloud, hills: np.ndarray, random: Generator) -> np.ndarray:
+    """Hills cut into benches, in places, as by a quarry or by gardens."""
+    step, riser = _spread(1.5, 12, random), random.uniform(0.03, 0.4)
+    benches = step * (hills // step + np.clip((hills / step % 1 - 0.5) / riser + 0.5, 0, 1))
+    return hills + (benches - hills) * np.clip(0.7 + _waves(cloud, 200, random) / 25, 0, 1)
+
+
+def _scarp(cloud: Cloud, random: Generator) -> np.ndarray:
+    """A cliff, bank or ditch that follows a contour of some field, and fades in and out."""
+    beyond = _waves(cloud, random.uniform(150, 500), random) + random.uniform(-15, 15)
+    height = _spread(1.5, 25, random)
+    run = height / _spread(0.6, 15, random)
+    profile = np.clip(beyond / run, 0, 1)
+    if random.random() < 0.4:
+        profile -= np.clip((beyond - run - random.uniform(3, 20)) / run, 0, 1)
+        height = min(height, run) * random.choice([-1, 1])
+    return height * profile * np.clip(0.7 + _waves(cloud, 250, random) / 50, 0, 1)
+
+
+def _ramp(cloud: Cloud, random: Generator) -> np.ndarray:
+    """A raised or sunken yard behind retaining walls, which one end joins to the land."""
+    centre = random.integers(len(cloud))
+    along, across = _axes(cloud, (cloud.x[centre], cloud.y[centre]), random.uniform(0, 2 * np.pi))
+    length, width = random.uniform(30, 120), _spread(8, 70, random)
+    height = _spread(1, 7, random) * random.choice([-1, 1])
+    climb = np.clip(along / min(abs(height) / random.uniform(0.05, 0.3), length), 0, 1)
+    return height * climb * ((along < length) & (np.abs(across) < width / 2))
+
+
+def _axes(
+    cloud: Cloud, centre: tuple[float, float], heading: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far each point lies along a heading, and across it."""
+    x, y = cloud.x - centre[0], cloud.y - centre[1]
+    return x * np.cos(heading) + y * np.sin(heading), y * np.cos(heading) - x * np.sin(heading)
 
 
 def _waves(cloud: Cloud, wavelength: float, random: Generator) -> np.ndarray:
@@ -38,20 +79,42 @@ def _waves(cloud: Cloud, wavelength: float, random: Generator) -> np.ndarray:
     return field
 
 
-def _level_under_buildings(cloud: Cloud, lift: np.ndarray) -> np.ndarray:
+def _buildings(cloud: Cloud) -> tuple[np.ndarray, np.ndarray]:
+    """The building points, and for each a number that its whole block shares."""
     built = np.flatnonzero(cloud.classes == Class.BUILDING)
     if not len(built):
-        return lift
+        return built, built
     pixels = tuple(((a[built] - a.min()) / 2).astype(np.intp) for a in (cloud.y, cloud.x))
     mask = np.zeros([axis.max() + 1 for axis in pixels], bool)
     mask[pixels] = True
-    labels, count = ndimage.label(mask, np.ones((3, 3)))
-    building = labels[pixels] - 1
-    highest = np.full(count, -np.inf)
-    np.maximum.at(highest, building, lift[built])
-    mean = np.bincount(building, lift[built]) / np.bincount(building)
-    lift[built] = np.maximum(mean, highest - SUNK)[building]
+    return built, ndimage.label(mask, np.ones((3, 3)))[0][pixels].astype(np.intp) - 1
+
+
+def _level_under_buildings(cloud: Cloud, lift: np.ndarray) -> np.ndarray:
+    built, block = _buildings(cloud)
+    mean = np.bincount(block, lift[built]) / np.bincount(block)
+    highest = np.full(len(mean), -np.inf)
+    np.maximum.at(highest, block, lift[built])
+    lift[built] = np.maximum(mean, highest - SUNK)[block]
     return lift
+
+
+def with_glass_roofs(cloud: Cloud, random: Generator) -> Cloud:
+    """With some roofs that let most pulses through to the floor, as a greenhouse does."""
+    built, block = _buildings(cloud)
+    ground = cloud.of_class(Class.GROUND)
+    if not len(built) or not len(ground):
+        return cloud
+    clarity = random.uniform(0.4, 1, block.max() + 1) * (random.random(block.max() + 1) < 0.25)
+    glass = built[random.random(len(built)) < clarity[block]]
+    floor = cloud[glass]
+    nearest = KDTree(ground.xyz[:, :2]).query(floor.xyz[:, :2])[1]
+    floor.z[:] = ground.z[nearest] + random.normal(0, 0.03, len(floor))
+    floor.classes[:] = Class.NEVER_CLASSIFIED  # producers disagree on a floor under a roof
+    floor.return_number[:] = floor.return_count[:] = 2
+    both = Cloud(*map(np.append, vars(cloud).values(), vars(floor).values()))
+    both.return_number[glass], both.return_count[glass] = 1, 2
+    return both
 
 
 def with_halls(cloud: Cloud, random: Generator) -> Cloud:
@@ -71,9 +134,7 @@ def with_halls(cloud: Cloud, random: Generator) -> Cloud:
 def _with_hall(
     cloud: Cloud, centre: tuple[float, float], heading: float, size: np.ndarray, random: Generator
 ) -> Cloud:
-    x, y = cloud.x - centre[0], cloud.y - centre[1]
-    along = x * np.cos(heading) + y * np.sin(heading)
-    across = y * np.cos(heading) - x * np.sin(heading)
+    along, across = _axes(cloud, centre, heading)
     covered = (np.abs(along) < size[0] / 2) & (np.abs(across) < size[1] / 2)
     if not covered.any():
         return cloud

@@ -8,20 +8,20 @@ from numpy.random import Generator
 from etl.operators.cloud import Cloud, canonical
 from etl.operators.simulate import Sensor, random_town, scan
 from etl.training.fit import Scene
-from etl.training.landscapes import on_rough_land, with_halls
+from etl.training.landscapes import on_rough_land, with_glass_roofs, with_halls
 from etl.training.sensors import another_sensor, thinned, turned
 
 SPARSEST = 0.25  # points per m2 that a copy is thinned to
-COPY_POINTS = 120_000  # at most; many small copies teach more than a few large ones
-COPY_SIDE = 500.0  # m at most
+COPY_POINTS = 90_000  # at most; many small copies teach more than a few large ones
+COPY_SIDE = 400.0  # m at most
 HALL_SIDE = 120.0  # m; a smaller scene has no room for a hall
 
 
-def scenes_of(cloud: Cloud, copies: int, fold: int, seed: int = 0) -> Iterator[Scene]:
+def scenes_of(cloud: Cloud, copies: int, weight: float, seed: int = 0) -> Iterator[Scene]:
     """A labelled cloud, and copies of parts of it at densities from its own down to SPARSEST."""
     if not len(cloud):
         return
-    yield Scene(cloud, fold)
+    yield Scene(cloud, weight)
     random = np.random.default_rng(seed)
     squares = np.unique(np.floor(cloud.x / 4) + 1j * np.floor(cloud.y / 4))
     density = len(cloud) / (16 * len(squares))
@@ -29,18 +29,18 @@ def scenes_of(cloud: Cloud, copies: int, fold: int, seed: int = 0) -> Iterator[S
         side = min(np.sqrt(COPY_POINTS / wanted), COPY_SIDE)
         part = _part(thinned(cloud, wanted / density, random), side, random)
         if len(part):
-            yield Scene(_altered(turned(part, random), random), fold)
+            yield Scene(_altered(turned(part, random), random))
 
 
 def simulated_scenes(count: int, seed: int = 0) -> Iterator[Scene]:
     """Random towns, from sparse scans to dense ones."""
     random = np.random.default_rng(seed)
     for number, density in enumerate(np.geomspace(1.5 * SPARSEST, 12, count)):
-        side = min(np.sqrt(COPY_POINTS / density), 0.7 * COPY_SIDE)
+        side = min(np.sqrt(COPY_POINTS / density), 0.8 * COPY_SIDE)
         sensor = Sensor(noise=random.uniform(0.01, 0.04), slant=random.uniform(5, 30))
         town = random_town(float(side), seed=int(random.integers(1000, 2**31)))
         cloud = scan(town, density, seed=number, sensor=sensor).cloud()
-        yield Scene(_altered(cloud, random), number % 2)
+        yield Scene(_altered(cloud, random))
 
 
 def _part(cloud: Cloud, side: float, random: Generator) -> Cloud:
@@ -56,6 +56,8 @@ def _part(cloud: Cloud, side: float, random: Generator) -> Cloud:
 def _altered(cloud: Cloud, random: Generator) -> Cloud:
     if min(np.ptp(cloud.x), np.ptp(cloud.y)) > HALL_SIDE and random.random() < 0.35:
         cloud = with_halls(cloud, random)
-    if random.random() < 0.5:
+    if random.random() < 0.3:
+        cloud = with_glass_roofs(cloud, random)
+    if random.random() < (0.8 if np.ptp(cloud.x) > 2 * HALL_SIDE else 0.4):
         cloud = on_rough_land(cloud, random)
     return canonical(*vars(another_sensor(cloud, random)).values())[0]

@@ -43,6 +43,13 @@ def last_returns(cloud: Cloud) -> Cloud:
     return without_returns(cloud[cloud.return_number == cloud.return_count])
 
 
+def dense_crowns(cloud: Cloud, random: Generator) -> Cloud:
+    """As from a weak laser over trees in full leaf: few pulses get past their first echo."""
+    through = random.random(len(cloud)) < random.choice([0, 0.1, 0.3])
+    count = np.where(through, cloud.return_count, np.uint8(1))
+    return replace(cloud, return_count=count)[through | (cloud.return_number == 1)]
+
+
 def slow_receiver(cloud: Cloud, random: Generator) -> Cloud:
     """As from a sensor that tells few echoes apart, so that most leaves are single returns."""
     cloud = cloud[(cloud.return_number == 1) | (cloud.return_number == cloud.return_count)]
@@ -78,13 +85,14 @@ def with_strays(cloud: Cloud, random: Generator) -> Cloud:
 
 def another_sensor(cloud: Cloud, random: Generator) -> Cloud:
     """A random mix of the faults above."""
+    spacing = np.sqrt(np.ptp(cloud.x) * np.ptp(cloud.y) / len(cloud))  # high flights are noisier
     if random.random() < 0.4:
-        cloud = blurred(cloud, random.uniform(0.01, 0.06), random)
+        cloud = blurred(cloud, random.uniform(0.01, 0.04 + 0.04 * min(spacing, 2)), random)
     if random.random() < 0.35:
         cloud = strips_shifted(cloud, random)
     if random.random() < 0.4:
         cloud = with_strays(cloud, random)
-    match random.choice(5, p=(0.35, 0.15, 0.2, 0.22, 0.08)):
+    match random.choice(6, p=(0.3, 0.15, 0.13, 0.14, 0.06, 0.22)):
         case 1:
             return without_returns(cloud)
         case 2:
@@ -93,4 +101,6 @@ def another_sensor(cloud: Cloud, random: Generator) -> Cloud:
             return slow_receiver(cloud, random)
         case 4:
             return first_and_last(cloud, random)
+        case 5:
+            return dense_crowns(cloud, random)
     return cloud

@@ -10,7 +10,7 @@ from etl.errors import UserError
 from etl.operators.classify.trees import Inquiry, Result, Trees
 
 SHIPPED = Path(__file__).with_name("model.txt")
-HEADER = "pgcity classifier 1"  # the number changes whenever a feature does
+HEADER = "pgcity classifier 2"  # the number changes whenever a feature does
 STEPS = "floor", "floor_again", "ground", "building", "building_again", "building_last", "plant"
 _SEPARATOR = "\n\nstep="
 

@@ -18,27 +18,33 @@ LANES = 32  # candidates are padded to a multiple of this, so that no loop has a
 FAR = 1e4  # m; where the padding lies
 
 BALL = "radius", "nx", "ny", "nz", "thickness", "flatness", "width", "offset", "aside", "pierced"
-SUPPORT = "count", "on_small", "on_large", "level", "higher", "pierced", "above", "below"
-VOTES = "small", "large", "wide", "my_plane", "their_plane", "level", "above", "below", "roofed"
+SUPPORT = "count", "on_small", "on_large", "level", "higher", "pierced", "above", "below", "full"
+VOTES = "small", "large", "wide", "my_plane", "their_plane", "level", "above", "below"
+ROOFING = "overhead", "eaves", "underneath", "touching", "around", "aside", "rise", "leaves"
 
 f32 = np.float32
 _kernel = numba.njit(cache=True, fastmath=True, error_model="numpy")
 
 
-def describe(voxels: Voxels, chosen: np.ndarray, pierced: np.ndarray) -> list[np.ndarray]:
+def describe(
+    voxels: Voxels, chosen: np.ndarray, pierced: np.ndarray, fullness: np.ndarray
+) -> list[np.ndarray]:
     """Rows of BALL for the small ball and for the large one, and of SUPPORT, for chosen voxels."""
-    channels = np.vstack([voxels.place, pierced])
+    channels = np.vstack([voxels.place, pierced, fullness])
     rows = _describe(channels, voxels.starts, voxels.tiles.values.shape[1], voxels.tile, chosen)
     return np.split(rows, [len(BALL), 2 * len(BALL)])
 
 
-def poll(voxels: Voxels, chosen: np.ndarray, belief: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    """Rows of VOTES: the mean belief of several kinds of neighbour, for chosen voxels.
+def poll(
+    voxels: Voxels, chosen: np.ndarray, belief: np.ndarray, planes: np.ndarray
+) -> list[np.ndarray]:
+    """Rows of VOTES, the mean belief of several kinds of neighbour, and rows of ROOFING.
 
-    `planes` has the rows radius, nx, ny and nz, for all voxels.
+    `planes` has the rows radius, nx, ny, nz and how roof-like the plane is, for all voxels.
     """
-    channels = np.vstack([voxels.place, belief, planes])
-    return _poll(channels, voxels.starts, voxels.tiles.values.shape[1], voxels.tile, chosen)
+    channels = np.vstack([voxels.place, belief, planes[:4], belief * belief * planes[4]])
+    rows = _poll(channels, voxels.starts, voxels.tiles.values.shape[1], voxels.tile, chosen)
+    return np.split(rows, [len(VOTES)])
 
 
 @numba.njit(cache=True)
@@ -183,7 +189,7 @@ def _support(
     near: np.ndarray, count: int, at: tuple, radius: f32, small: tuple, large: tuple
 ) -> tuple:
     """The values of SUPPORT: how far the two balls' planes carry on, and what lies overhead."""
-    n = on_small = on_large = level = higher = pierced = above = below = f32(0)
+    n = on_small = on_large = level = higher = pierced = above = below = full = f32(0)
     column = f32(0.4) * radius * radius
     for j in range(count):
         dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
@@ -195,16 +201,17 @@ def _support(
         level += w * f32(abs(dz) < f32(ON_PLANE))
         higher += w * f32(dz > f32(0.5))
         pierced += w * near[3, j]
+        full += w * near[4, j]
         above += f32((across < column) & (dz > f32(0.75) * radius))
         below += f32((across < column) & (dz < f32(-0.75) * radius))
-    return n, on_small / n, on_large / n, level / n, higher / n, pierced / n, above, below
+    return n, on_small / n, on_large / n, level / n, higher / n, pierced / n, above, below, full / n
 
 
 @numba.njit(cache=True)
 def _poll(
     channels: np.ndarray, starts: np.ndarray, columns: int, tiles: np.ndarray, chosen: np.ndarray
 ) -> np.ndarray:
-    rows = np.empty((len(VOTES), len(chosen)), np.float32)
+    rows = np.empty((len(VOTES) + len(ROOFING), len(chosen)), np.float32)
     near = _buffer(channels, starts)
     tile, count = -1, 0
     for i, voxel in enumerate(chosen):
@@ -214,9 +221,8 @@ def _poll(
         at = channels[0, voxel], channels[1, voxel], channels[2, voxel]
         normal = channels[5, voxel], channels[6, voxel], channels[7, voxel]
         radius = channels[4, voxel]
-        values = _ball_votes(near, count, at, radius, normal) + _column_votes(
-            near, count, at, radius
-        )
+        votes = _ball_votes(near, count, at, radius, normal)
+        values = votes + _column_votes(near, count, at, radius) + _roofing(near, count, at, radius)
         for k in range(len(values)):
             rows[k, i] = values[k]
     return rows
@@ -242,10 +248,10 @@ def _ball_votes(near: np.ndarray, count: int, at: tuple, radius: f32, normal: tu
 
 @_kernel
 def _column_votes(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
-    """Mean beliefs at the voxel's level, above it and below it; and the belief right overhead."""
-    n1 = v1 = v2 = v3 = v4 = f32(0)
+    """Mean beliefs at the voxel's level, above it and below it."""
+    n1 = v1 = v2 = v3 = f32(0)
     n2 = n3 = f32(1e-3)
-    wide, narrow = min(f32(4) * radius * radius, f32(REACH**2)), f32(0.2) * radius * radius
+    wide = min(f32(4) * radius * radius, f32(REACH**2))
     for j in range(count):
         dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
         across = dx * dx + dy * dy
@@ -255,5 +261,29 @@ def _column_votes(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple
         belief = near[3, j]
         n1, n2, n3 = n1 + level, n2 + above, n3 + below
         v1, v2, v3 = v1 + level * belief, v2 + above * belief, v3 + below * belief
-        v4 += above * belief * f32(across < narrow)
-    return v1 / n1, v2 / n2, v3 / n3, v4
+    return v1 / n1, v2 / n2, v3 / n3
+
+
+@_kernel
+def _roofing(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
+    """The values of ROOFING: where the sure roof lies, which walls and chimneys belong to."""
+    overhead = eaves = underneath = touching = leaves = x = y = z = f32(0)
+    n = around = f32(1e-3)
+    scale = f32(1) / (radius * radius)
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        across, roof = dx * dx + dy * dy, near[8, j]
+        # Each weight fades to nothing, at 0.7, 1.4, 1 and 1.4 radii.
+        narrow = max(f32(1) - f32(2) * scale * across, f32(0))
+        wide = max(f32(1) - max(f32(0.5) * scale, f32(REACH**-2)) * across, f32(0))
+        ball = max(f32(1) - scale * (across + dz * dz), f32(0))
+        overhead += roof * narrow * f32(dz > f32(0.3))
+        eaves += roof * wide * f32(dz > f32(-0.3))
+        underneath += roof * narrow * f32(dz < f32(-0.3))
+        touching += roof * ball
+        leaves += (f32(1) - near[3, j]) * wide * f32(dz > f32(0.3))
+        inside = f32(across < f32(REACH**2))
+        w = roof * inside
+        n, around, x, y, z = n + inside, around + w, x + w * dx, y + w * dy, z + w * dz
+    aside = np.sqrt(x * x + y * y) / around
+    return overhead, eaves, underneath, touching, around / n, aside, z / around, leaves

@@ -17,6 +17,8 @@ OBJECT_REACH = REACH * (1 + len(REFINEMENTS))  # m beyond the tiles that overlap
 PLANT_HEIGHTS = 0.5, 1.5  # m; where medium and high vegetation begin
 PLANT_CLASSES = np.array([Class.LOW_VEGETATION, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION])
 SURE = 4.0  # log odds that stand, unless the neighbours disagree
+ROOF_FLATNESS = 0.12  # a ball's thickness over its width; at twice this it is no roof at all
+ROOF_NZ = 0.4  # the upward part of the normal; a steeper plane is a wall
 LONELY = 3  # voxels within REACH, itself included
 HIGH_NOISE_GAP = 12.0  # m above everything else nearby: more than a lamp post or a bare treetop
 
@@ -35,10 +37,10 @@ def classify_objects(
         wanted = voxels.near(own.grown(REACH * (len(REFINEMENTS) - done)))
         columns = np.flatnonzero((wanted & _in_doubt(voxels, odds))[described])
         asked = described[columns]
-        votes = poll(voxels, asked, probability(odds), planes)
+        votes, roofing = poll(voxels, asked, probability(odds), planes)
         # Bytes are finest near 0, and a vote matters most near 0 and near 1.
-        contrast = (votes[:-1] + 0.01) / np.abs(1.01 - votes[:-1])
-        heard = np.vstack([features[:, columns], encoded([odds[asked], *contrast, votes[-1]])])
+        contrast = (votes + 0.01) / np.abs(1.01 - votes)
+        heard = np.vstack([features[:, columns], encoded([odds[asked], *contrast, *roofing])])
         odds[asked] = yield Question(step, heard, voxels.point[asked])
 
     classes = np.where(odds > 0, Class.BUILDING, Class.OTHER).astype(np.uint8)
@@ -62,9 +64,15 @@ def _first_sight(
     # Some sensors give every pulse a first and a last return, so ask for something underneath.
     has_room = cloud.z[points] - eroded(ground.surface.z, 1).take(ground.pixel[points]) > 0.5
     pierced = voxels.mean((number < count) & has_room)
-    small, large, support = describe(voxels, chosen, pierced)
-    planes, lonely = np.zeros((4, len(voxels)), np.float32), np.zeros(len(voxels), bool)
-    planes[:, chosen] = small[:4]
+    # A solid surface stops every pulse, so its voxels hold their full share of the points.
+    everything = ground.count(slice(None))
+    density = share(everything, everything > 0, 1).take(ground.pixel[voxels.point])
+    fullness = (voxels.size / density).astype(np.float32)
+    small, large, support = describe(voxels, chosen, pierced, fullness)
+    planes, lonely = np.zeros((5, len(voxels)), np.float32), np.zeros(len(voxels), bool)
+    planes[:4, chosen] = small[:4]
+    thin = np.clip(2 - small[BALL.index("flatness")] / ROOF_FLATNESS, 0, 1)
+    planes[4, chosen] = thin * (small[BALL.index("nz")] > ROOF_NZ)
     lonely[chosen] = support[SUPPORT.index("count")] <= LONELY
     turning_free = [k for k, name in enumerate(BALL) if name not in ("nx", "ny")]
     shape = [
@@ -73,13 +81,16 @@ def _first_sight(
         support[0] * support[2] * large[0] ** 2 / 20,  # roughly the area of the plane
         1 - np.abs((small[1:4] * large[1:4]).sum(axis=0)),
         pierced[chosen],
+        fullness[chosen],
         voxels.mean(number > 1)[chosen],
     ]
-    setting = _setting(ground, voxels.point[chosen], voxels.place[2, chosen])
+    setting = _setting(cloud, ground, voxels.point[chosen], voxels.place[2, chosen])
     return np.vstack([encoded(shape), encoded(setting)]), planes, lonely
 
 
-def _setting(ground: Ground, points: np.ndarray, z: np.ndarray) -> Iterator[np.ndarray]:
+def _setting(
+    cloud: Cloud, ground: Ground, points: np.ndarray, z: np.ndarray
+) -> Iterator[np.ndarray]:
     """How high some voxels stand, and whether the laser got through to the ground around them."""
     pixel, surface = ground.pixel[points], ground.surface
     yield ground.height[points]
@@ -98,6 +109,16 @@ def _setting(ground: Ground, points: np.ndarray, z: np.ndarray) -> Iterator[np.n
     for radius in (2, 4):
         yield share(solid, seen, radius).take(pixel)
         yield share(solid & smooth, seen, radius).take(pixel)
+    yield summed(everything > 0, 3).take(pixel) / np.maximum(
+        summed(everything > 0, 1).take(pixel), 1
+    )
+    yield summed(seen, 4).take(pixel) / 81
+    # Under a roof nearly every point is as low as its pixel's lowest; in a crown few are.
+    on_lowest = ground.count(cloud.z - surface.z.take(ground.pixel) < 0.8) * solid
+    off_ground = everything - on_ground
+    for radius in (1, 3):
+        yield share(on_lowest, off_ground, radius).take(pixel)
+    yield share(ground.count(cloud.return_count > 1), everything, 4).take(pixel)
 
 
 def _in_doubt(voxels: Voxels, odds: np.ndarray) -> np.ndarray:

@@ -70,7 +70,8 @@ def _rims(z: np.ndarray, smooth: np.ndarray) -> np.ndarray:
     for step in both_ways(SQUARE):
         rim = smooth & ~ahead(smooth, step, 1, False)
         beyond = np.fmin.reduce([ahead(z, step, count) for count in range(2, RIM_REACH + 1)]) - z
-        counts += rim & np.array(
-            [beyond < -STOREY, beyond > STOREY, np.abs(beyond) <= STOREY, np.isnan(beyond)]
-        )
+        # A hillside that only grows steeper is no wall.
+        downhill = np.clip(np.nan_to_num(ahead(z, step, 1 - RIM_REACH) - z), 0, STOREY)
+        drops, rises, unseen = beyond < -STOREY - downhill, beyond > STOREY, np.isnan(beyond)
+        counts += rim & np.array([drops, rises, ~(drops | rises | unseen), unseen])
     return counts
