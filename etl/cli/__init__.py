@@ -1,0 +1,82 @@
+"""The command `etl`. A command imports the heavy libraries only once it runs."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError
+
+from etl.errors import EtlError, UserError
+
+COMMANDS = ("run", "status", "export", "psql", "db", "demo", "doctor", "drop")
+PLACE_OPTIONS = ("--db", "--workspace", "--dataset")
+INTERRUPTED = 128 + signal.SIGINT
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 when done, 2 for faulty input or options, 1 for anything else."""
+    # Each worker is one core's work, so the libraries must not start threads of their own.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if os.environ.get("ETL_DEBUG"):
+        logging.basicConfig()
+        logging.getLogger("etl").setLevel(logging.DEBUG)
+    words = _command_first(list(sys.argv[1:] if arguments is None else arguments))
+    try:
+        return _app(words)(words, exit_on_error=False, print_error=False) or 0
+    except KeyboardInterrupt:
+        print("\nInterrupted. What was finished is kept: run again to go on.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        plain = _explained(error)
+        logging.getLogger(__name__).debug("the cause:", exc_info=True)
+        print(f"error: {plain}", file=sys.stderr)
+        return plain.exit_status
+
+
+def _app(words: list[str]) -> App:
+    app = App(
+        name="etl",
+        help="Airborne LiDAR to classified points, building solids and terrain, in PostgreSQL.",
+        help_format="plaintext",
+        version=lambda: version("pgcity"),
+        result_action="return_value",
+        suppress_keyboard_interrupt=False,
+    )
+    named = [name for name in COMMANDS if [name] == words[:1]]
+    for rank, name in enumerate(named or COMMANDS):
+        command = getattr(import_module(f"etl.cli.{name}"), name)
+        app.command(command, name=name)
+        app[name].sort_key = rank
+    return app
+
+
+def _command_first(words: list[str]) -> list[str]:
+    """Let --db and its like stand before the command too."""
+    count = 0
+    while count < len(words) and words[count].partition("=")[0] in PLACE_OPTIONS:
+        count += 1 if "=" in words[count] else 2
+    end = count + (2 if words[count : count + 1] == ["db"] else 1)
+    return [*words[count:end], *words[:count], *words[end:]]
+
+
+def _explained(error: Exception) -> EtlError:
+    if isinstance(error, EtlError):
+        return error
+    if isinstance(error, CycloptsError):
+        from etl.db.url import without_passwords
+
+        error.verbose = False
+        return UserError(f"{without_passwords(' '.join(str(error).split()))} See `etl --help`.")
+    from etl.db.session import explained
+
+    return explained(error) or EtlError(
+        f"{type(error).__name__}: {error}. This is a fault in pgcity; ETL_DEBUG=1 shows where."
+    )

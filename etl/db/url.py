@@ -1,5 +1,6 @@
 """Keep a database password off the command lines of child programs."""
 
+import re
 from urllib.parse import unquote
 
 from psycopg import ProgrammingError
@@ -35,3 +36,9 @@ def _url_without_password(url: str) -> str:
     address, _, query = rest.partition("?")
     kept = "&".join(p for p in query.split("&") if unquote(p.partition("=")[0]) != "password")
     return f"{scheme}://{user and user + '@'}{address}{kept and '?' + kept}"
+
+
+def without_passwords(message: str) -> str:
+    """Some text that may quote a URL or a keyword string, such as a misplaced argument."""
+    message = re.sub(r"(\w+://[^\s:/@]*):\S*@", r"\1@", message)
+    return re.sub(r"password\s*=\s*('[^']*'|[^\s&]*)", "password=...", message)

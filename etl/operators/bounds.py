@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,23 @@ class Bounds(NamedTuple):
     south: float
     east: float
     north: float
+
+    @classmethod
+    def around(cls, x: np.ndarray, y: np.ndarray) -> Bounds:
+        """From the least to the greatest of one or more places."""
+        return cls(float(x.min()), float(y.min()), float(x.max()), float(y.max()))
+
+    @classmethod
+    def union(cls, parts: Iterable[Bounds]) -> Bounds:
+        west, south, east, north = zip(*parts, strict=True)
+        return cls(min(west), min(south), max(east), max(north))
+
+    def covers(self, other: Bounds) -> bool:
+        return Bounds.union([self, other]) == self
+
+    def meets(self, other: Bounds) -> bool:
+        overlap_x = self.west < other.east and other.west < self.east
+        return overlap_x and self.south < other.north and other.south < self.north
 
     def grown(self, margin: float) -> Bounds:
         return Bounds(

@@ -73,7 +73,7 @@ def _label(on: np.ndarray, east: np.ndarray, north: np.ndarray) -> tuple[np.ndar
                 _unite(parent, here, here + columns)
     labels, count = np.zeros(rows * columns, np.int32), 0
     for here in np.flatnonzero(on):
-        root = _find(parent, here)
+        root = _find(parent, int(here))
         if root == here:
             count += 1
             labels[here] = count

@@ -52,7 +52,7 @@ def _districts(bounds: Bounds, random: Generator) -> Iterator[shapely.Polygon]:
     frame = shapely.box(*bounds)
     corner, size = np.array(bounds[:2]), np.subtract(bounds[2:], bounds[:2])
     counts = np.ceil(size / DISTRICT).astype(int)
-    places = np.indices(counts).reshape(2, -1).T
+    places = np.indices(counts.tolist()).reshape(2, -1).T
     centres = corner + (places + random.uniform(0.15, 0.85, places.shape)) * size / counts
     cells = shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=frame)
     for cell in cells.geoms if len(centres) > 1 else [frame.buffer(AVENUE).envelope]:

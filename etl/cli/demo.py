@@ -1,0 +1,62 @@
+"""etl demo"""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from etl.cli.options import NO_OPTIONS, RunOptions
+from etl.cli.place import HERE, Place
+from etl.cli.run import carry_out
+from etl.request import Request
+
+SIDE = 300  # metres
+TILE = 150  # metres, so that some buildings lie across tiles
+DENSITY = 10  # points per m2
+QUERY = "SELECT key, roof_type, height_m FROM buildings ORDER BY height_m DESC NULLS LAST LIMIT 5"
+
+
+def demo(
+    *inputs: Annotated[str, Parameter(help="Your own tiles, in place of the simulated ones.")],
+    options: RunOptions = NO_OPTIONS,
+    place: Place = HERE,
+) -> int:
+    """Simulate a scan of a small town, run it, and show how to use the result."""
+    if not inputs:
+        inputs = (str(_simulate(place)),)
+    print("A first run also compiles the kernels, which takes a minute or two.", file=sys.stderr)
+    exit_status = carry_out(Request.of(inputs, vars(options)), place)
+    etl = _command(place)
+    print(
+        f"""
+Query it:         {etl} psql -c "{QUERY}"
+Open it in QGIS:  {etl} export city.qgz
+Export it:        {etl} export city.city.json
+Stop its server:  {etl} db stop
+See it in 3D:     {etl} view"""
+    )
+    return exit_status
+
+
+def _simulate(place: Place) -> Path:
+    from etl.db.locate import embedded_server
+    from etl.demo import write_town
+    from etl.operators.simulate import random_town
+
+    folder = embedded_server(place.workspace).workspace / "demo-tiles"
+    print(f"Simulating a scan of a town {SIDE} m wide into {folder}", file=sys.stderr)
+    write_town(random_town(SIDE), folder, DENSITY, TILE)
+    return folder
+
+
+def _command(place: Place) -> str:
+    """How to call `etl` on the same dataset. A --db is left out, as it may hold a password."""
+    program = Path(sys.argv[0])
+    words = [
+        str(program.relative_to(Path.cwd())) if program.is_relative_to(Path.cwd()) else str(program)
+    ]
+    words += ["--workspace", str(place.workspace)] if place.workspace else []
+    words += ["--dataset", place.dataset] if place.dataset else []
+    return shlex.join(words)

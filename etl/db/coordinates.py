@@ -1,0 +1,19 @@
+"""From a patch's stored integers to coordinates."""
+
+import numpy as np
+
+from etl.db.layout import Dimension
+
+AXES = ("X", "Y", "Z")
+SURVEY_CLASS = "SurveyClassification"
+
+
+def coordinates(stored: np.ndarray, axis: Dimension, unit: float = 1.0) -> np.ndarray:
+    """In CRS units, or in metres given the `unit`.
+
+    Scales are powers of ten and offsets are whole, so one exact sum and one division give the
+    double nearest to the decimal: the same bits whatever scale and offset the dataset chose.
+    """
+    steps = round(1 / axis.scale)
+    values = (stored + axis.offset * steps) / steps
+    return values if unit == 1 else values * unit

@@ -1,0 +1,96 @@
+"""What was decided once for a dataset, and the lock that keeps two runs apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import psycopg
+
+from etl.db import migrations
+from etl.db.layout import Layout
+from etl.db.session import Session
+from etl.errors import UserError
+
+DECIMALS = 4  # of stored and exported geometry, in CRS units; coarser makes valid solids invalid
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The row of the table `dataset`, whose comments describe each field, and its layout."""
+
+    crs: str | None
+    crs_name: str
+    srid: int
+    unit_m: float
+    z_unit_m: float
+    cell_size_m: int
+    pcid: int
+    standard_gps_time: bool
+    has_survey_ground: bool
+    has_survey_buildings: bool
+    footprints_digest: str | None
+    settings: dict[str, Any]
+    layout: Layout
+
+    @property
+    def units_m(self) -> tuple[float, float, float]:
+        """Metres in one unit of X, Y and Z."""
+        return self.unit_m, self.unit_m, self.z_unit_m
+
+
+def find_dataset(session: Session) -> Dataset | None:
+    """The session's dataset, migrated to this release's format; None where there is none."""
+    version = migrations.stored_version(session)
+    if version is None:
+        return None
+    migrations.upgrade(session, version)
+    fields = session.row("dataset")._asdict()
+    del fields["id"]
+    if fields["layout"] is None:
+        raise UserError(
+            f"The point format {fields['pcid']} of the dataset {session.address.dataset} is not in"
+            " pointcloud_formats. Restore that table too: dump the whole database, not one schema."
+        )
+    return Dataset(**fields | {"layout": Layout.from_xml(fields["layout"])})
+
+
+def open_dataset(session: Session) -> Dataset:
+    if dataset := find_dataset(session):
+        return dataset
+    raise _missing(session)
+
+
+def drop_dataset(session: Session, cascade: bool) -> None:
+    """Without `cascade`, refuse where a user's own tables or views would go with it."""
+    name = session.address.dataset
+    if migrations.stored_version(session) is None:
+        raise _missing(session)
+    lock_dataset(session)
+    own = [row.name for row in session.rows("users_relations", dataset=name)]
+    if own and not cascade:
+        raise UserError(
+            f"Dropping {name} would also drop your {', '.join(own[:5])}. Move or drop those"
+            " first, or pass --cascade."
+        )
+    migrations.drop_schema(session)
+
+
+def lock_dataset(session: Session) -> None:
+    """Hold the dataset for as long as the session lives, so that no crash leaves it locked."""
+    try:
+        with session.transaction():
+            # The server may need a moment to notice that a killed run is gone.
+            session.connection.execute("SET LOCAL lock_timeout = '2s'")
+            session.run("lock_dataset", dataset=session.address.dataset)
+    except psycopg.errors.LockNotAvailable:
+        raise UserError(
+            f"Another run is already working on the dataset {session.address.dataset}."
+            " Wait for it, watch it with `etl status`, or choose another --dataset."
+        ) from None
+
+
+def _missing(session: Session) -> UserError:
+    others = ", ".join(row.name for row in session.rows("datasets"))
+    way_out = f"Pass --dataset with one of: {others}" if others else "Make it with `etl run INPUT`"
+    return UserError(f"The database has no dataset {session.address.dataset}. {way_out}.")

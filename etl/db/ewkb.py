@@ -1,0 +1,67 @@
+"""PostGIS's extended WKB, for the solids and TINs that shapely has no types for."""
+
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+POLYGON, POLYHEDRAL_SURFACE, TIN, TRIANGLE = 3, 15, 16, 17
+HAS_Z, HAS_SRID = 0x80000000, 0x20000000
+
+WHOLE = struct.Struct("<BIII")  # byte order, type, SRID, count of parts or rings
+PART = struct.Struct("<BII")  # the same without the SRID
+COUNT = struct.Struct("<I")
+TRIANGLE_RECORD = np.dtype(
+    [("order", "u1"), ("type", "<u4"), ("rings", "<u4"), ("count", "<u4"), ("ring", "<f8", (4, 3))]
+)
+
+Face = Sequence[Sequence[int]]  # rings of vertex indices, none closed by repetition
+
+
+def rectangle(west: float, south: float, east: float, north: float, srid: int) -> bytes:
+    ring = struct.pack("<I10d", 5, west, south, east, south, east, north, west, north, west, south)
+    return WHOLE.pack(1, POLYGON | HAS_SRID, srid, 1) + ring
+
+
+def shell(vertices: np.ndarray, faces: Sequence[Face], srid: int) -> tuple[bytes, list[bytes]]:
+    """A PolyhedralSurfaceZ, and each of its faces as a PolygonZ."""
+    corners = [corner.tobytes() for corner in vertices.astype("<f8")]
+    whole, polygons = [WHOLE.pack(1, POLYHEDRAL_SURFACE | HAS_Z | HAS_SRID, srid, len(faces))], []
+    for face in faces:
+        rings = b"".join(
+            COUNT.pack(len(ring) + 1) + b"".join(corners[i] for i in (*ring, ring[0]))
+            for ring in face
+        )
+        whole.append(PART.pack(1, POLYGON | HAS_Z, len(face)) + rings)
+        polygons.append(WHOLE.pack(1, POLYGON | HAS_Z | HAS_SRID, srid, len(face)) + rings)
+    return b"".join(whole), polygons
+
+
+def read_shell(wkb: bytes) -> tuple[np.ndarray, list[list[list[int]]]]:
+    """The vertices and faces of `ST_AsBinary(solid, 'NDR')`."""
+    at, faces = PART.size, []
+    index: dict[bytes, int] = {}
+    for _ in range(PART.unpack_from(wkb)[2]):
+        rings, face = PART.unpack_from(wkb, at)[2], []
+        at += PART.size
+        for _ in range(rings):
+            start = at + COUNT.size
+            at = start + 24 * COUNT.unpack_from(wkb, at)[0]
+            corners = (wkb[i : i + 24] for i in range(start, at - 24, 24))
+            face.append([index.setdefault(corner, len(index)) for corner in corners])
+        faces.append(face)
+    return np.frombuffer(b"".join(index), "<f8").reshape(-1, 3), faces
+
+
+def tin(corners: np.ndarray, srid: int) -> bytes:
+    """A TINZ of triangles (n, 3, 3)."""
+    records = np.empty(len(corners), TRIANGLE_RECORD)
+    records["order"], records["type"] = 1, TRIANGLE | HAS_Z
+    records["rings"], records["count"] = 1, 4
+    records["ring"] = corners[:, [0, 1, 2, 0]]
+    return WHOLE.pack(1, TIN | HAS_Z | HAS_SRID, srid, len(corners)) + records.tobytes()
+
+
+def read_tin(wkb: bytes) -> np.ndarray:
+    """The triangles (n, 3, 3) of `ST_AsBinary(tin, 'NDR')`."""
+    return np.frombuffer(wkb, TRIANGLE_RECORD, offset=PART.size)["ring"][:, :3]

@@ -1,0 +1,107 @@
+"""Creating, upgrading and dropping a dataset's schema."""
+
+from pathlib import Path
+
+import psycopg
+from psycopg import sql
+
+from etl.db.queries import SCHEMA, SQL
+from etl.db.session import EXTENSIONS, Session
+from etl.errors import UserError
+
+# Objects that hold no data, and are made anew after any migration.
+REPLACEABLE = ("roots.sql", "views.sql")
+
+VERSION_TABLE = """
+CREATE TABLE pgcity_format (version integer PRIMARY KEY, relations text[]);
+COMMENT ON TABLE pgcity_format IS 'Marks the schema as a dataset: a row for each migration.';
+COMMENT ON COLUMN pgcity_format.version IS 'The number of a migration that has been applied.';
+COMMENT ON COLUMN pgcity_format.relations IS 'The tables and views made with it; others are yours.';
+"""
+
+
+def migrations() -> dict[int, Path]:
+    return {int(path.name[:3]): path for path in sorted(SCHEMA.glob("[0-9][0-9][0-9]_*.sql"))}
+
+
+def stored_version(session: Session) -> int | None:
+    """The dataset's format version; None where the schema is missing, or is no dataset."""
+    if not session.value("is_dataset", dataset=session.address.dataset):
+        return None
+    return int(session.value("format_version"))
+
+
+def create_schema(session: Session) -> None:
+    """Create the tables of a new dataset. Call it inside a transaction."""
+    name = session.address.dataset
+    contents = session.value("schema_contents", dataset=name)
+    if contents:
+        raise UserError(
+            f"The schema {name} holds tables that are not pgcity's. Choose another --dataset."
+        )
+    if contents is None:
+        session.connection.execute(sql.SQL("CREATE SCHEMA {}").format(sql.Identifier(name)))
+    session.connection.execute(VERSION_TABLE)
+    _apply_migrations(session, after=0)
+
+
+def declare(session: Session) -> None:
+    """Finish a new dataset's schema, once its row in `dataset` says what the SRID is."""
+    for name in ("declare.sql", *REPLACEABLE):
+        _run_file(session, SQL / name)
+    session.run("record_relations", dataset=session.address.dataset)
+
+
+def declare_format(session: Session, pcid: int) -> None:
+    """PDAL reads a patch column only where it is declared with its pcid."""
+    statement = sql.SQL("ALTER TABLE patches ALTER pa TYPE pcpatch({})")
+    session.connection.execute(statement.format(sql.Literal(pcid)))
+
+
+def upgrade(session: Session, version: int) -> None:
+    """Bring a dataset of some format version up to this release's."""
+    newest = max(migrations())
+    if version > newest:
+        raise UserError(
+            f"The dataset {session.address.dataset} has format version {version}, and this pgcity"
+            f" reads up to {newest}. Upgrade pgcity."
+        )
+    if version < newest:
+        with session.transaction():
+            session.connection.execute("LOCK pgcity_format")
+            _apply_migrations(session, after=session.value("format_version"))
+            for name in REPLACEABLE:
+                _run_file(session, SQL / name)
+            session.run("record_relations", dataset=session.address.dataset)
+
+
+def ensure_extensions(session: Session) -> None:
+    present = {row.extname for row in session.rows("installed_extensions")}
+    for name in EXTENSIONS:
+        if name in present:
+            continue
+        statement = sql.SQL("CREATE EXTENSION IF NOT EXISTS {} SCHEMA public")
+        try:
+            session.connection.execute(statement.format(sql.Identifier(name)))
+        except psycopg.Error as error:
+            raise UserError(
+                f"The database lacks the extension {name}: {error.diag.message_primary}."
+                f" Have a superuser run CREATE EXTENSION {name} CASCADE; see `etl doctor`."
+            ) from None
+    session.set_search_path()
+
+
+def drop_schema(session: Session) -> None:
+    name = sql.Identifier(session.address.dataset)
+    session.connection.execute(sql.SQL("DROP SCHEMA {} CASCADE").format(name))
+
+
+def _apply_migrations(session: Session, after: int) -> None:
+    for version, path in migrations().items():
+        if version > after:
+            _run_file(session, path)
+            session.run("record_format_version", version=version)
+
+
+def _run_file(session: Session, path: Path) -> None:
+    session.connection.execute(path.read_bytes())

@@ -1,0 +1,208 @@
+"""What this machine has and lacks for a run, and how to get what it lacks."""
+
+import importlib
+import os
+import platform
+import shutil
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+import psycopg
+
+from etl.db.programs import EXTENSIONS, OLDEST_VERSION, best_installation, find_program
+from etl.db.server import Server
+from etl.db.url import split_password
+from etl.errors import EtlError
+from etl.load.pdal import find_pdal
+
+_LITTLE_SPACE = 2e9  # bytes; the write-ahead log alone may grow to this
+_CONNECT_TIMEOUT_S = 10
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    NOTE = "note"  # a run works all the same
+    PROBLEM = "problem"
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    verdict: Verdict
+    detail: str
+    repair: str = ""
+
+
+class System(StrEnum):
+    """Whose packages a repair hint names."""
+
+    DEBIAN = "Debian"
+    UBUNTU = "Ubuntu"
+    MACOS = "macOS"
+    CONDA = "conda"  # also for any other Linux, since it works on all
+
+
+_APT = {
+    "server": "sudo apt install postgresql, then run `etl doctor` for its extensions",
+    "extensions": "sudo apt install postgresql-{version}-postgis-3 postgresql-{version}-pointcloud",
+    "psql": "sudo apt install postgresql-client",
+    "openmp": "sudo apt install libgomp1",
+    "pdal": "conda install -c conda-forge pdal, and set ETL_PDAL to that pdal program",
+}
+_REPAIRS = {
+    System.DEBIAN: _APT | {"pdal": "make test-tools, in the source folder, unpacks one in .tools/"},
+    System.UBUNTU: _APT,
+    System.MACOS: {
+        "server": "brew install postgresql postgis, then build pgpointcloud; or use conda",
+        "extensions": "brew install postgis, and build pgpointcloud with this server's pg_config",
+        "psql": "brew install libpq && brew link --force libpq",
+        "openmp": "brew install libomp",
+        "pdal": "brew install pdal",
+    },
+    System.CONDA: {
+        "server": "conda install -c conda-forge postgresql postgis pgpointcloud",
+        "extensions": "conda install -c conda-forge postgis pgpointcloud",
+        "psql": "conda install -c conda-forge postgresql",
+        "openmp": "conda install -c conda-forge lightgbm",
+        "pdal": "conda install -c conda-forge pdal",
+    },
+}
+
+
+def checks(
+    workspace: Path, url: str | None = None, system: System | None = None
+) -> Iterator[Finding]:
+    """Examine the server at `url`, or else the embedded one. Nothing is started or changed."""
+    repairs = _REPAIRS[system or this_system()]
+    if url:
+        yield from _database(url)
+    else:
+        yield _server_programs(repairs)
+        yield from _workspace(Server(workspace))
+    yield _lightgbm(repairs)
+    yield _psql(repairs)
+    yield _pdal(repairs)
+
+
+def this_system() -> System:
+    if Path(sys.prefix, "conda-meta").is_dir():
+        return System.CONDA
+    if sys.platform == "darwin":
+        return System.MACOS
+    try:
+        release = platform.freedesktop_os_release()
+    except OSError:
+        return System.CONDA
+    family = f"{release['ID']} {release.get('ID_LIKE', '')}".split()
+    known = (system for system in (System.UBUNTU, System.DEBIAN) if system.lower() in family)
+    return next(known, System.CONDA)
+
+
+def _server_programs(repairs: dict[str, str]) -> Finding:
+    postgres = best_installation()
+    if postgres is None:
+        detail = f"no server of version {OLDEST_VERSION} or newer is installed"
+        return Finding("PostgreSQL", Verdict.PROBLEM, detail, repairs["server"])
+    found = f"{postgres.version} in {postgres.folder}"
+    if missing := postgres.missing_extensions():
+        repair = repairs["extensions"].format(version=postgres.version)
+        return Finding("PostgreSQL", Verdict.PROBLEM, f"{found} lacks {', '.join(missing)}", repair)
+    return Finding("PostgreSQL", Verdict.OK, f"{found}, with PostGIS and pgpointcloud")
+
+
+def _workspace(server: Server) -> Iterator[Finding]:
+    folders = (server.workspace, *server.workspace.parents)
+    nearest = next(folder for folder in folders if os.access(folder, os.F_OK))
+    elsewhere = "choose another folder with --workspace"
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        yield Finding("Workspace", Verdict.PROBLEM, f"cannot write in {nearest}", elsewhere)
+        return
+    try:
+        state = "running" if server.running else "stopped" if server.exists else "not yet created"
+    except EtlError as error:
+        yield Finding("Workspace", Verdict.PROBLEM, str(error), elsewhere)
+        return
+    free = shutil.disk_usage(nearest).free
+    detail = f"{server.workspace}: database {state}, {free / 1e9:.1f} GB free"
+    if free < _LITTLE_SPACE:
+        yield Finding("Workspace", Verdict.NOTE, detail, f"free some space, or {elsewhere}")
+    else:
+        yield Finding("Workspace", Verdict.OK, detail)
+    if state == "running":
+        yield from _database(server.url)
+
+
+def _database(url: str) -> Iterator[Finding]:
+    address = split_password(url)[0]
+    try:
+        connection = psycopg.connect(url, autocommit=True, connect_timeout=_CONNECT_TIMEOUT_S)
+    except psycopg.Error as error:
+        detail = f"{address}: {str(error).splitlines()[0]}"
+        yield Finding("Database", Verdict.PROBLEM, detail, "check the address and the password")
+        return
+    with connection:
+        version = connection.info.server_version // 10_000
+        detail = f"PostgreSQL {version} at {address}"
+        if version < OLDEST_VERSION:
+            yield Finding("Database", Verdict.PROBLEM, detail, f"use {OLDEST_VERSION} or newer")
+            return
+        yield Finding("Database", Verdict.OK, detail)
+        extensions = _extensions(connection, version)
+        yield extensions
+        if extensions.verdict == Verdict.OK:
+            yield _rights(connection)
+
+
+def _extensions(connection: psycopg.Connection, version: int) -> Finding:
+    query = "SELECT name, installed_version FROM pg_available_extensions"
+    offered: dict[str, str | None] = dict(connection.execute(query).fetchall())
+    if absent := [name for name in EXTENSIONS if name not in offered]:
+        repair = f"on a Debian or Ubuntu server: {_APT['extensions'].format(version=version)}"
+        return Finding(
+            "Extensions", Verdict.PROBLEM, f"the server lacks {', '.join(absent)}", repair
+        )
+    if unmade := [name for name in EXTENSIONS if not offered[name]]:
+        repair = "as a superuser: " + " ".join(f"CREATE EXTENSION {name};" for name in unmade)
+        return Finding("Extensions", Verdict.PROBLEM, f"not created: {', '.join(unmade)}", repair)
+    return Finding("Extensions", Verdict.OK, ", ".join(f"{n} {offered[n]}" for n in EXTENSIONS))
+
+
+def _rights(connection: psycopg.Connection) -> Finding:
+    [(role, database, may_create, may_register)] = connection.execute(
+        "SELECT quote_ident(current_user), quote_ident(current_database()),"
+        " has_database_privilege(current_database(), 'CREATE'),"
+        " has_table_privilege(to_regclass('pointcloud_formats'), 'INSERT')"
+    ).fetchall()
+    needed = {
+        f"CREATE ON DATABASE {database}": may_create,
+        "SELECT, INSERT ON pointcloud_formats": may_register,
+    }
+    if grants := [f"GRANT {right} TO {role};" for right, held in needed.items() if not held]:
+        repair = "as a superuser: " + " ".join(grants)
+        return Finding("Rights", Verdict.PROBLEM, f"{role} cannot make a dataset", repair)
+    return Finding("Rights", Verdict.OK, f"{role} can make datasets")
+
+
+def _lightgbm(repairs: dict[str, str]) -> Finding:
+    """The one Python package that needs a system library."""
+    try:
+        version = importlib.import_module("lightgbm").__version__
+    except (ImportError, OSError) as error:
+        return Finding("LightGBM", Verdict.PROBLEM, f"does not load: {error}", repairs["openmp"])
+    return Finding("LightGBM", Verdict.OK, version)
+
+
+def _psql(repairs: dict[str, str]) -> Finding:
+    if program := find_program("psql"):
+        return Finding("psql", Verdict.OK, str(program))
+    return Finding("psql", Verdict.NOTE, "not found; only `etl psql` needs it", repairs["psql"])
+
+
+def _pdal(repairs: dict[str, str]) -> Finding:
+    if pdal := find_pdal():
+        return Finding("PDAL", Verdict.OK, str(pdal.program))
+    detail = "none with the pgpointcloud plugin; the built-in loader gives the same result"
+    return Finding("PDAL", Verdict.NOTE, detail, repairs["pdal"])

@@ -1,0 +1,47 @@
+"""Cutting points into patches: compact squares, each inside one cell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from etl.engine.grid import BIAS, z_order
+
+LEVELS = 4  # times that a cell may be quartered
+PATCH_POINTS = 8192  # fewer would repeat more headers; more would slow a query about one place
+
+
+def cut(x: np.ndarray, y: np.ndarray, cell_size: int) -> Iterator[tuple[int, np.ndarray]]:
+    """Each patch's cell id and point indices, from places in metres.
+
+    Points keep their order within a patch, because times and flags compress best as flown.
+    """
+    column, row = (
+        np.floor(axis / cell_size * 2**LEVELS).astype(np.int64) + (BIAS << LEVELS)
+        for axis in (x, y)
+    )
+    # Points come in runs within one small square, and there are far fewer runs to sort.
+    moves = np.flatnonzero((column[1:] != column[:-1]) | (row[1:] != row[:-1])) + 1
+    starts = np.concatenate([[0], moves])
+    lengths = np.diff(starts, append=len(x))
+    squares, square_of_run = np.unique(z_order(column[starts], row[starts]), return_inverse=True)
+    blocks, block_of_square = np.unique(
+        _blocks(squares, np.bincount(square_of_run, lengths)), return_inverse=True
+    )
+    small = np.min_scalar_type(len(blocks))  # NumPy sorts 16 bits or fewer by radix
+    block_of_point = np.repeat(block_of_square.astype(small)[square_of_run], lengths)
+    order = np.argsort(block_of_point, kind="stable")
+    ends = np.cumsum(np.bincount(block_of_square[square_of_run], lengths)).astype(int)
+    for block, points in zip(blocks.tolist(), np.split(order, ends[:-1]), strict=True):
+        for start in range(0, len(points), 2 * PATCH_POINTS):
+            yield block >> 2 * LEVELS, points[start : start + 2 * PATCH_POINTS]
+
+
+def _blocks(squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """For each square, the first of the largest quadtree block round it that is not too full."""
+    blocks = squares.copy()
+    for level in range(1, LEVELS + 1):
+        parents = squares >> 2 * level << 2 * level
+        parent = np.unique(parents, return_inverse=True)[1]
+        fits = np.bincount(parent, counts)[parent] <= PATCH_POINTS
+        blocks[fits] = parents[fits]
+    return blocks

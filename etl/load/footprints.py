@@ -1,0 +1,200 @@
+"""The user's footprints: read with GDAL, reprojected, repaired, and each given to a cell."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj import CRS
+
+from etl.db.dataset import Dataset
+from etl.db.session import Session
+from etl.engine.grid import FARTHEST, Cell
+from etl.engine.scheduler import set_back
+from etl.engine.states import State
+from etl.errors import UserError
+from etl.load.frames import Frame
+from etl.operators.footprints import repair
+
+ID_COLUMNS = ("id", "identificatie", "building_id", "gml_id", "osm_id", "cleabs", "objectid")
+MOST_VERTICES = 100_000  # of one footprint; a cathedral has a few thousand
+WIDEST = 5_000  # metres; the largest buildings are under 2 km long
+COLUMNS = {
+    "key": "text",
+    "source_id": "text",
+    "cell_id": "int8",
+    "height_m": "float8",
+    "note": "text",
+    "geom": "bytea",
+}
+
+
+@dataclass(frozen=True)
+class Footprints:
+    name: str
+    frame: Frame | None  # None where the file does not say
+    ids: list[str]
+    id_column: str
+    heights: list[float | None]
+    wkbs: list[bytes | None]
+
+    @property
+    def digest(self) -> str:
+        crs = self.frame and self.frame.name
+        digest = hashlib.sha256(repr((crs, self.ids, self.heights)).encode())
+        for wkb in self.wkbs:
+            digest.update(wkb or b"")
+        return digest.hexdigest()
+
+
+def read_footprints(
+    name: str, layer: str | None, id_column: str | None, height_column: str | None
+) -> Footprints:
+    path = Path(name).expanduser()
+    if not path.exists():
+        raise UserError(f"The footprints {name} do not exist. Check the name.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            layer = layer or _only_layer(path)
+            meta, fids, wkbs, values = pyogrio.raw.read(path, layer=layer, return_fids=True)
+    except (DataSourceError, DataLayerError, UnicodeError) as error:
+        cause = str(error).partition(";")[0].rstrip(".")
+        raise UserError(
+            f"GDAL cannot read the footprints {name}: {cause}. Save them as a GeoPackage."
+        ) from None
+    if wkbs is None or not len(wkbs):
+        raise UserError(f"{name} holds no polygons. Name another file, or leave --footprints out.")
+    columns = dict(zip(meta["fields"], values, strict=True))
+    frame = Frame.of(CRS(meta["crs"])) if meta["crs"] else None
+    return footprints_of(name, frame, list(wkbs), columns, fids, id_column, height_column)
+
+
+def footprints_of(
+    name: str,
+    frame: Frame | None,
+    wkbs: list[bytes | None],
+    columns: dict[str, Any],
+    row_numbers: Any,
+    id_column: str | None,
+    height_column: str | None,
+) -> Footprints:
+    """Pick the ids and heights from a table's columns, and check them."""
+    lowered = {column.lower(): column for column in columns}
+    for wanted in (id_column, height_column):
+        if wanted and wanted.lower() not in lowered:
+            raise UserError(f"{name} has no column {wanted}. It has: {', '.join(columns)}.")
+    chosen = id_column or next((column for column in ID_COLUMNS if column in lowered), None)
+    values = columns[lowered[chosen.lower()]] if chosen else row_numbers
+    ids = [_text(value) or f"row {n}" for value, n in zip(values, row_numbers, strict=True)]
+    _check_unique(name, ids)
+    heights: list[float | None] = [None] * len(ids)
+    if height_column:
+        pairs = zip(ids, columns[lowered[height_column.lower()]], strict=True)
+        heights = [_height(name, key, value) for key, value in pairs]
+    for key, wkb in zip(ids, wkbs, strict=True):
+        if wkb and len(wkb) > 16 * MOST_VERTICES:
+            raise UserError(
+                f"The footprint {key} in {name} has over {MOST_VERTICES:,} vertices. Simplify it."
+            )
+    return Footprints(name, frame, ids, chosen or "feature number", heights, wkbs)
+
+
+def store_footprints(session: Session, dataset: Dataset, footprints: Footprints | None) -> None:
+    """Put these in place of the dataset's footprints, and have the buildings modelled again."""
+    rows = list(_rows(footprints, dataset)) if footprints else []
+    _check_unique(footprints.name if footprints else "", [row[0] for row in rows])
+    with session.transaction():
+        session.run("note_footprints_changed")
+        session.run("delete_footprints")
+        session.copy("footprints", COLUMNS, rows)
+        session.run("note_footprints_changed")
+        session.run("save_footprints_digest", digest=footprints and footprints.digest)
+        set_back(session, State.SPLIT)
+
+
+def _rows(footprints: Footprints, dataset: Dataset) -> Iterator[tuple[Any, ...]]:
+    shapes = _in_metres(footprints, dataset)
+    usable = abs(shapely.bounds(shapes)).max(axis=1) < FARTHEST
+    if not usable.any():
+        raise UserError(
+            f"No footprint in {footprints.name} has a place in {dataset.crs_name}."
+            " Check the CRS that the file names."
+        )
+    anywhere = shapely.bounds(shapes[usable.argmax()])[:2]
+    for key, height, shape, ok in zip(
+        footprints.ids, footprints.heights, shapes, usable, strict=True
+    ):
+        parts, note = repair(shape) if ok else ([], "it has no usable coordinates")
+        if any(np.ptp(shapely.get_coordinates(part), axis=0).max() > WIDEST for part in parts):
+            parts, note = [], f"it is over {WIDEST:,} m wide"
+        for number, part in enumerate(parts or [None], start=1):
+            place = shapely.centroid(part).coords[0] if part else anywhere
+            stored = part and shapely.transform(part, lambda xy: xy / dataset.unit_m)
+            yield (
+                f"{key}-{number}" if len(parts) > 1 else key,
+                key,
+                Cell.at(place[0], place[1], dataset.cell_size_m).id,
+                height,
+                note,
+                stored
+                and shapely.to_wkb(shapely.set_srid(stored, dataset.srid), include_srid=True),
+            )
+
+
+def _in_metres(footprints: Footprints, dataset: Dataset) -> np.ndarray:
+    """Footprints without a CRS, or for a dataset without one, are taken as they are."""
+    target = Frame.of_dataset(dataset)
+    source = footprints.frame if footprints.frame and target.crs else target
+    with np.errstate(invalid="ignore"):
+        shapes = shapely.force_2d(shapely.from_wkb(footprints.wkbs, on_invalid="fix"))
+        if mapping := source.mapping_to(target, footprints.name):
+            shapes = shapely.transform(shapes, mapping, interleaved=False)
+        return shapely.transform(shapes, lambda xy: xy * dataset.unit_m)
+
+
+def _only_layer(path: Path) -> str | None:
+    layers = [(name, kind) for name, kind in pyogrio.list_layers(path) if kind]
+    names = [name for name, kind in layers if "Point" not in kind and "Line" not in kind]
+    if len(names) > 1:
+        raise UserError(
+            f"{path} has several layers: {', '.join(names)}. Choose one with --footprint-layer."
+        )
+    if not names:
+        raise UserError(f"{path} holds no polygons. Name another file, or leave --footprints out.")
+    return str(names[0])
+
+
+def _check_unique(name: str, ids: list[str]) -> None:
+    if repeated := [key for key, count in Counter(ids).items() if count > 1]:
+        more = f" and {len(repeated) - 5:,} more" if len(repeated) > 5 else ""
+        raise UserError(
+            f"In {name}, these footprint ids repeat: {', '.join(repeated[:5])}{more}."
+            " Make them unique, or name another column with --footprint-id."
+        )
+
+
+def _text(value: Any) -> str:
+    """GDAL gives an integer column that has gaps as floats."""
+    if isinstance(value, float | np.floating) and not math.isnan(value):
+        return str(int(value) if value == int(value) else value)
+    return "" if value is None or value != value else str(value).replace("\0", "")
+
+
+def _height(name: str, key: str, value: Any) -> float | None:
+    try:
+        height = float(_text(value).strip().replace(",", ".") or 0)
+    except ValueError:
+        raise UserError(
+            f"The footprint {key} in {name} has the height {value!r}. Make it a number of metres."
+        ) from None
+    return height if 0 < height < math.inf else None

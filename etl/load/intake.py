@@ -1,0 +1,162 @@
+"""Comparing a delivery with what a dataset holds. Every header is checked before anything loads."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from os import fsencode
+from pathlib import Path
+from typing import Any
+
+from etl.db.dataset import Dataset
+from etl.db.session import Session
+from etl.engine.report import Reporter
+from etl.errors import UserError
+from etl.load.delivery import Tile, inspect, stamp_of, storable
+from etl.load.frames import Frame, doubt, parse_crs
+from etl.load.layouts import extent_in
+from etl.load.loader import remove_tile
+
+
+@dataclass
+class Intake:
+    new: list[Tile] = field(default_factory=list)  # to load
+    copies: list[Tile] = field(default_factory=list)  # whose bytes are loaded, or about to be
+    bad: dict[Path, str] = field(default_factory=dict)  # with the reason
+
+
+def examine(
+    session: Session, dataset: Dataset | None, paths: Sequence[Path], crs: str | None, skip: bool
+) -> Intake:
+    """Sort files into new ones, copies and, if `skip`, bad ones. It changes nothing."""
+    loaded = {row.path: row for row in session.rows("loaded_tiles")} if dataset else {}
+    fallback = next((row.given_crs for row in loaded.values() if row.given_crs), None)
+    intake, tiles = Intake(), []
+    for path in paths:
+        known = loaded.get(storable(path))
+        if known and known.stamp == stamp_of(path) and crs in (None, known.given_crs):
+            continue
+        try:
+            tiles.append(inspect(path, crs, fallback))
+            if dataset:
+                extent_in(Frame.of_dataset(dataset), tiles[-1])
+        except UserError as error:
+            if not skip:
+                raise UserError(f"{error}{_or_skip(paths)}") from None
+            intake.bad[path] = str(error)
+    tiles = [tile for tile in tiles if tile.path not in intake.bad]
+    digests = {storable(tile.path): tile.digest for tile in tiles}
+    staying = {
+        row.digest: row for row in loaded.values() if digests.get(row.path) in (None, row.digest)
+    }
+    seen = set(staying)
+    for tile in tiles:
+        if crs and dataset and tile.digest in staying:
+            _check_same_crs(tile, staying[tile.digest], session.address.dataset)
+        (intake.copies if tile.digest in seen else intake.new).append(tile)
+        seen.add(tile.digest)
+    return intake
+
+
+def admit(session: Session, dataset: Dataset, intake: Intake, reporter: Reporter) -> None:
+    """Record the new tiles as pending, so that any later run can finish loading them."""
+    frame = Frame.of_dataset(dataset)
+    warnings: dict[str, list[Path]] = defaultdict(list)
+    with session.transaction():
+        for path, reason in intake.bad.items():
+            session.run("forget_unloaded_tile", path=storable(path))
+            _insert(session, path, "skipped", reason)
+        for tile in intake.new:
+            warning = _warning(tile, frame, dataset)
+            if warning:
+                warnings[warning].append(tile.path)
+            session.run("forget_unloaded_tile", path=storable(tile.path))
+            _insert(session, tile.path, "pending", warning, tile)
+        copies = [tile.path for tile in intake.copies if not _follow(session, tile)]
+    if copies:
+        reporter.note(f"{_some(copies)}: the same bytes as another tile, so counted once.")
+    for name in sorted({t.frame.name for t in intake.new if t.frame.mapping_to(frame, t.path)}):
+        reporter.note(f"Reprojecting from {name} to {frame.name}.")
+    for warning, paths in warnings.items():
+        reporter.warn(f"{_some(paths)}: {warning}.")
+
+
+def remove(session: Session, names: Iterable[Path]) -> None:
+    """Take tiles out of the dataset, by the path or the bare name that they were loaded under."""
+    tiles, doomed = session.rows("all_tiles"), set[int]()
+    for name in names:
+        found = [tile for tile in tiles if tile.path == storable(name.resolve())] or [
+            tile for tile in tiles if Path(tile.path).name == storable(name)
+        ]
+        if len({tile.path for tile in found}) != 1:
+            cause = "is the name of several tiles" if found else "is no tile of this dataset"
+            raise UserError(f"{name} {cause}. Give its path as the table `tiles` has it.")
+        doomed.update(tile.id for tile in found)
+    for tile_id in doomed:
+        remove_tile(session, tile_id)
+
+
+def _follow(session: Session, copy: Tile) -> bool:
+    """Whether a copy is the loaded tile itself, touched or moved. If so, its row follows it."""
+    path = storable(copy.path)
+    session.run("forget_unloaded_tile", path=path)
+    for overwritten in session.rows("overwritten_tiles", path=path, digest=copy.digest):
+        remove_tile(session, overwritten.id)
+    original = session.row("tile_with_digest", digest=copy.digest)
+    if original.path != path and Path(original.path).exists():
+        return False
+    place = {"path": path, "raw_path": fsencode(copy.path), "stamp": copy.stamp}
+    session.run("move_tile", tile=original.id, **place)
+    return True
+
+
+def _insert(
+    session: Session, path: Path, status: str, reason: str | None, tile: Tile | None = None
+) -> None:
+    session.run(
+        "insert_tile",
+        path=storable(path),
+        raw_path=fsencode(path),
+        status=status,
+        reason=reason and storable(reason),
+        given_crs=tile and tile.given_crs and _portable(tile.given_crs),
+        stamp=tile and tile.stamp,
+        digest=tile and tile.digest,
+        point_count=tile and tile.source.count,
+    )
+
+
+def _portable(crs: str) -> str:
+    """A .prj file may be gone, or elsewhere, by the time that a worker needs it."""
+    parsed = parse_crs(crs).crs
+    return parsed.to_wkt() if parsed and crs.lower().endswith(".prj") else crs
+
+
+def _warning(tile: Tile, frame: Frame, dataset: Dataset) -> str | None:
+    if why := doubt(tile.frame, tile.extent, tile.source.count or 100):
+        return f"{why}; check --crs"
+    mine, theirs = tile.frame.vertical, frame.vertical
+    if mine and theirs and mine.datum != theirs.datum:
+        return f"its heights are in {mine.name}, and are not shifted to {theirs.name}"
+    has_time = any(dimension.name == "GpsTime" for dimension in tile.source.dimensions)
+    if has_time and tile.source.standard_gps_time != dataset.standard_gps_time:
+        return "its GPS times count from another start than the dataset's, and are kept as they are"
+    return None
+
+
+def _check_same_crs(tile: Tile, loaded: Any, dataset: str) -> None:
+    before = inspect(tile.path, loaded.given_crs, None).frame
+    if (before.horizontal, before.z_unit) != (tile.frame.horizontal, tile.frame.z_unit):
+        raise UserError(
+            f"{tile.path} was loaded as {before.name}, which --crs contradicts. Leave --crs out,"
+            f" or rebuild: `etl drop --dataset {dataset}`, then run again."
+        )
+
+
+def _or_skip(paths: Sequence[Path]) -> str:
+    return " To go on without it, pass --skip-bad-files." if len(paths) > 1 else ""
+
+
+def _some(paths: Sequence[Path]) -> str:
+    return paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")

@@ -1,0 +1,163 @@
+"""The task that loads one tile: its chunks become staged patches, all in one transaction."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from etl.db import ewkb, patch
+from etl.db.coordinates import AXES, SURVEY_CLASS, coordinates
+from etl.db.dataset import Dataset
+from etl.db.layout import Dimension
+from etl.db.session import Session
+from etl.engine.grid import FARTHEST
+from etl.errors import UserError
+from etl.load.cutting import cut
+from etl.load.delivery import stamp_of
+from etl.load.frames import Frame, frame_of
+from etl.load.layouts import converted
+from etl.load.pdal import Pdal, PdalError
+from etl.load.readers import Chunk, Source, open_source
+
+MOST_CELL_POINTS = 20_000_000  # from one tile; the default cell sizes hold about 300,000
+STAGED_COLUMNS = {
+    "cell_id": "int8",
+    "tile_id": "int4",
+    "point_count": "int4",
+    "geom": "bytea",
+    "wkb": "bytea",
+}
+
+log = logging.getLogger(__name__)
+
+
+class Loaded(NamedTuple):
+    points: int
+    by_pdal: bool
+
+
+@dataclass
+class _Tally:
+    cells: Counter[int] = field(default_factory=Counter)
+    classes: set[int] = field(default_factory=set)
+
+
+def load_tile(session: Session, dataset: Dataset, tile_id: int, pdal: Pdal | None) -> Loaded:
+    """Load a pending tile in place of any earlier one at its path. If it fails, that one stays."""
+    tile = session.row("pending_tile", tile=tile_id)
+    if tile is None:
+        return Loaded(0, False)
+    source = open_source(Path(tile.raw_path.decode(errors="surrogateescape")))
+    if stamp_of(source.path) != tile.stamp:
+        raise UserError(f"{source.path} changed after it was checked. Run again with it.")
+    frame = frame_of(source, tile.given_crs)
+    if pdal and pdal.can_load(source):
+        side = dataset.cell_size_m / frame.unit
+        chunks = pdal.chunks(source, session.address.url, session.address.dataset, side)
+        try:
+            return Loaded(_store(session, dataset, tile_id, source, frame, chunks), True)
+        except PdalError as error:
+            # The built-in reader either copes, or says better what is wrong with the file.
+            log.debug("%s", error)
+    return Loaded(_store(session, dataset, tile_id, source, frame, source.chunks()), False)
+
+
+def _store(
+    session: Session,
+    dataset: Dataset,
+    tile_id: int,
+    source: Source,
+    frame: Frame,
+    chunks: Iterator[Chunk],
+) -> int:
+    tally = _Tally()
+    with session.transaction():
+        if not session.row("claim_tile", tile=tile_id):
+            return 0
+        for chunk in chunks:
+            if len(chunk["X"]):
+                columns = _stored_columns(chunk, source, frame, dataset)
+                rows = _patch_rows(columns, dataset, tile_id, tally)
+                session.copy("staged_patches", STAGED_COLUMNS, rows)
+                _check_crowding(source, tally)
+        points = tally.cells.total()
+        session.run("finish_tile", tile=tile_id, points=points, classes=sorted(tally.classes))
+        for earlier in session.rows("earlier_tiles", tile=tile_id):
+            remove_tile(session, earlier.id)
+        session.run("note_tile_changed", tile=tile_id)
+    return points
+
+
+def remove_tile(session: Session, tile_id: int) -> None:
+    with session.transaction():
+        session.run("note_tile_changed", tile=tile_id)
+        session.run("delete_tile", tile=tile_id)
+
+
+def _stored_columns(chunk: Chunk, source: Source, frame: Frame, dataset: Dataset) -> Chunk:
+    layout, target = dataset.layout, Frame.of_dataset(dataset)
+    x, y, z = (chunk[axis] for axis in AXES)
+    if not all(np.isfinite(axis).all() for axis in (x, y, z)):
+        raise UserError(
+            f"{source.path} has a point whose coordinates are not numbers. Remove it, or export"
+            " the file again."
+        )
+    if mapping := frame.mapping_to(target, source.path):
+        x, y = mapping(x, y)
+    if frame.z_unit != target.z_unit:
+        z = z * (frame.z_unit / target.z_unit)
+    try:
+        if (farthest := max(abs(x).max(), abs(y).max())) * dataset.unit_m > FARTHEST:
+            raise OverflowError(f"{farthest:.12g} from the origin")
+        columns = {
+            name: converted(values, Dimension(name, "float64"), layout[name])
+            for name, values in zip(AXES, (x, y, z), strict=True)
+        }
+    except OverflowError as error:
+        raise UserError(
+            f"{source.path} has a point at {error}, too far from the rest to be stored with them."
+            " Check its CRS, remove the point, or load the file into another --dataset."
+        ) from None
+    known = {dimension.name.lower(): dimension for dimension in layout.dimensions}
+    for dimension in source.dimensions:
+        stored = known[dimension.name.lower()]
+        columns[stored.name] = converted(chunk[dimension.name], dimension, stored)
+    columns[SURVEY_CLASS] = columns.setdefault("Classification", np.zeros(len(x), np.uint8))
+    return columns
+
+
+def _patch_rows(
+    columns: Chunk, dataset: Dataset, tile_id: int, tally: _Tally
+) -> Iterator[tuple[int, int, int, bytes, bytes]]:
+    tally.classes.update(np.flatnonzero(np.bincount(columns[SURVEY_CLASS])).tolist())
+    x, y = (coordinates(columns[axis], dataset.layout[axis], dataset.unit_m) for axis in "XY")
+    for cell_id, points in cut(x, y, dataset.cell_size_m):
+        chosen = {name: values.take(points) for name, values in columns.items()}
+        tally.cells[cell_id] += len(points)
+        wkb = patch.encode(chosen, dataset.layout, dataset.pcid)
+        yield cell_id, tile_id, len(points), _envelope(chosen, dataset), wkb
+
+
+def _envelope(columns: Chunk, dataset: Dataset) -> bytes:
+    """Half a step wider than the points, so that even one point has a valid polygon."""
+    (west, east), (south, north) = (
+        coordinates(
+            np.array([columns[axis].min() - 0.5, columns[axis].max() + 0.5]), dataset.layout[axis]
+        )
+        for axis in "XY"
+    )
+    return ewkb.rectangle(west, south, east, north, dataset.srid)
+
+
+def _check_crowding(source: Source, tally: _Tally) -> None:
+    if max(tally.cells.values()) > MOST_CELL_POINTS:
+        raise UserError(
+            f"{source.path} puts over {MOST_CELL_POINTS:,} points into one cell. Check that --crs"
+            " is right, thin the file, or start again with a smaller --cell-size."
+        )

@@ -1,0 +1,234 @@
+"""One run, from a delivery to a finished city. It starts wherever the last one stopped."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from psycopg.types.json import Jsonb
+
+from etl.db.dataset import Dataset, find_dataset, lock_dataset, open_dataset
+from etl.db.session import Address, Session
+from etl.engine.dispatch import dispatch
+from etl.engine.executors import Executor, LocalExecutor, available_cores
+from etl.engine.report import Reporter
+from etl.engine.scheduler import Chore, Stage, apply_changes, run_step, set_back
+from etl.engine.states import State
+from etl.errors import EtlError, UserError
+from etl.load import intake
+from etl.load.delivery import find_files
+from etl.load.footprints import Footprints, read_footprints, store_footprints
+from etl.load.pdal import drop_staging, find_pdal
+from etl.load.schema import create_dataset, widen_dataset
+from etl.operators.classify import load_model
+from etl.request import Request
+from etl.settings import Settings, flag
+from etl.stages.plan import PARTY_WALLS, PUBLISH, stages_for
+from etl.stages.store import Store
+from etl.stages.tasks import CellTask, LoadTask, Locator
+from etl.status import Status, read_status
+
+STATE_AFTER = {
+    "load": State.LOADED,
+    "classify": State.CLASSIFIED,
+    "split": State.SPLIT,
+    "model": State.MODELLED,
+    "terrain": State.DONE,
+}
+STATE_BEFORE = dict(zip([*STATE_AFTER][1:], STATE_AFTER.values(), strict=False))
+NO_FOOTPRINTS = "none"
+
+
+def run(
+    address: Address, request: Request, reporter: Reporter, executor: Executor | None = None
+) -> Status:
+    """Check all that can be checked, then load and compute. Tasks that failed are in the status."""
+    paths = find_files(request.inputs)
+    use_pdal = _uses_pdal(request.loader)
+    with Session(address) as session:
+        lock_dataset(session)
+        dataset = find_dataset(session) if paths else open_dataset(session)
+        settings = _settings(session, dataset, request)
+        footprints = _footprints(request)
+        executor = executor or _executor(request)
+        locate = partial(Address, address.url, address.dataset)
+        with closing(executor):
+            job = _Run(session, request, reporter, executor, locate)
+            dataset = job.take_in(dataset, paths, settings)
+            if (
+                request.footprints
+                and (footprints and footprints.digest) != dataset.footprints_digest
+            ):
+                store_footprints(session, dataset, footprints)
+            job.load(use_pdal)
+            job.compute()
+        _tidy(session)
+        return read_status(session)
+
+
+@dataclass(frozen=True)
+class _Run:
+    session: Session
+    request: Request
+    reporter: Reporter
+    executor: Executor
+    locate: Locator
+
+    def take_in(self, dataset: Dataset | None, paths: list[Path], settings: Settings) -> Dataset:
+        """Record what is to be loaded, removed and done again."""
+        session, request = self.session, self.request
+        found = intake.examine(session, dataset, paths, request.crs, request.skip_bad_files)
+        for reason in list(found.bad.values())[:1]:
+            more = f" ({len(found.bad) - 1:,} more: see `etl status`)" * (len(found.bad) > 1)
+            self.reporter.warn(f"Skipped: {reason}{more}")
+        if dataset is None and not found.new:
+            raise UserError("None of the files can be loaded. Mend them, and run again.")
+        with session.transaction():
+            if dataset is None:
+                dataset = create_dataset(session, found.new, settings)
+                self.reporter.note(f"{dataset.crs_name}, in cells of {dataset.cell_size_m} m.")
+            else:
+                session.run("save_settings", settings=Jsonb(settings.as_json()))
+                if found.new:
+                    dataset = widen_dataset(session, dataset, found.new)
+            intake.remove(session, map(Path, request.remove))
+            intake.admit(session, dataset, found, self.reporter)
+            if request.from_:
+                set_back(session, STATE_BEFORE[request.from_])
+        return dataset
+
+    def load(self, use_pdal: bool) -> None:
+        """Load the pending tiles. Unless told to skip bad files, stop after any."""
+        session, reporter = self.session, self.reporter
+        drop_staging(session.connection, session.address.dataset)
+        paths = dict(session.rows("pending_tiles"))
+        if not paths:
+            return
+        reporter.note(f"Loading with {'PDAL' if use_pdal else 'the built-in loader'}.")
+        reporter.begin("load", len(paths), "tiles")
+        task, failures, declined = LoadTask(self.locate, use_pdal), [], 0
+        for outcome in dispatch(self.executor, task, paths, reporter.advance):
+            if outcome.refused:
+                session.run("skip_tile", tile=outcome.key, reason=outcome.error)
+            if outcome.error:
+                failures.append(outcome)
+            declined += bool(use_pdal and outcome.result and not outcome.result.by_pdal)
+            reporter.advance(1, outcome.result.points if outcome.result else 0)
+        reporter.end()
+        if declined:
+            reporter.note(f"The built-in loader took {declined:,} that PDAL could not load whole.")
+        for failure in failures:
+            if not failure.refused:
+                raise EtlError(f"{paths[failure.key]} was not loaded: {failure.error}. Run again.")
+            if not self.request.skip_bad_files:
+                raise UserError(f"{failure.error} To go on without it, pass --skip-bad-files.")
+        if failures:
+            more = f" ({len(failures) - 1:,} more: see `etl status`)" * (len(failures) > 1)
+            reporter.warn(f"Skipped: {failures[0].error}{more}")
+
+    def compute(self) -> None:
+        session, goal = self.session, STATE_AFTER[self.request.until]
+        self._resolve_auto_classes()
+        store = Store(session, open_dataset(session))
+        stages = stages_for(store.settings)
+        session.run("retry_failures")
+        apply_changes(session, store.dataset, stages)
+        for stage in stages:
+            if stage.gives.rank <= goal.rank:
+                self._take(stage, store, stages)
+        if goal.rank >= State.MODELLED.rank:
+            self._take(PARTY_WALLS, store, stages)
+        self._take(PUBLISH, store, stages)
+
+    def _take(self, step: Stage | Chore, store: Store, stages: Sequence[Stage]) -> None:
+        if step.gather:
+            step.gather(store)
+            apply_changes(self.session, store.dataset, stages)
+        run_step(self.session, step, CellTask(self.locate, step), self.executor, self.reporter)
+
+    def _resolve_auto_classes(self) -> None:
+        session = self.session
+        settings = Settings(**open_dataset(session).settings)
+        with session.transaction():
+            codes = list(settings.building_classes)
+            changed = session.row("update_survey_classes", building_classes=codes)
+            if changed and settings.classes == "auto":
+                set_back(session, State.LOADED)
+        dataset = open_dataset(session)
+        has = {"ground": dataset.has_survey_ground, "building": dataset.has_survey_buildings}
+        kept = " and ".join(name for name in has if has[name])
+        lacking = " or ".join(name for name in has if not has[name])
+        if self.request.until == "load":
+            return
+        if settings.classes == "auto":
+            self.reporter.note(
+                f"Keeping the survey's {kept} points, and predicting what it left unclassified."
+                if kept
+                else "The survey has no ground or building class, so these are predicted."
+            )
+        elif settings.classes == "keep" and lacking:
+            self.reporter.warn(
+                f"The survey has no {lacking} points for --classes keep. Name its codes with"
+                " --building-classes, or pass --classes auto --from classify."
+            )
+
+
+def _settings(session: Session, dataset: Dataset | None, request: Request) -> Settings:
+    """The dataset's settings with those given, unless results were already made with others."""
+    given = dict(request.settings)
+    if Path(given.get("classifier", "")).expanduser().is_file():
+        given["classifier"] = str(Path(given["classifier"]).expanduser().resolve())
+    if "classifier" in given:
+        load_model(given["classifier"])
+    if dataset is None:
+        return Settings(**given)
+    stored = Settings(**dataset.settings)
+    settings = stored.changed(given)
+    reached = State(session.value("furthest_state") or State.LOADED)
+    if request.from_:
+        reached = min(reached, STATE_BEFORE[request.from_], key=lambda state: state.rank)
+    for option in stored.differences(settings):
+        stage, name = option.metadata["stage"], option.name
+        if stage == "load" or reached.rank > STATE_BEFORE[stage].rank:
+            before = getattr(stored, name)
+            before = ",".join(map(str, before)) if isinstance(before, tuple) else before
+            drop = f"`etl drop --dataset {session.address.dataset}`"
+            way = f"run {drop} first" if stage == "load" else f"add --from {stage}"
+            raise UserError(
+                f"The dataset was made with {flag(name)} {before}. Leave the option out, or {way}"
+                " to rebuild with the new value."
+            )
+    return settings
+
+
+def _footprints(request: Request) -> Footprints | None:
+    if request.footprints in (None, NO_FOOTPRINTS):
+        return None
+    return read_footprints(
+        str(request.footprints),
+        request.footprint_layer,
+        request.footprint_id,
+        request.footprint_height,
+    )
+
+
+def _uses_pdal(loader: str) -> bool:
+    found = loader != "builtin" and find_pdal() is not None
+    if loader == "pdal" and not found:
+        raise UserError(
+            "--loader pdal needs PDAL with its pgpointcloud plugin, and none was found."
+            " See `etl doctor`, or pass --loader builtin."
+        )
+    return found
+
+
+def _executor(request: Request) -> Executor:
+    return LocalExecutor(request.workers or available_cores())
+
+
+def _tidy(session: Session) -> None:
+    """Give back the space of the staged patches, and let the planner know the tables."""
+    if not session.value("has_staged_patches"):
+        session.run("truncate_staged_patches")
+    session.run("analyze_tables")

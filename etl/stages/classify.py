@@ -1,0 +1,50 @@
+"""Classify: give each point of a cell its class, and publish the cell's patches."""
+
+import numpy as np
+
+from etl.engine.grid import Cell
+from etl.operators.classify import NO_LOWEST, POINT_REACH, RASTER_REACH, classify, load_model
+from etl.operators.cloud import Class, Cloud
+from etl.operators.raster import Raster
+from etl.operators.survey_classes import LABEL_REACH, deferring, is_undecided, standardised
+from etl.stages.scan import raised_sheets
+from etl.stages.store import Store
+
+REACH = max(RASTER_REACH, LABEL_REACH)
+
+
+def run(cell: Cell, store: Store) -> None:
+    settings = store.settings
+    window = store.points.window(cell, max(POINT_REACH, LABEL_REACH))
+    raised = raised_sheets(cell.bounds.grown(RASTER_REACH), store)
+    classes = standardised(window.survey_classes, settings.building_classes)
+    if settings.classes == "predict":
+        classes[:] = Class.OTHER
+    wanted = is_undecided(classes) & (window.index >= 0)
+    if wanted.any():
+        classes[wanted] = _predicted(cell, window.cloud, raised, store)[window.index[wanted]]
+    store.points.save_classes(window, classes)
+    store.rasters.save(cell, {"raised": raised.within(cell.bounds)})
+
+
+def keep(cell: Cell, store: Store) -> None:
+    window = store.points.window(cell, 0)
+    classes = standardised(window.survey_classes, store.settings.building_classes)
+    store.points.save_classes(window, classes)
+
+
+def _predicted(cell: Cell, cloud: Cloud, raised: Raster, store: Store) -> np.ndarray:
+    settings, dataset = store.settings, store.dataset
+    pieces = [piece for _, piece in store.rasters.around("lowest", raised.bounds)]
+    lowest = Raster.covering(
+        raised.bounds, raised.pixel, NO_LOWEST, pieces[0].values.dtype, *pieces[0].values.shape[2:]
+    )
+    for piece in pieces:
+        lowest.paste(piece)
+    predicted = classify(cloud, lowest, raised, cell.bounds, load_model(settings.classifier))
+    if settings.classes == "predict":
+        return predicted
+    labelled = [Class.GROUND] * dataset.has_survey_ground
+    labelled += [Class.BUILDING] * dataset.has_survey_buildings
+    survey = standardised(cloud.classes, settings.building_classes)
+    return deferring(predicted, cloud, survey, labelled)

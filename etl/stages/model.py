@@ -1,0 +1,127 @@
+"""Model: the solids and measures of each building that is rooted in a cell."""
+
+import logging
+import math
+from collections.abc import Iterator
+
+import psycopg
+import shapely
+
+from etl.engine.grid import Cell
+from etl.operators.bounds import Bounds
+from etl.operators.building import GROUND_REACH, Block, block, ground_level, prism
+from etl.operators.cloud import Class, Cloud
+from etl.operators.outline import OUTLINE_REACH
+from etl.operators.roofs import describe, reconstruct
+from etl.stages import terrain
+from etl.stages.outlines import Plot, plots_of
+from etl.stages.store import Store
+from etl.stages.store.buildings import Building, Level
+
+MARGIN = max(GROUND_REACH, OUTLINE_REACH)  # metres of points round a building
+OVERHANG = 64.0  # metres; a building that juts farther out of its cell is read by itself
+MOST_POINTS = 1_500_000  # that are read for such a building
+PERCENTILE_COLUMNS = {"z_p50": "p50_z", "z_p70": "p70_z", "z_p95": "p95_z"}
+
+log = logging.getLogger(__name__)
+
+
+def run(cell: Cell, store: Store) -> None:
+    plots = plots_of(cell, store)
+    read = [plot.bounds.grown(max(plot.reach, MARGIN)) for plot in plots if plot.bounds]
+    buildings = [plot.building for plot in plots if not plot.bounds]
+    for plot, cloud in _with_points(cell, plots, store):
+        try:
+            if _model(plot, cloud, store, read):
+                buildings.append(plot.building)
+        except psycopg.Error:
+            raise
+        except Exception as error:  # one building never stops a city
+            log.debug("building %s failed", plot.building.key, exc_info=True)
+            plot.building.status, plot.building.levels = "failed", []
+            plot.building.notes.append(f"{type(error).__name__}: {error}")
+            buildings.append(plot.building)
+    store.buildings.save(cell, buildings, Bounds.union(read) if read else None)
+
+
+def _with_points(cell: Cell, plots: list[Plot], store: Store) -> Iterator[tuple[Plot, Cloud]]:
+    """Each plot with the points round it. One that reaches into an unfinished cell must wait."""
+    windows = [(plot, plot.bounds.grown(MARGIN)) for plot in plots if plot.bounds]
+    if not windows:
+        return
+    everything = store.buildings.rectangle(Bounds.union(window for _, window in windows))
+    for row in store.session.rows("unsplit_cells_in", area=everything):
+        unsplit = Cell.from_id(row.id, cell.size).bounds
+        windows = [(plot, window) for plot, window in windows if not window.meets(unsplit)]
+    shared = cell.bounds.grown(OVERHANG)
+    if near := [(plot, window) for plot, window in windows if shared.covers(window)]:
+        areas = [window for _, window in near]
+        cloud = store.points.within(Bounds.union(areas), only_near=areas)
+        yield from ((plot, cloud.within(window)) for plot, window in near)
+    for plot, window in windows:
+        if not shared.covers(window):
+            yield plot, store.points.at_most(MOST_POINTS, window)
+
+
+def _model(plot: Plot, cloud: Cloud, store: Store, read: list[Bounds]) -> bool:
+    """Fill in the plot's building, or say that it has none. Adds to the areas that were read."""
+    found = plot.find(cloud)
+    building, grid = plot.building, store.buildings.grid
+    if found is None or ("root_id" in building.facts and not len(found[1])):
+        return False
+    footprint, points = found
+    building.footprint, building.status = footprint, "ok" if len(points) else "no_points"
+    building.facts |= {"area_m2": footprint.area, "point_count": len(points)}
+    if not len(points) and not plot.given_height:
+        return True
+    ground_z = ground_level(footprint, cloud.of_class(Class.GROUND))
+    if ground_z is None:
+        ground_z = _filled_ground(footprint, store, read)
+    if math.isnan(ground_z):
+        building.status = "failed"
+        building.notes.append("there is no ground within reach to stand it on")
+    elif len(points):
+        _add_solids(building, block(footprint, points, ground_z, grid), points, ground_z, store)
+    elif plot.given_height:
+        building.status = "extruded"
+        extruded = prism(footprint, ground_z, ground_z + plot.given_height, grid)
+        _add_solids(building, extruded, points, ground_z, store)
+    return True
+
+
+def _filled_ground(footprint: shapely.Polygon, store: Store, read: list[Bounds]) -> float:
+    x, y = footprint.point_on_surface().coords[0]
+    read.append(Bounds(x, y, x, y).grown(terrain.REACH + 1))
+    return terrain.height_at(x, y, store)
+
+
+def _add_solids(
+    building: Building, made: Block, points: Cloud, ground_z: float, store: Store
+) -> None:
+    settings = store.settings
+    building.footprint = made.footprint
+    building.notes += filter(None, [made.note])
+    building.levels = [Level("1.2", made.solid, made.volume, made.rmse)]
+    if settings.lod == 2 and len(points):
+        grid = store.buildings.grid
+        roofs = reconstruct(made, points, ground_z, grid, settings.planes, settings.roofs)
+        for lod, fitted in (("1.3", roofs.lod13), ("2.2", roofs.lod22)):
+            building.levels.append(Level(lod, fitted.solid, fitted.volume, fitted.rmse))
+        building.status = "fallback" if roofs.fallback else building.status
+        building.notes += filter(None, [roofs.fallback, roofs.repair])
+    elif settings.lod == 2:
+        building.levels += [building.levels[0]._replace(lod=lod) for lod in ("1.3", "2.2")]
+    best, floor_z = building.levels[-1], float(made.solid.vertices[:, 2].min())
+    described = describe(made.footprint, best.solid, points, ground_z)._asdict()
+    if best.lod == "1.2" or not len(points):
+        described["roof_type"] = None  # a block is flat, whatever the roof is
+    building.facts |= {
+        "ground_z": floor_z,
+        "roof_z": made.roof_z,
+        "height_m": made.roof_z - floor_z,
+        "area_m2": made.footprint.area,
+        "volume_m3": best.volume,
+        "rmse_m": best.rmse,
+        **{f"rmse_lod{level.lod.replace('.', '')}_m": level.rmse for level in building.levels},
+        **{PERCENTILE_COLUMNS.get(name, name): value for name, value in described.items()},
+    }

@@ -1,0 +1,59 @@
+"""Scan: find the sheets of the lowest surface, and tell those that are roofs from the land.
+
+This is the part of classifying that no window is wide enough for.
+"""
+
+import numpy as np
+
+from etl.engine.grid import Cell
+from etl.engine.states import State
+from etl.operators.bounds import Bounds
+from etl.operators.classify import PIXEL, SCAN_REACH, is_raised, scan
+from etl.operators.raster import Raster
+from etl.stages.store import Store
+from etl.stages.store.fragments import resolve
+
+# In the raster `sheets`, a sheet that goes on in another cell has its label, and the others these.
+LEVEL, RAISED = 0, -1
+
+
+def run(cell: Cell, store: Store) -> None:
+    found = scan(store.points.within(cell.bounds.grown(SCAN_REACH)), cell.bounds)
+    labels, crossing = found.sheets.labels, np.unique(found.sheets.link_labels)
+    codes = np.where(np.append(False, is_raised(found.tallies)), RAISED, LEVEL).astype(np.int32)
+    codes[crossing] = crossing
+    store.rasters.save(cell, {"lowest": found.lowest, "sheets": labels.like(codes[labels.values])})
+    store.fragments.save(cell, "sheet", found.sheets, crossing.tolist(), found.tallies)
+
+
+def gather(store: Store) -> None:
+    """Judge each whole sheet, and note where that differs from what cells were classified with."""
+    session = store.session
+    is_addition = State(session.value("furthest_state") or State.LOADED).rank > State.SCANNED.rank
+    with session.transaction():
+        resolve(session, "sheet")
+        for rows in session.batches("sheets_to_judge", 20_000):
+            verdicts = is_raised(np.array([row.tallies for row in rows])).tolist()
+            session.run("judge_sheets", roots=[row.root_id for row in rows], verdicts=verdicts)
+        for row in session.rows("cells_in_state", state=State.SCANNED) if is_addition else []:
+            _note_new_verdicts(Cell.from_id(row.id, store.dataset.cell_size_m), store)
+
+
+def raised_sheets(bounds: Bounds, store: Store) -> Raster:
+    mask = Raster.covering(bounds, PIXEL, False, bool)
+    sheets = dict(store.rasters.around("sheets", bounds))
+    raised = dict(store.session.rows("raised_sheets", cells=list(sheets)))
+    for cell_id, codes in sheets.items():
+        codes = codes.within(bounds)
+        mask.paste(codes.like(np.isin(codes.values, [RAISED, *raised.get(cell_id, [])])))
+    return mask
+
+
+def _note_new_verdicts(cell: Cell, store: Store) -> None:
+    """A new point at one end of a sheet can turn its other end into a roof."""
+    if before := store.rasters.of_cell(cell.id, "raised"):
+        rows, columns = np.nonzero(before.values != raised_sheets(cell.bounds, store).values)
+        if len(rows):
+            area = Bounds.around((before.column + columns) * PIXEL, (before.row + rows) * PIXEL)
+            area_wkb = store.rasters.rectangle(area.grown(PIXEL))
+            store.session.run("note_change", cell=cell.id, state=State.SCANNED, area=area_wkb)

@@ -1,0 +1,53 @@
+"""How far a dataset has come, what it holds, and what went wrong."""
+
+from dataclasses import dataclass
+
+from etl.db.dataset import open_dataset
+from etl.db.session import Session
+
+MOST_LISTED = 20  # of each kind of trouble; the tables hold them all
+
+
+@dataclass(frozen=True)
+class Status:
+    dataset: str
+    crs_name: str
+    cell_size_m: int
+    is_running: bool  # whether another process holds the dataset
+    tiles: dict[str, int]  # by status
+    points: int
+    cells: dict[str, int]  # by state, in pipeline order
+    buildings: dict[str, int]  # by status
+    solids: dict[str, int]  # by level of detail
+    triangles: int  # of the terrain
+    failed_cells: int
+    failures: list[tuple[str, int, int]]  # the error, how many cells have it, and one of them
+    skipped: list[str]  # the reason for each skipped tile, which names it
+    warnings: list[tuple[str, int, str]]  # the warning, how many tiles have it, and one of them
+
+    @property
+    def is_finished(self) -> bool:
+        return set(self.cells) <= {"done"} and "pending" not in self.tiles
+
+
+def read_status(session: Session) -> Status:
+    dataset, name = open_dataset(session), session.address.dataset
+    with session.transaction():
+        session.run("read_one_snapshot")
+        totals = session.row("totals")
+        return Status(
+            name,
+            dataset.crs_name,
+            dataset.cell_size_m,
+            session.value("is_locked_by_another", dataset=name),
+            dict(session.rows("tiles_by_status")),
+            totals.points,
+            dict(session.rows("cells_by_state")),
+            dict(session.rows("buildings_by_status")),
+            dict(session.rows("solids_by_lod")),
+            totals.triangles,
+            totals.failed_cells,
+            [tuple(row) for row in session.rows("failures", most=MOST_LISTED)],
+            [row.reason for row in session.rows("skipped_tiles", most=MOST_LISTED)],
+            [tuple(row) for row in session.rows("tile_warnings", most=MOST_LISTED)],
+        )

@@ -1,0 +1,28 @@
+-- Gives every geometry column its type and the dataset's SRID, which a GIS needs to list it.
+DO $$
+DECLARE
+    item record;
+BEGIN
+    FOR item IN
+        SELECT relation, name, shape, dataset.srid
+        FROM dataset, (VALUES
+            ('cells', 'geom', 'Polygon'),
+            ('cells', 'model_extent', 'Polygon'),
+            ('changes', 'area', 'Polygon'),
+            ('staged_patches', 'geom', 'Polygon'),
+            ('patches', 'geom', 'Polygon'),
+            ('fragments', 'geom', 'Polygon'),
+            ('footprints', 'geom', 'Polygon'),
+            ('buildings', 'footprint', 'Polygon'),
+            ('solids', 'geom', 'PolyhedralSurfaceZ'),
+            ('surfaces', 'geom', 'PolygonZ'),
+            ('terrain', 'geom', 'TINZ')
+        ) AS columns (relation, name, shape)
+    LOOP
+        EXECUTE format(
+            'ALTER TABLE %I ALTER %I TYPE geometry(%s, %s)',
+            item.relation, item.name, item.shape, item.srid
+        );
+    END LOOP;
+END
+$$;

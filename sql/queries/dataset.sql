@@ -1,0 +1,95 @@
+-- Finding, creating and locking a dataset.
+
+-- name: set_search_path
+SELECT set_config('search_path', concat_ws(', ', quote_ident(:'dataset'), (
+    SELECT string_agg(DISTINCT extnamespace::regnamespace::text, ', ')
+    FROM pg_extension WHERE extname = ANY (:'extensions')
+)), false);
+
+-- name: installed_extensions
+SELECT extname FROM pg_extension;
+
+-- name: datasets
+SELECT nspname AS name
+FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
+WHERE relname = 'pgcity_format'
+ORDER BY 1;
+
+-- name: is_dataset
+SELECT to_regclass(format('%I.pgcity_format', :'dataset'::text)) IS NOT NULL;
+
+-- name: schema_contents
+-- How many relations a schema holds; no row where it does not exist.
+SELECT (SELECT count(*) FROM pg_class WHERE relnamespace = pg_namespace.oid)
+FROM pg_namespace WHERE nspname = :'dataset';
+
+-- name: format_version
+SELECT max(version) FROM pgcity_format;
+
+-- name: record_format_version
+INSERT INTO pgcity_format VALUES (:'version');
+
+-- name: dataset
+SELECT dataset.*, formats.schema AS layout
+FROM dataset LEFT JOIN pointcloud_formats AS formats USING (pcid);
+
+-- name: insert_dataset
+INSERT INTO dataset (
+    crs, crs_name, srid, unit_m, z_unit_m, cell_size_m, pcid, standard_gps_time, settings
+) VALUES (
+    :'crs', :'crs_name', :'srid', :'unit_m', :'z_unit_m', :'cell_size_m', :'pcid',
+    :'standard_gps_time', :'settings'
+);
+
+-- name: save_settings
+UPDATE dataset SET settings = :'settings';
+
+-- name: save_pcid
+UPDATE dataset SET pcid = :'pcid';
+
+-- name: lock_dataset
+SELECT pg_advisory_lock(hashtextextended('pgcity run ' || :'dataset', 0));
+
+-- name: known_srid
+SELECT srid FROM spatial_ref_sys
+WHERE (auth_name = :'authority' AND auth_srid::text = :'code') OR srtext = :'wkt'
+ORDER BY srid LIMIT 1;
+
+-- name: insert_srid
+-- PostGIS leaves these numbers to users, and pg_dump keeps their rows.
+INSERT INTO spatial_ref_sys (srid, auth_name, auth_srid, srtext, proj4text)
+SELECT srid, 'pgcity', srid, :'wkt', :'proj'
+FROM (
+    SELECT coalesce(max(srid), 910000) + 1 AS srid
+    FROM spatial_ref_sys WHERE srid BETWEEN 910000 AND 998998
+) AS next
+RETURNING srid;
+
+-- name: search_path_with_public
+SELECT current_setting('search_path')
+    || CASE WHEN 'public' = ANY (current_schemas(false)) THEN '' ELSE ', public' END;
+
+-- name: record_relations
+-- Those whose catalogue rows this transaction wrote.
+UPDATE pgcity_format SET relations = ARRAY(
+    SELECT relname FROM pg_class
+    WHERE relnamespace = quote_ident(:'dataset')::regnamespace AND relkind IN ('r', 'p', 'v')
+      AND age(xmin) <= 0
+)
+WHERE version = (SELECT max(version) FROM pgcity_format);
+
+-- name: users_relations
+-- Tables and views that we did not make, but that lie in the dataset's schema or are built on it.
+WITH inside AS (
+    SELECT oid, relname FROM pg_class
+    WHERE relnamespace = quote_ident(:'dataset')::regnamespace
+      AND relkind IN ('r', 'p', 'v', 'm', 'f')
+)
+SELECT oid::regclass::text AS name FROM inside
+WHERE relname NOT IN (SELECT unnest(relations) FROM pgcity_format)
+  AND NOT starts_with(relname, 'pdal_staging_')
+UNION
+SELECT ev_class::regclass::text
+FROM pg_depend JOIN pg_rewrite ON classid = 'pg_rewrite'::regclass AND pg_rewrite.oid = objid
+WHERE refobjid IN (SELECT oid FROM inside) AND ev_class NOT IN (SELECT oid FROM inside)
+ORDER BY 1;

@@ -1,0 +1,114 @@
+-- Tiles, and the patches that they become.
+
+-- name: all_tiles
+SELECT id, path FROM tiles;
+
+-- name: loaded_tiles
+SELECT id, path, given_crs, stamp, digest FROM tiles WHERE status = 'loaded' ORDER BY id DESC;
+
+-- name: pending_tiles
+-- The largest first, so that the workers finish together.
+SELECT id, path FROM tiles WHERE status = 'pending' ORDER BY point_count DESC, id;
+
+-- name: pending_tile
+SELECT raw_path, given_crs, stamp FROM tiles WHERE id = :'tile' AND status = 'pending';
+
+-- name: tile_with_digest
+SELECT id, path FROM tiles WHERE digest = :'digest' AND status <> 'skipped' ORDER BY id DESC;
+
+-- name: overwritten_tiles
+SELECT id FROM tiles WHERE path = :'path' AND digest <> :'digest';
+
+-- name: earlier_tiles
+SELECT id FROM tiles WHERE path = (SELECT path FROM tiles WHERE id = :'tile') AND id <> :'tile';
+
+-- name: insert_tile
+INSERT INTO tiles (path, raw_path, status, reason, given_crs, stamp, digest, point_count)
+VALUES (
+    :'path', :'raw_path', :'status', :'reason', :'given_crs', :'stamp', :'digest', :'point_count'
+);
+
+-- name: move_tile
+UPDATE tiles SET path = :'path', raw_path = :'raw_path', stamp = :'stamp' WHERE id = :'tile';
+
+-- name: forget_unloaded_tile
+DELETE FROM tiles WHERE path = :'path' AND status <> 'loaded';
+
+-- name: claim_tile
+-- It locks the row, so a task that is run twice loads only once.
+UPDATE tiles SET status = 'loaded' WHERE id = :'tile' AND status = 'pending' RETURNING id;
+
+-- name: finish_tile
+UPDATE tiles SET point_count = :'points', survey_classes = :'classes' WHERE id = :'tile';
+
+-- name: skip_tile
+UPDATE tiles SET status = 'skipped', reason = :'reason', point_count = NULL WHERE id = :'tile';
+
+-- name: note_tile_changed
+INSERT INTO changes (cell_id, state, area)
+SELECT cell_id, 'loaded', ST_SetSRID(ST_Extent(geom), (SELECT srid FROM dataset))
+FROM (
+    SELECT cell_id, geom FROM patches WHERE tile_id = :'tile'
+    UNION ALL
+    SELECT cell_id, geom FROM staged_patches WHERE tile_id = :'tile'
+) AS all_patches
+GROUP BY cell_id;
+
+-- name: delete_tile
+DELETE FROM tiles WHERE id = :'tile';
+
+-- name: update_survey_classes
+-- Returns a row where the answer has changed.
+UPDATE dataset SET has_survey_ground = ground, has_survey_buildings = buildings
+FROM (
+    SELECT
+        coalesce(bool_or(2 = ANY (survey_classes)), false) AS ground,
+        coalesce(bool_or(survey_classes && :'building_classes'::smallint[]), false) AS buildings
+    FROM tiles WHERE status = 'loaded'
+) AS found
+WHERE (has_survey_ground, has_survey_buildings) <> (ground, buildings)
+RETURNING id;
+
+-- name: unpublish_patches
+WITH moved AS (DELETE FROM patches RETURNING *)
+INSERT INTO staged_patches (id, cell_id, tile_id, point_count, geom, wkb)
+OVERRIDING SYSTEM VALUE
+SELECT id, cell_id, tile_id, point_count, geom, decode(pa::text, 'hex') FROM moved;
+
+-- name: all_staged_patches
+SELECT id, wkb FROM staged_patches;
+
+-- name: rewrite_staged_patch
+UPDATE staged_patches SET wkb = :'wkb' WHERE id = :'id';
+
+-- name: staged_cells
+SELECT DISTINCT cell_id FROM staged_patches ORDER BY cell_id;
+
+-- name: publish_cell
+-- As they are, without new classes.
+WITH moved AS (DELETE FROM staged_patches WHERE cell_id = :'cell' RETURNING *)
+INSERT INTO patches (id, cell_id, tile_id, point_count, geom, pa)
+SELECT id, cell_id, tile_id, point_count, geom, encode(wkb, 'hex')::pcpatch FROM moved;
+
+-- name: note_footprints_changed
+-- Their cells may be new, or left empty; what they reach is set back by `set_back_all`.
+INSERT INTO changes (cell_id, state, area)
+SELECT DISTINCT cell_id, 'done'::cell_state, ST_GeomFromText('POLYGON EMPTY', srid)
+FROM footprints, dataset;
+
+-- name: delete_footprints
+DELETE FROM footprints;
+
+-- name: save_footprints_digest
+UPDATE dataset SET footprints_digest = :'digest';
+
+-- name: has_staged_patches
+SELECT EXISTS (SELECT FROM staged_patches);
+
+-- name: truncate_staged_patches
+TRUNCATE staged_patches;
+
+-- name: analyze_tables
+-- Only columns that queries choose by: sampling patches and solids would read them whole.
+ANALYZE tiles, cells, fragments, footprints, buildings, patches (id, cell_id, tile_id, geom),
+    solids (id, building_id, lod), surfaces (id, building_id, lod, kind, geom), terrain (id);

@@ -1,0 +1,54 @@
+-- What a cell's task reads and writes.
+
+-- name: begin_task
+-- The tables grow faster than their statistics, and a task only ever wants a few rows of them.
+-- A commit that a crash loses takes the cell's new state with it, so it need not wait for the disk.
+SELECT set_config(name, 'off', true) FROM unnest(ARRAY['enable_seqscan', 'synchronous_commit']) AS name;
+
+-- name: patches_in
+-- One statement sees each patch once, even while a neighbour's task is moving it.
+SELECT id, cell_id, point_count, true AS is_staged, wkb
+FROM staged_patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])
+UNION ALL
+SELECT id, cell_id, point_count, false, decode(pa::text, 'hex')
+FROM patches WHERE geom && ANY (:'areas'::bytea[]::geometry[]);
+
+-- name: publish_patch
+WITH moved AS (
+    DELETE FROM staged_patches WHERE id = :'id' RETURNING id, cell_id, tile_id, point_count, geom
+)
+INSERT INTO patches (id, cell_id, tile_id, point_count, geom, pa)
+SELECT *, encode(:'wkb', 'hex')::pcpatch FROM moved;
+
+-- name: rewrite_patch
+UPDATE patches SET pa = encode(:'wkb', 'hex')::pcpatch WHERE id = :'id';
+
+-- name: save_rasters
+INSERT INTO rasters (cell_id, name, data)
+SELECT :'cell', * FROM unnest(:'names'::text[], :'data'::bytea[])
+ON CONFLICT (cell_id, name) DO UPDATE SET data = excluded.data;
+
+-- name: raster
+SELECT data FROM rasters WHERE cell_id = :'cell' AND name = :'name';
+
+-- name: rasters_in
+SELECT cells.id AS cell_id, data
+FROM cells, LATERAL (
+    SELECT data FROM rasters WHERE cell_id = cells.id AND name = :'name' LIMIT 1
+) AS raster
+WHERE grid_column = ANY (:'columns'::integer[]) AND grid_row BETWEEN :'south' AND :'north';
+
+-- name: raised_sheets
+SELECT cell_id, array_agg(label) FROM fragments
+WHERE cell_id = ANY (:'cells') AND raised
+GROUP BY cell_id;
+
+-- name: unsplit_cells_in
+SELECT id FROM cells WHERE geom && :'area'::bytea::geometry AND state < 'split';
+
+-- name: delete_terrain
+DELETE FROM terrain WHERE id = :'cell';
+
+-- name: insert_terrain
+INSERT INTO terrain (id, triangle_count, geom)
+VALUES (:'cell', :'triangles', :'tin'::bytea::geometry);

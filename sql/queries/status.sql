@@ -1,0 +1,42 @@
+-- What `etl status` tells.
+
+-- name: read_one_snapshot
+SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY;
+
+-- name: is_locked_by_another
+SELECT EXISTS (
+    SELECT FROM pg_locks
+    WHERE locktype = 'advisory' AND granted AND pid <> pg_backend_pid()
+      AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+      AND (classid::bigint << 32 | objid::bigint) = hashtextextended('pgcity run ' || :'dataset', 0)
+);
+
+-- name: totals
+SELECT
+    (SELECT coalesce(sum(point_count), 0)::bigint FROM tiles WHERE status = 'loaded') AS points,
+    (SELECT coalesce(sum(triangle_count), 0) FROM terrain) AS triangles,
+    (SELECT count(*) FROM cells WHERE error IS NOT NULL) AS failed_cells;
+
+-- name: tiles_by_status
+SELECT status, count(*) AS tiles FROM tiles GROUP BY status ORDER BY status;
+
+-- name: cells_by_state
+SELECT state::text, count(*) AS cells FROM cells GROUP BY state ORDER BY cells.state;
+
+-- name: buildings_by_status
+SELECT status, count(*) AS buildings FROM buildings GROUP BY status ORDER BY 2 DESC, 1;
+
+-- name: solids_by_lod
+SELECT lod::text, count(*) AS solids FROM solids GROUP BY lod ORDER BY lod;
+
+-- name: failures
+SELECT error, count(*) AS cells, min(id) AS example FROM cells WHERE error IS NOT NULL
+GROUP BY error ORDER BY 2 DESC, 1 LIMIT :'most';
+
+-- name: skipped_tiles
+SELECT reason FROM tiles WHERE status = 'skipped' ORDER BY path LIMIT :'most';
+
+-- name: tile_warnings
+SELECT reason, count(*) AS tiles, min(path) AS example FROM tiles
+WHERE status <> 'skipped' AND reason IS NOT NULL
+GROUP BY reason ORDER BY 2 DESC, 1 LIMIT :'most';
