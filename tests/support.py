@@ -110,7 +110,7 @@ def village():
         houses.gable(14, 9, eave=5, ridge=8).at(40, 20, rotation=25),
         houses.hip(16, 10, eave=6, ridge=9).at(80, 18, rotation=-10),
         houses.flat(12, 10, height=7).at(15, 40),
-        houses.courtyard((30, 24), (12, 9)).at(80, 60, rotation=15),
+        houses.courtyard(32, 26, wing=9).at(80, 60, rotation=15),
         houses.gable(10, 8, eave=3, ridge=6).at(30, 72, rotation=70),
         props.tree(12, 4).at(108, 35),
         props.tree(9, 3).at(50, 50),
