@@ -60,7 +60,7 @@ def roof_points(footprint: shapely.Polygon, cloud: Cloud) -> Cloud:
 
 
 def block(footprint: shapely.Polygon, points: Cloud, ground_z: float, grid: Grid) -> Block:
-    """The prism whose roof height gives the least RMSE to the points, of which there is one or more.
+    """The prism whose roof height gives the least RMSE to the points: one or more.
 
     A point near a wall is measured to that wall, so facades and low annexes do not pull the roof
     down as they would a mean.
@@ -107,7 +107,7 @@ def _edges(polygon: shapely.Polygon) -> np.ndarray:
 
 @numba.njit(cache=True)
 def _roof_height(z: np.ndarray, to_wall: np.ndarray) -> float:
-    """The cost has a minimum for each storey of a stepped roof, so it is searched, not descended."""
+    """Searched, not descended: the cost has a minimum for each storey of a stepped roof."""
     low, high, height = z.min(), z.max(), z[0]
     for _ in range(3):
         step, least = (high - low) / _HEIGHTS_TRIED, np.inf

@@ -10,28 +10,26 @@ import shapely
 
 from etl.operators.cloud import Cloud
 from etl.operators.directions import principal_directions
-from etl.operators.footprints import repair
+from etl.operators.drafts import SMALLEST_AREA, as_xy, is_scrap, polygon_of, tidied
+from etl.operators.planarity import is_foliage
 from etl.operators.raster import Raster
 from etl.operators.rims import Rim, find_rims
-from etl.operators.walls import SETBACK, SHORTEST_EDGE, deviation, straighten
+from etl.operators.walls import SETBACK, deviation, straighten
 
 OUTLINE_REACH = 5.0  # metres of points needed around the mask's bounds
-SMALLEST_AREA = 6.0  # m2
-THINNEST = 0.8  # metres of mean width, as twice the area over the perimeter: a 2 m by 4 m shed has 1.3
 FEWEST_POINTS = 4  # on a rim
 MOST_POINTS = 20_000  # on all rims; a building with more has them thinned
-NARROWEST = 0.1  # metres from a corner to any other edge
 STRAY = 5.0  # deviations from its outline, beyond which a rim point is not accounted for
 STRAY_SHARE = 0.05  # of the rim points
 
 
 def outline(mask: Raster, cloud: Cloud, histograms: Raster) -> shapely.Polygon | None:
-    """The roof's outline with its courtyards, or None for a scrap that is no building.
+    """The roof's outline with its courtyards, or None for a scrap or a tree's crown.
 
     `mask` holds just this building's pixels, and `cloud` the classified points within
     OUTLINE_REACH of its bounds. The polygon always extrudes to a valid solid.
     """
-    if np.count_nonzero(mask.values) * mask.pixel**2 < SMALLEST_AREA / 2:
+    if np.count_nonzero(mask.values) * mask.pixel**2 < SMALLEST_AREA / 2 or is_foliage(mask, cloud):
         return None
     rims, spacing = find_rims(mask, cloud)
     if len(rims[0].points) < FEWEST_POINTS:
@@ -41,7 +39,7 @@ def outline(mask: Raster, cloud: Cloud, histograms: Raster) -> shapely.Polygon |
     place = origin + rims[0].contour[0]
     local = principal_directions(histograms, place.real, place.imag)
     for shape in _drafts(rims, spacing, local):
-        if shape.area < SMALLEST_AREA or 2 * shape.area < THINNEST * shape.exterior.length:
+        if is_scrap(shape):
             return None
         return shapely.transform(shape, lambda xy: np.add(xy, (origin.real, origin.imag)))
     return None
@@ -52,41 +50,19 @@ def _drafts(rims: list[Rim], spacing: float, local: np.ndarray) -> Iterator[shap
     step = math.ceil(sum(len(rim.points) for rim in rims) / MOST_POINTS)
     points, tolerance = [rim.points[::step] for rim in rims], deviation(spacing)
     for scale in (1.0, 1.3, 0.7):
-        shape = _polygon(straighten(points, spacing, local, scale * tolerance))
+        shape = polygon_of(straighten(points, spacing, local, scale * tolerance))
         if shape and _follows(shape, points[0], tolerance):
             yield shape
-    box = shapely.multipoints(_xy(points[0])).oriented_envelope
+    box = shapely.multipoints(as_xy(points[0])).oriented_envelope
     shape = box.buffer(SETBACK * spacing, join_style="mitre", cap_style="square")
     if len(rims) == 1 and _follows(shape, points[0], tolerance):
         yield shape
-    shell, *holes = (_xy(rim.contour) for rim in rims)
-    yield from _tidied(shapely.Polygon(shell, holes).simplify(2 * tolerance))
-
-
-def _polygon(rings: list[list[complex]]) -> shapely.Polygon | None:
-    if len(rings[0]) < 3:
-        return None
-    shell, *holes = (_xy(np.array(ring)) for ring in rings if len(ring) > 2)
-    shape = shapely.Polygon(shell, holes)
-    if shape.is_valid and shape.minimum_clearance >= NARROWEST:
-        return shape
-    return next(_tidied(shape), None)
-
-
-def _tidied(shape: shapely.Polygon) -> Iterator[shapely.Polygon]:
-    """The largest piece, after filling slits and cutting spikes."""
-    shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
-    for step in (SHORTEST_EDGE, -1.5 * SHORTEST_EDGE, 0.5 * SHORTEST_EDGE):
-        shape = shape.buffer(step, join_style="mitre", mitre_limit=2)
-    yield from repair(shape.simplify(NARROWEST))[0][:1]
+    shell, *holes = (as_xy(rim.contour) for rim in rims)
+    yield from tidied(shapely.Polygon(shell, holes).simplify(2 * tolerance))
 
 
 def _follows(shape: shapely.Polygon, rim: np.ndarray, tolerance: float) -> bool:
     ring = shape.boundary
     shapely.prepare(ring)
-    sample = shapely.points(_xy(rim[:: math.ceil(len(rim) / 100)]))
+    sample = shapely.points(as_xy(rim[:: math.ceil(len(rim) / 100)]))
     return np.mean(shapely.dwithin(ring, sample, STRAY * tolerance)) >= 1 - STRAY_SHARE
-
-
-def _xy(places: np.ndarray) -> np.ndarray:
-    return np.column_stack([places.real, places.imag])

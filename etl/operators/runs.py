@@ -16,7 +16,8 @@ import numpy as np
 
 # Prices are in squared deviations: what a finer outline must save in misfit to be worth drawing.
 WALL_PRICE = 9.0
-SKEW_PRICE = 11.0  # on top, for a wall that follows no principal direction
+SKEW_PRICE = 9.0  # on top, for a wall that follows no principal direction
+OBLIQUE_PRICE = 7.0  # for leaving a principal direction, or coming to one
 DIRECTION_PRICE = 14.0  # for each direction of a building
 FAMILIAR = 5.0  # off that, for a direction of the neighbourhood
 ADOPTION = 2.0  # the misfit that a building takes on to line up exactly with its neighbours
@@ -96,7 +97,10 @@ def _cut(points: np.ndarray, ends: np.ndarray, directions: np.ndarray) -> Runs:
     """The cheapest cut of each rim, by dynamic programming over where its last run starts."""
     count, free = len(points), 2 * len(directions)
     # costs[j, k] is for the points before j, if their last run has label k; column `free` is FREE.
-    costs, starts = np.full((count + 1, free + 1), np.inf), np.zeros((count + 1, free + 1), np.int64)
+    costs, starts = (
+        np.full((count + 1, free + 1), np.inf),
+        np.zeros((count + 1, free + 1), np.int64),
+    )
     moments = np.zeros((count + 1, free + 1), np.complex128)
     opening, before = np.zeros((count + 1, free + 1)), np.zeros((count + 1, free + 1), np.int64)
     turns, least = np.empty(free, np.complex128), np.zeros(count + 1)
@@ -111,7 +115,7 @@ def _cut(points: np.ndarray, ends: np.ndarray, directions: np.ndarray) -> Runs:
             moment = squares - total * total * (1 / (j - i))
             spread = norms - (total.real**2 + total.imag**2) / (j - i)
             misfit = (spread - math.sqrt(moment.real**2 + moment.imag**2)) / 2
-            if least[i] + misfit > least[j] + 2 * WALL_PRICE + SKEW_PRICE:
+            if least[i] + misfit > least[j] + 2 * (WALL_PRICE + OBLIQUE_PRICE) + SKEW_PRICE:
                 break  # a run that starts earlier still would be better cut here
             for k in range(free + 1):
                 own = misfit + SKEW_PRICE if k == free else (spread - (moment * turns[k]).real) / 2
@@ -123,8 +127,11 @@ def _cut(points: np.ndarray, ends: np.ndarray, directions: np.ndarray) -> Runs:
         for k in range(free + 1):
             opening[j, k] = np.inf
             for last in range(free + 1):
-                # Two parallel walls in a row need a third to join them.
-                cost = costs[j, last] + (WALL_PRICE if last == k != free and not closed else 0)
+                cost = costs[j, last]
+                if not closed and last == k != free:
+                    cost += WALL_PRICE  # two parallel walls in a row need a third to join them
+                elif not closed and last // 2 != k // 2:
+                    cost += OBLIQUE_PRICE
                 if cost < opening[j, k]:
                     opening[j, k], before[j, k] = cost, last
         if closed:

@@ -64,7 +64,8 @@ def straighten(
     rims = [np.roll(rim, -np.abs(rim - rim.mean()).argmax()) for rim in rims]
     points, ends = np.concatenate(rims), np.cumsum([len(rim) for rim in rims])
     runs, directions = fit_runs(points / tolerance, ends, local)
-    rings, walls, start = [], [], 0
+    rings: list[list[complex]] = []
+    walls, start = [], 0
     for stop, label, moment in zip(*(column.tolist() for column in runs[:3]), strict=True):
         snapped = label != FREE
         angle = directions[label // 2] + label % 2 * math.pi / 2 if snapped else None
