@@ -27,7 +27,7 @@ from etl.load.readers.streams import is_gzipped
 
 MOST_BYTES = 400 << 20  # PDAL holds a whole tile in memory; about 5 million points fit in this
 _OVERHEAD_BYTES = 45  # per point beyond its LAS record: doubles, unpacked flags, and indexes
-_PATCH_POINTS = 100_000  # a patch travels as one SQL statement, so a dense cell is divided
+_PATCH_POINTS = 50_000  # a patch travels as one SQL statement, so a dense cell is divided
 _OVERLAP = 12  # the legacy class that new versions of PDAL turn into a flag
 _STAGING_PREFIX = "pdal_staging_"
 _WILDCARDS = "*?[]{}"  # PDAL expands these in a file name
@@ -72,7 +72,7 @@ class Pdal:
             # Its layout differs between versions, so PDAL registers it, by writing one point.
             self._run([reader | {"count": 1}, writer | {"pre_sql": _LOCK_FORMATS}], url)
             pcid, layout = _take_layout(connection, table, source)
-            self._run([reader, *_cutters(cell_size), writer | {"pcid": pcid}], url)
+            self._run([reader, _splitter(source, cell_size), writer | {"pcid": pcid}], url)
             _check_count(connection, table, source)
             for batch in gathered(_patches(connection, table, layout)):
                 yield _as_built_in(batch, source)
@@ -109,11 +109,16 @@ def _has_plugin(program: Path) -> bool:
     return b"pcid" in listed.stdout
 
 
-def _cutters(cell_size: float) -> list[Stage]:
-    return [
-        {"type": "filters.splitter", "length": cell_size, "origin_x": 0, "origin_y": 0},
-        {"type": "filters.divider", "capacity": _PATCH_POINTS},
-    ]
+def _splitter(source: LasSource, side: float) -> Stage:
+    """Cells, or quarters of them until a patch is small enough.
+
+    filters.divider cannot do this: PDAL 2.2 takes one patch's count for the next one's capacity.
+    """
+    if source.mins and source.maxs:
+        area = np.subtract(source.maxs, source.mins)[:2].clip(side / 16).prod()
+        while source.header.count * side**2 / area > _PATCH_POINTS:
+            side /= 2
+    return {"type": "filters.splitter", "length": side, "origin_x": 0, "origin_y": 0}
 
 
 def _writer(url: str, schema: str, table: str) -> Stage:
