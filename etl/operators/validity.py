@@ -194,7 +194,7 @@ def _edges_meet(faces: Faces, face: int, other: int, owner: np.ndarray) -> bool:
                 return True
         for edge in range(start, stop):
             k, m = faces.tail[edge], faces.head[edge]
-            shares = i == k or i == m or j == k or j == m
+            shares = (i - k) * (i - m) == 0 or (j - k) * (j - m) == 0
             if not shares and _pass_within(a, b, row(at, k), row(at, m), CLEARANCE):
                 return True
     return False

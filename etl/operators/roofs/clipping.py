@@ -11,7 +11,7 @@ from etl.operators.roofs.plan import Plan
 from etl.operators.roofs.planes import Planes
 
 HEADROOM = 0.15  # metres over the highest point, besides the rise in half a point spacing
-LOWEST_EAVE = 0.3  # metres over the floor
+LOWEST_EAVE = 0.1  # metres over the floor
 _SLACK = 1e-5  # metres; lets a plane reach the very line that clips it
 
 

@@ -4,30 +4,80 @@ from __future__ import annotations
 
 import cmath
 import math
+from itertools import permutations
 
 from etl.operators.roofs.labelling import OUTSIDE
-from etl.operators.roofs.plan import Graph, in_line, turn
+from etl.operators.roofs.plan import IN_LINE, Graph, in_line, turn
 from etl.operators.roofs.welding import SAME_HEIGHT, Welds, walls_at
 
 TINY = 0.015  # metres; an edge this short goes, whatever that bends
+PASSES = 4  # over the short edges, since each collapse renames some
+SLIGHT = 0.08  # of a wall's length, by which its bend stands out
 NECK = 0.05  # metres of width given to a place where a roof or a solid would touch itself
 
 
 def collapse_short_edges(graph: Graph, welds: Welds, longest: float) -> None:
     """Merge the ends of short edges, so that hips end in corners and a pyramid has one tip."""
     at = graph.at
-    short = [(abs(at[a] - at[b]), a, b) for a, b, _, _ in graph.edges()]
-    for length, a, b in sorted(edge for edge in short if edge[0] < longest):
-        if b not in graph.left.get(a, ()):
+    for _ in range(PASSES):
+        count = len(graph.left)
+        short = [(abs(at[a] - at[b]), a, b) for a, b, _, _ in graph.edges()]
+        for length, a, b in sorted(edge for edge in short if edge[0] < longest):
+            if b in graph.left.get(a, ()):
+                a, b = sorted((a, b), key=lambda end: _ties(graph, welds, end))
+                if not _collapse(graph, welds, a, b, length < TINY):
+                    _collapse(graph, welds, b, a, length < TINY)
+        if len(graph.left) == count:
+            break
+
+
+def straighten_borders(graph: Graph, welds: Welds, widest: float) -> None:
+    """Remove the bends of ridges, and the bends of inner walls that are slight."""
+    at = graph.at
+    for vertex in [vertex for vertex, fan in graph.left.items() if len(fan) == 2]:
+        if len(graph.left.get(vertex, ())) != 2:
             continue
-        for gone, kept in sorted([(a, b), (b, a)], key=lambda ends: _ties(graph, welds, ends[0])):
-            if _may_slide(graph, welds, gone, kept, length < TINY) and _stays_planar(
-                graph, gone, kept, length < TINY
-            ):
-                _merge(graph, gone, kept)
-                welds[kept] |= welds.pop(gone, set())
-                break
-    graph.drop_straight_vertices()
+        near, far = sorted(graph.left[vertex], key=lambda end: abs(at[end] - at[vertex]))
+        slight = min(widest, SLIGHT * abs(at[far] - at[near]))
+        if OUTSIDE in graph.left[vertex].values():
+            slight = IN_LINE
+        idle = in_line(at[near], at[vertex], at[far], slight) or not walls_at(graph, welds, vertex)
+        if idle and _stays_planar(graph, vertex, near):
+            _merge(graph, welds, vertex, near)
+
+
+def close_slivers(graph: Graph, welds: Welds, widest: float) -> None:
+    """Where two edges leave a vertex almost together, lay the shorter one onto the longer."""
+    at, left = graph.at, graph.left
+    wedges = [
+        (tip, short, long)
+        for tip, fan in left.items()
+        for short, long in permutations(fan, 2)
+        if in_line(at[tip], at[short], at[long], widest)
+    ]
+    for tip, short, long in wedges:
+        if not {short, long} <= left.get(tip, {}).keys() or OUTSIDE in left[short].values():
+            continue
+        foot = graph.split(tip, long, ((at[short] - at[tip]) / (at[long] - at[tip])).real)
+        plane = left[tip][short if turn(at[tip], at[short], at[long]) > 0 else foot]
+        graph.link(short, foot, plane, plane)
+        if _stays_planar(graph, short, foot):
+            welds[foot] = welds[tip] & welds[long]
+            _merge(graph, welds, short, foot)
+        else:
+            graph.unlink(short, foot)
+            graph.bypass(foot)
+
+
+def _collapse(graph: Graph, welds: Welds, gone: int, kept: int, tiny: bool) -> bool:
+    left = graph.left
+    on_both = set(left[gone].values()) & set(left[kept].values())
+    pinches = on_both != {left[gone][kept], left[kept][gone]}
+    if (pinches and not tiny) or not _may_slide(graph, welds, gone, kept, tiny):
+        return False
+    if allowed := _stays_planar(graph, gone, kept):
+        _merge(graph, welds, gone, kept)
+    return allowed
 
 
 def _ties(graph: Graph, welds: Welds, vertex: int) -> tuple[bool, int]:
@@ -37,7 +87,7 @@ def _ties(graph: Graph, welds: Welds, vertex: int) -> tuple[bool, int]:
 def _may_slide(graph: Graph, welds: Welds, gone: int, kept: int, tiny: bool) -> bool:
     """Whether moving a vertex keeps the footprint, and keeps the inner walls in their lines."""
     at = graph.at
-    for other in walls_at(graph, welds, gone):
+    for other in walls_at(graph, welds, gone) if abs(at[gone] - at[kept]) > IN_LINE else ():
         outer = math.isinf(graph.jump(gone, other))
         if other == kept or in_line(at[other], at[gone], at[kept]) or (tiny and not outer):
             continue
@@ -47,39 +97,48 @@ def _may_slide(graph: Graph, welds: Welds, gone: int, kept: int, tiny: bool) -> 
     return not touches or math.isinf(graph.jump(gone, kept))
 
 
-def _stays_planar(graph: Graph, gone: int, kept: int, tiny: bool) -> bool:
-    """Whether no edge would sweep over a vertex, and no roof come to touch itself."""
+def _stays_planar(graph: Graph, gone: int, kept: int) -> bool:
+    """Whether no edge would sweep over a vertex, or come to rest against one."""
     at, left = graph.at, graph.left
-    sides = {left[gone][kept], left[kept][gone]}
-    if not tiny and set(left[gone].values()) & set(left[kept].values()) != sides:
-        return False
     for other in left[gone].keys() - {kept}:
         area = turn(at[gone], at[kept], at[other])
-        if other in left[kept]:
-            a, b = (gone, kept) if area > 0 else (kept, gone)
-            if (
-                not left[a][b] == left[b][other] == left[other][a]
-                or left[a][other] == left[other][b]
-            ):
-                return False
+        if other in left[kept] and not (
+            _is_face(graph, gone, kept, other) or _is_face(graph, kept, gone, other)
+        ):
+            return False
+        corners = at[gone], at[kept], at[other], at[gone]
         for near in (left[gone].keys() | left[kept] | left[other].keys()) - {gone, kept, other}:
-            corners = at[gone], at[kept], at[other], at[gone]
-            if all(turn(corners[k], corners[k + 1], at[near]) * area > 0 for k in range(3)):
+            if min(abs(at[near] - corner) for corner in corners) > TINY and (
+                all(turn(corners[k], corners[k + 1], at[near]) * area > 0 for k in range(3))
+                or (other not in left[kept] and in_line(at[kept], at[near], at[other], TINY / 3))
+            ):
                 return False
     return True
 
 
-def _merge(graph: Graph, gone: int, kept: int) -> None:
-    for other in list(graph.left[gone]):
-        left, right = graph.unlink(gone, other)
-        if other == kept:
-            continue
+def _is_face(graph: Graph, a: int, b: int, c: int) -> bool:
+    """Whether a triangle is anticlockwise, or flat, and has one roof along its inside."""
+    upright = turn(graph.at[a], graph.at[b], graph.at[c]) > -1e-9
+    return upright and graph.left[a][b] == graph.left[b][c] == graph.left[c][a] != OUTSIDE
+
+
+def _merge(graph: Graph, welds: Welds, gone: int, kept: int) -> None:
+    moved = {}
+    for other in graph.left[gone].keys() - {kept}:
+        left, right = graph.left[gone][other], graph.left[other][gone]
         if other in graph.left[kept]:  # a triangle closes, and its two outer sides meet
-            if turn(graph.at[gone], graph.at[kept], graph.at[other]) > 0:
+            if _is_face(graph, gone, kept, other):
                 right = graph.left[other][kept]
             else:
                 left = graph.left[kept][other]
+        moved[other] = left, right
+    for other in list(graph.left[gone]):
+        graph.unlink(gone, other)
+    for other, (left, right) in moved.items():
         graph.link(kept, other, left, right)
+        if left == right:
+            graph.unlink(kept, other)
+    welds[kept] |= welds.pop(gone, set())
 
 
 def open_pinches(graph: Graph) -> None:
@@ -106,7 +165,9 @@ def _shift(graph: Graph, vertex: int) -> bool:
             angle = side * cmath.phase((at[rail] - at[vertex]) / (at[wall] - at[vertex]))
             room = min(abs(at[rail] - at[vertex]) / 3, NECK)
             jump = abs(graph.jump(vertex, wall))
-            if angle > 0 and not math.isinf(jump):
+            first, second = (wall, rail) if side > 0 else (rail, wall)
+            beside = graph.left[vertex][first] == graph.left[second][vertex]
+            if angle > 0 and beside and not math.isinf(jump):
                 options.append((room * math.sin(angle) * min(jump + 1e-3, 0.3), wall, rail, side))
     if not options:
         return False

@@ -12,6 +12,7 @@ import numpy as np
 from etl.operators.roofs.labelling import OUTSIDE
 
 IN_LINE = 5e-4  # metres from a vertex to the line of its neighbours, at which it is no corner
+EXACTLY = 1e-6  # the same, where a cut merely crossed a border
 
 
 class Plan(NamedTuple):
@@ -29,7 +30,10 @@ class Graph:
         self.left: dict[int, dict[int, int]] = defaultdict(dict)  # [a][b]: of the edge from a to b
         for a, b, left, right in plan.borders.tolist():
             self.left[a][b], self.left[b][a] = left, right
-        self.drop_straight_vertices()
+        for vertex in [vertex for vertex, fan in self.left.items() if len(fan) == 2]:
+            a, b = self.left[vertex]
+            if b not in self.left[a] and in_line(self.at[a], self.at[vertex], self.at[b], EXACTLY):
+                self.bypass(vertex)
 
     def edges(self) -> Iterator[tuple[int, int, int, int]]:
         """Each once, as in a plan's borders."""
@@ -72,12 +76,6 @@ class Graph:
         self.link(a, middle, *sides)
         self.link(middle, b, *sides)
         return middle
-
-    def drop_straight_vertices(self) -> None:
-        for vertex in [vertex for vertex, fan in self.left.items() if len(fan) == 2]:
-            a, b = self.left[vertex]
-            if b not in self.left[a] and in_line(self.at[a], self.at[vertex], self.at[b]):
-                self.bypass(vertex)
 
     def bypass(self, vertex: int) -> None:
         """Remove a vertex of two edges."""

@@ -11,7 +11,14 @@ import shapely
 
 from etl.operators.faces import Face
 from etl.operators.roofs.labelling import OUTSIDE
-from etl.operators.roofs.mending import collapse_short_edges, open_pinches, split_crossings
+from etl.operators.roofs.mending import (
+    TINY,
+    close_slivers,
+    collapse_short_edges,
+    open_pinches,
+    split_crossings,
+    straighten_borders,
+)
 from etl.operators.roofs.plan import Graph, Plan, in_line, turn
 from etl.operators.roofs.welding import SAME_HEIGHT, find_welds, weld
 from etl.operators.solid import Kind, Solid
@@ -28,6 +35,9 @@ def raise_plan(plan: Plan, ground_z: float) -> Iterator[Solid]:
         graph = Graph(plan)
         welds = find_welds(graph, gap)
         collapse_short_edges(graph, welds, longest)
+        close_slivers(graph, welds, longest / 3)
+        straighten_borders(graph, welds, longest)
+        collapse_short_edges(graph, welds, TINY)
         weld(graph, welds)
         open_pinches(graph)
         split_crossings(graph)

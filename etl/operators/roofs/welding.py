@@ -8,10 +8,12 @@ from collections import defaultdict
 import numba
 import numpy as np
 
+from etl.operators.faces import to_segment
 from etl.operators.roofs.plan import Graph, in_line
 from etl.operators.roofs.planes import height
 
 SAME_HEIGHT = 0.003  # metres; nearer heights over one place are one vertex
+TOUCHING = 0.006  # metres from a vertex to an edge
 MET = 1e-4  # metres; the gap at which a weld is done
 PARALLEL = 0.03  # a difference in gradient; such planes would be made one by welding them
 PLANE_GIVE = 0.1  # how readily a plane moves, where a vertex has 1
@@ -56,21 +58,26 @@ def weld(graph: Graph, welds: Welds) -> None:
     ]
     if all(abs(graph.height(a, v) - graph.height(b, v)) < MET for v, a, b in rows):
         return
-    vertices = sorted({row[0] for row in rows})
-    joints = np.array(rows)
-    joints[:, 0] = np.searchsorted(vertices, joints[:, 0])
-    start = np.array([graph.at[vertex] for vertex in vertices]).view(float).reshape(-1, 2)
-    freedom = np.array([_freedom(graph, welds, vertex) for vertex in vertices])
-    spread = _spread(graph)
+    joints, edges = np.array(rows), np.array([edge[:2] for edge in graph.edges()])
+    start, freedom = np.array(graph.at).view(float).reshape(-1, 2), np.zeros((len(graph.at), 3))
+    for vertex in {row[0] for row in rows}:
+        freedom[vertex] = _freedom(graph, welds, vertex)
+    spread, regular = _spread(graph), np.array(graph.planes)
     for _ in range(ROUNDS):
-        places, planes = start.copy(), np.array(graph.planes)
-        strain = _close(joints, places, freedom, planes, spread)
-        if not strain.any():
-            graph.planes = planes.tolist()
-            for vertex, (x, y) in zip(vertices, places.tolist(), strict=True):
-                graph.at[vertex] = complex(x, y)
+        places, planes = start.copy(), regular.copy()
+        gaps = _close(joints, places, freedom, planes, spread)
+        failed = (gaps > 5 * MET) | _disturbed(joints, edges, start, places, regular, planes)
+        if not failed.any():
+            graph.planes, graph.at[:] = planes.tolist(), (places @ (1, 1j)).tolist()
             return
-        joints = joints[strain < 0.5 * strain.max()]
+        # The joints that began widest open are the likeliest to have been walls after all.
+        vertex, a, b = joints.T
+        fold = regular[a] - regular[b]
+        opening = failed * np.abs((fold[:, :2] * start[vertex]).sum(axis=1) + fold[:, 2])
+        given_up = failed & (opening >= 0.3 * opening.max())
+        for place, one, two in joints[given_up].tolist():
+            welds[place].discard((one, two))
+        joints = joints[~given_up]
 
 
 def _pair(a: int, b: int) -> tuple[int, int]:
@@ -110,16 +117,8 @@ def _close(
     planes: np.ndarray,
     spread: np.ndarray,
 ) -> np.ndarray:
-    """Close one joint after another until all are, by Kaczmarz's method. A level plane stays so.
-
-    Returns how hard each joint pulled, or 0 where it closed without moving anything too far.
-    """
-    pulls, gaps, start, before = (
-        np.zeros(len(joints)),
-        np.zeros(len(joints)),
-        places.copy(),
-        planes.copy(),
-    )
+    """Close one joint after another, by Kaczmarz's method, and return the gaps that are left."""
+    gaps = np.zeros(len(joints))
     for _ in range(SWEEPS):
         worst = 0.0
         for k in range(len(joints)):
@@ -134,32 +133,80 @@ def _close(
             )
             give = mx * gx + my * gy
             for p in (a, b):
-                lift, tilt = _give(before, spread, p)
+                lift, tilt = _give(planes, spread, p)
                 give += lift + tilt * ((x - spread[p, 0]) ** 2 + (y - spread[p, 1]) ** 2)
             pull = gaps[k] / give
-            pulls[k] += pull
             places[v, 0], places[v, 1] = x - pull * mx, y - pull * my
             for p, signed in ((a, -pull), (b, pull)):
-                lift, tilt = _give(before, spread, p)
+                lift, tilt = _give(planes, spread, p)
                 dx, dy = signed * tilt * (x - spread[p, 0]), signed * tilt * (y - spread[p, 1])
                 planes[p, 0] += dx
                 planes[p, 1] += dy
                 planes[p, 2] += signed * lift - dx * spread[p, 0] - dy * spread[p, 1]
         if worst < MET:
             break
-    for k in range(len(joints)):
-        v = joints[k, 0]
-        x, y = places[v, 0], places[v, 1]
-        moved = math.hypot(x - start[v, 0], y - start[v, 1])
-        for p in (joints[k, 1], joints[k, 2]):
-            moved = max(moved, abs(height(planes, p, x, y) - height(before, p, x, y)))
-        pulls[k] = abs(pulls[k]) + 1e-9 if abs(gaps[k]) > 5 * MET or moved > FARTHEST else 0.0
-    return pulls
+    return np.abs(gaps)
 
 
 @numba.njit(cache=True)
 def _give(planes: np.ndarray, spread: np.ndarray, plane: int) -> tuple[float, float]:
-    """How readily a plane rises, and tilts. A large one has more points to hold it."""
+    """How readily a plane rises, and tilts. A large one is held firmer, a level one level."""
     lift = PLANE_GIVE / math.sqrt(spread[plane, 2])
     level = planes[plane, 0] == 0 and planes[plane, 1] == 0
     return lift, 0.0 if level else lift / spread[plane, 2]
+
+
+@numba.njit(cache=True)
+def _disturbed(
+    joints: np.ndarray,
+    edges: np.ndarray,
+    start: np.ndarray,
+    places: np.ndarray,
+    regular: np.ndarray,
+    planes: np.ndarray,
+) -> np.ndarray:
+    """Which joints moved their vertex or a plane too far, or an edge onto another."""
+    crossed, shifts = np.zeros(len(places), np.bool_), np.empty(len(places))
+    for v in range(len(places)):
+        shifts[v] = math.hypot(places[v, 0] - start[v, 0], places[v, 1] - start[v, 1])
+    for k in range(len(edges)):
+        a, b = edges[k, 0], edges[k, 1]
+        west = min(places[a, 0], places[b, 0]) - TOUCHING
+        east = max(places[a, 0], places[b, 0]) + TOUCHING
+        for j in range(len(edges) if max(shifts[a], shifts[b]) > MET else 0):
+            c, d = edges[j, 0], edges[j, 1]
+            if min(places[c, 0], places[d, 0]) > east or max(places[c, 0], places[d, 0]) < west:
+                continue
+            if _straddles(places, a, b, c, d) and _straddles(places, c, d, a, b):
+                crossed[a] = crossed[b] = True
+            for end, one, two in ((a, c, d), (b, c, d), (c, a, b), (d, a, b)):
+                if _rests_on(places, end, one, two):
+                    crossed[end] = crossed[one] = crossed[two] = True
+    found = np.empty(len(joints), np.bool_)
+    for k in range(len(joints)):
+        v = joints[k, 0]
+        x, y, moved = places[v, 0], places[v, 1], shifts[v]
+        for p in (joints[k, 1], joints[k, 2]):
+            moved = max(moved, abs(height(planes, p, x, y) - height(regular, p, x, y)))
+        found[k] = crossed[v] or moved > FARTHEST
+    return found
+
+
+@numba.njit(cache=True)
+def _straddles(at: np.ndarray, a: int, b: int, c: int, d: int) -> bool:
+    """Whether c and d lie on the two sides of the line through a and b."""
+    dx, dy = at[b, 0] - at[a, 0], at[b, 1] - at[a, 1]
+    one = dx * (at[c, 1] - at[a, 1]) - dy * (at[c, 0] - at[a, 0])
+    two = dx * (at[d, 1] - at[a, 1]) - dy * (at[d, 0] - at[a, 0])
+    return one * two < -1e-12
+
+
+@numba.njit(cache=True)
+def _rests_on(at: np.ndarray, v: int, a: int, b: int) -> bool:
+    """Whether a vertex touches an edge that is not its own."""
+    place, start, stop = (
+        (at[v, 0], at[v, 1], 0.0),
+        (at[a, 0], at[a, 1], 0.0),
+        (at[b, 0], at[b, 1], 0.0),
+    )
+    return v != a and v != b and to_segment(place, start, stop) < TOUCHING
