@@ -114,12 +114,16 @@ COMMENT ON COLUMN staged_patches.point_count IS 'How many they are.';
 COMMENT ON COLUMN staged_patches.geom IS 'Their bounding rectangle.';
 COMMENT ON COLUMN staged_patches.wkb IS 'The patch in pgpointcloud''s binary form.';
 
+CREATE DOMAIN format_number AS integer;
+COMMENT ON DOMAIN format_number IS 'A pcid. Its check lets pg_restore load patches before their format.';
+
 CREATE TABLE patches (
     id bigint PRIMARY KEY,
     cell_id bigint NOT NULL REFERENCES cells,
     tile_id integer NOT NULL REFERENCES tiles ON DELETE CASCADE,
     point_count integer NOT NULL,
     geom geometry NOT NULL,
+    pcid format_number NOT NULL,
     pa pcpatch NOT NULL
 );
 CREATE INDEX ON patches (cell_id);
@@ -131,6 +135,7 @@ COMMENT ON COLUMN patches.cell_id IS 'The cell that holds its points.';
 COMMENT ON COLUMN patches.tile_id IS 'The file that they came from.';
 COMMENT ON COLUMN patches.point_count IS 'How many they are; summing this reads no patch.';
 COMMENT ON COLUMN patches.geom IS 'Their bounding rectangle. Search by this, which has the index.';
+COMMENT ON COLUMN patches.pcid IS 'The format of pa. It must come before pa: see sql/point_format.sql.';
 COMMENT ON COLUMN patches.pa IS 'The points, with PDAL''s dimension names. Classification is ours; SurveyClassification is the file''s.';
 
 CREATE TABLE rasters (
@@ -308,3 +313,20 @@ COMMENT ON TABLE terrain IS 'A cell''s terrain, filled in under buildings. It me
 COMMENT ON COLUMN terrain.id IS 'The cell.';
 COMMENT ON COLUMN terrain.triangle_count IS 'The triangles in it.';
 COMMENT ON COLUMN terrain.geom IS 'The triangles, anticlockwise from above.';
+
+CREATE TABLE misses (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    kind text NOT NULL CHECK (kind IN ('missed', 'false')),
+    key text,
+    area_m2 double precision NOT NULL,
+    covered_share double precision NOT NULL,
+    geom geometry NOT NULL
+);
+CREATE INDEX ON misses USING gist (geom);
+COMMENT ON TABLE misses IS 'Where the last `etl evaluate` found the buildings and the reference to disagree.';
+COMMENT ON COLUMN misses.id IS 'The key.';
+COMMENT ON COLUMN misses.kind IS 'missed: only in the reference. false: only in buildings.';
+COMMENT ON COLUMN misses.key IS 'The building''s key, or the reference footprint''s id. NULL for an outline drawn from labelled points.';
+COMMENT ON COLUMN misses.area_m2 IS 'Of its outline.';
+COMMENT ON COLUMN misses.covered_share IS 'How much of it the other side has: under a half.';
+COMMENT ON COLUMN misses.geom IS 'Its outline.';

@@ -16,7 +16,8 @@ BEGIN
             ('buildings', 'footprint', 'Polygon'),
             ('solids', 'geom', 'PolyhedralSurfaceZ'),
             ('surfaces', 'geom', 'PolygonZ'),
-            ('terrain', 'geom', 'TINZ')
+            ('terrain', 'geom', 'TINZ'),
+            ('misses', 'geom', 'MultiPolygon')
         ) AS columns (relation, name, shape)
     LOOP
         EXECUTE format(

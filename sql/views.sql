@@ -7,3 +7,85 @@ COMMENT ON COLUMN segments.id IS 'The key.';
 COMMENT ON COLUMN segments.cell_id IS 'The cell.';
 COMMENT ON COLUMN segments.root_id IS 'Shared by all pieces of one building, and found in buildings.root_id.';
 COMMENT ON COLUMN segments.geom IS 'Its bounding rectangle.';
+
+CREATE OR REPLACE VIEW cell_progress AS
+SELECT id, geom, CASE WHEN error IS NULL THEN state::text ELSE 'failed' END AS state, error
+FROM cells;
+COMMENT ON VIEW cell_progress IS 'The cells as a map layer, to watch a run.';
+COMMENT ON COLUMN cell_progress.id IS 'The cell.';
+COMMENT ON COLUMN cell_progress.geom IS 'Its square.';
+COMMENT ON COLUMN cell_progress.state IS 'The last stage that it has passed, or failed.';
+COMMENT ON COLUMN cell_progress.error IS 'Why its next stage kept failing.';
+
+CREATE OR REPLACE VIEW roof_faces AS
+SELECT face.id, geom, building_id, key, lod, face.area_m2, slope_deg, azimuth_deg
+FROM surfaces AS face JOIN buildings ON buildings.id = building_id
+WHERE kind = 'roof'
+  AND NOT EXISTS (SELECT FROM solids WHERE building_id = face.building_id AND lod > face.lod);
+COMMENT ON VIEW roof_faces IS 'A roof face of a building''s most detailed solid, so that each roof counts once.';
+COMMENT ON COLUMN roof_faces.id IS 'The key, as in surfaces.';
+COMMENT ON COLUMN roof_faces.geom IS 'Anticlockwise, seen from above.';
+COMMENT ON COLUMN roof_faces.building_id IS 'The building.';
+COMMENT ON COLUMN roof_faces.key IS 'The building''s key.';
+COMMENT ON COLUMN roof_faces.lod IS 'The level of detail of that solid.';
+COMMENT ON COLUMN roof_faces.area_m2 IS 'Measured along the slope.';
+COMMENT ON COLUMN roof_faces.slope_deg IS '0 is level and 90 is upright.';
+COMMENT ON COLUMN roof_faces.azimuth_deg IS 'The way that it faces, clockwise from grid north. NULL where it is level.';
+
+-- ST_Intersects rejects a PolyhedralSurface, and a GIS calls it to identify features. So these
+-- views give plain polygons. Each has an index on the very expression that it shows.
+DO $$
+DECLARE
+    srid integer := (SELECT srid FROM dataset);
+    polygons text := format(
+        '(ST_CollectionExtract(ST_ForceSFS(geom), 3)::geometry(MultiPolygonZ, %s))', srid
+    );
+    outline text := format(
+        '(ST_Force3D(footprint, coalesce(ground_z, 0))::geometry(PolygonZ, %s))', srid
+    );
+    facts text[] := ARRAY(
+        SELECT attname FROM pg_attribute
+        WHERE attrelid = 'buildings'::regclass AND attnum > 0 AND NOT attisdropped
+          AND attname NOT IN ('id', 'footprint', 'root_id', 'cell_id')
+        ORDER BY attnum
+    );
+    layer record;
+    fact text;
+BEGIN
+    EXECUTE format('CREATE INDEX IF NOT EXISTS terrain_polygons ON terrain USING gist (%s)', polygons);
+    EXECUTE format('CREATE INDEX IF NOT EXISTS solid_polygons ON solids USING gist (%s)', polygons);
+    EXECUTE format('CREATE INDEX IF NOT EXISTS outlines ON buildings USING gist (%s)', outline);
+    EXECUTE format(
+        'CREATE OR REPLACE VIEW terrain_mesh AS SELECT id, %s AS geom, triangle_count FROM terrain',
+        polygons
+    );
+    FOR layer IN
+        SELECT * FROM (VALUES
+            ('buildings_lod0', NULL, 'its footprint, at the height of its floor'),
+            ('buildings_lod12', 1.2, 'its LoD1.2 block'),
+            ('buildings_lod13', 1.3, 'its LoD1.3 solid, with flat roofs at several heights'),
+            ('buildings_lod22', 2.2, 'its LoD2.2 solid, with real roofs')
+        ) AS layers (name, lod, shape)
+    LOOP
+        EXECUTE format(
+            'CREATE OR REPLACE VIEW %I AS SELECT buildings.id, %s AS geom, %s FROM buildings %s',
+            layer.name,
+            CASE WHEN layer.lod IS NULL THEN outline ELSE polygons END,
+            (SELECT string_agg(format('buildings.%I', name), ', ') FROM unnest(facts) AS name),
+            'JOIN solids ON building_id = buildings.id AND lod = ' || layer.lod
+        );
+        EXECUTE format('COMMENT ON VIEW %I IS %L', layer.name, 'For a GIS: a building as ' || layer.shape || '.');
+        EXECUTE format('COMMENT ON COLUMN %I.geom IS %L', layer.name, 'Polygons with Z.');
+        FOREACH fact IN ARRAY facts || '{id}' LOOP
+            EXECUTE format('COMMENT ON COLUMN %I.%I IS %L', layer.name, fact, (
+                SELECT col_description(attrelid, attnum) FROM pg_attribute
+                WHERE attrelid = 'buildings'::regclass AND attname = fact
+            ));
+        END LOOP;
+    END LOOP;
+END
+$$;
+COMMENT ON VIEW terrain_mesh IS 'For a GIS: a cell''s terrain as plain polygons.';
+COMMENT ON COLUMN terrain_mesh.id IS 'The cell.';
+COMMENT ON COLUMN terrain_mesh.geom IS 'Its triangles, with Z.';
+COMMENT ON COLUMN terrain_mesh.triangle_count IS 'How many they are.';

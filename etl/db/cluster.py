@@ -49,6 +49,14 @@ _ACCESS = f"local all all scram-sha-256\nhost all all {HOST}/32 scram-sha-256\n"
 
 _STRICTLY = "SET exit_on_error = on"
 
+# Single-user mode hands out the OIDs below 16384 that initdb left over. pg_dump takes extensions
+# with those for built-in ones and leaves them out, so they are used up first.
+_SKIPPING_SYSTEM_OIDS = (
+    "BEGIN",
+    "DO 'BEGIN WHILE lo_create(0) < 16384 LOOP END LOOP; END'",
+    "ROLLBACK",
+)
+
 # Errors pass at first: lz4 is a build option, and PostGIS's script catches some of its own.
 _FURNISHING = (
     f"ALTER DATABASE {DATABASE} SET default_toast_compression = lz4",
@@ -100,7 +108,8 @@ class Cluster:
             settings.write(_SETTINGS)
         role = f"ALTER ROLE {ROLE} PASSWORD '{_scram_verifier(password)}'"
         database = f"CREATE DATABASE {DATABASE} STRATEGY file_copy"
-        step("postgres", "--single", "-F", "postgres", lines=(_STRICTLY, role, database))
+        founding = (_STRICTLY, *_SKIPPING_SYSTEM_OIDS, role, database)
+        step("postgres", "--single", "-F", "postgres", lines=founding)
         step("postgres", "--single", "-F", DATABASE, lines=_FURNISHING)
         step("initdb", "--sync-only")
 

@@ -48,10 +48,7 @@ def find_dataset(session: Session) -> Dataset | None:
     fields = session.row("dataset")._asdict()
     del fields["id"]
     if fields["layout"] is None:
-        raise UserError(
-            f"The point format {fields['pcid']} of the dataset {session.address.dataset} is not in"
-            " pointcloud_formats. Restore that table too: dump the whole database, not one schema."
-        )
+        fields["layout"] = session.value("restore_point_format")
     return Dataset(**fields | {"layout": Layout.from_xml(fields["layout"])})
 
 

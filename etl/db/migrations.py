@@ -10,7 +10,7 @@ from etl.db.session import EXTENSIONS, Session
 from etl.errors import UserError
 
 # Objects that hold no data, and are made anew after any migration.
-REPLACEABLE = ("roots.sql", "views.sql")
+REPLACEABLE = ("roots.sql", "views.sql", "functions.sql")
 
 VERSION_TABLE = """
 CREATE TABLE pgcity_format (version integer PRIMARY KEY, relations text[]);
@@ -53,9 +53,9 @@ def declare(session: Session) -> None:
 
 
 def declare_format(session: Session, pcid: int) -> None:
-    """PDAL reads a patch column only where it is declared with its pcid."""
-    statement = sql.SQL("ALTER TABLE patches ALTER pa TYPE pcpatch({})")
-    session.connection.execute(statement.format(sql.Literal(pcid)))
+    """Make this the format of the patches, of which there may be none in another."""
+    session.run("save_pcid", pcid=pcid)
+    _run_file(session, SQL / "point_format.sql")
 
 
 def upgrade(session: Session, version: int) -> None:

@@ -61,7 +61,6 @@ def widen_dataset(session: Session, dataset: Dataset, tiles: Sequence[Tile]) -> 
             rows = [{"id": row.id, "wkb": _recoded(row.wkb, old, new, pcid)} for row in batch]
             session.run_many("rewrite_staged_patch", rows)
         migrations.declare_format(session, pcid)
-        session.run("save_pcid", pcid=pcid)
     return open_dataset(session)
 
 
@@ -111,8 +110,8 @@ def _explaining_rights() -> Iterator[None]:
     except psycopg.errors.InsufficientPrivilege as error:
         raise UserError(
             f"The database says: {error.diag.message_primary}. The role needs CREATE on the"
-            " database, and INSERT on pointcloud_formats (and on spatial_ref_sys for a CRS without"
-            " a code). Have their owner GRANT that."
+            " database, SELECT and INSERT on pointcloud_formats, and for a CRS without a code"
+            " INSERT on spatial_ref_sys. Have their owner GRANT that."
         ) from None
     except psycopg.errors.FeatureNotSupported as error:
         raise UserError(

@@ -33,6 +33,10 @@ INSERT INTO pgcity_format VALUES (:'version');
 SELECT dataset.*, formats.schema AS layout
 FROM dataset LEFT JOIN pointcloud_formats AS formats USING (pcid);
 
+-- name: restore_point_format
+-- A dump of the dataset's schema alone leaves this row behind.
+INSERT INTO pointcloud_formats SELECT * FROM point_format RETURNING schema;
+
 -- name: insert_dataset
 INSERT INTO dataset (
     crs, crs_name, srid, unit_m, z_unit_m, cell_size_m, pcid, standard_gps_time, settings
