@@ -1,0 +1,5 @@
+"""Buildings and terrain as one manifold, after Tse, Gold and Kidner. See docs/kinetic.md."""
+
+from etl.operators.joined.surface import Mesh, Part, join
+
+__all__ = ["Mesh", "Part", "join"]

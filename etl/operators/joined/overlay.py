@@ -1,0 +1,159 @@
+"""The roofs drawn into the terrain's triangles, as seen from above."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from etl.operators.joined.relief import Relief, edge_names, enclosed, following, twins
+from etl.operators.solid import Solid
+from etl.operators.terrain import Tin
+
+STEPS = 1000  # to the metre; lines are crossed on this grid, on which every test is exact
+SLIT = 0.05  # metres; a narrower gap between two buildings is roofed over
+_UPRIGHT = 0.05  # a face whose unit normal rises less is a wall
+_NEAR = 3 / STEPS  # metres; farther than rounding moves anything
+
+
+class Sheets(NamedTuple):
+    """Faces that are not upright."""
+
+    shadows: np.ndarray  # polygons
+    planes: np.ndarray  # (n, 3) of z = ax + by + c
+    spans: np.ndarray  # (n, 2): the least and greatest z
+
+    def height(self, sheet: np.ndarray, xy: np.ndarray) -> np.ndarray:
+        planes = self.planes[sheet]
+        z = (planes[..., :2] * xy).sum(axis=-1) + planes[..., 2]
+        return z.clip(self.spans[sheet, 0], self.spans[sheet, 1])
+
+
+def overlay(terrain: Tin, solids: Sequence[Solid]) -> Relief:
+    """The terrain keeps its edges up to the walls. A hole in it is spanned from its rim."""
+    roofs, floors = _sheets(solids, up=1), _sheets(solids, up=-1)
+    corners = terrain.vertices[terrain.triangles]
+    shadows = shapely.polygons(corners[..., :2])
+    near = np.zeros(len(corners), bool)
+    near[shapely.STRtree(shadows).query(floors.shadows, "dwithin", _NEAR)[1]] = True
+
+    known, point = _distinct(terrain.vertices[:, :2])
+    names = edge_names(point[terrain.triangles].ravel(), following(point[terrain.triangles]))
+    cut = np.unique(names[np.repeat(near, 3)])
+    whole, cut = (
+        known[np.column_stack(np.divmod(n, 2**32))] for n in (np.setdiff1d(names, cut), cut)
+    )
+    xy, edges = _distinct(np.concatenate([whole, _crossed(cut, roofs, floors)]).reshape(-1, 2))
+    steps, triangles = enclosed(np.rint(xy * STEPS), edges.reshape(-1, 2))
+    xy = steps / STEPS
+
+    ground = _ground(xy, _slopes(corners[near], shadows[near]), floors)
+    at = np.searchsorted(xy[: edges.max() + 1] @ (1, 1j), known @ (1, 1j))[point] % len(xy)
+    kept = (xy[at] == known[point]).all(axis=1)
+    ground[at[kept]] = terrain.vertices[kept, 2]
+
+    twin = twins(triangles)
+    sheet = _roof_over(xy, triangles, twin, edge_names(*edges.reshape(-1, 2).T), roofs)
+    sheet = _without_slits(xy, triangles, twin, sheet)
+    heights, roof = ground[triangles], sheet >= 0
+    # Where a slope buries a roof, the ground is the surface.
+    heights[roof] = np.maximum(heights[roof], roofs.height(sheet[roof, None], xy[triangles[roof]]))
+    return Relief(np.column_stack([xy, ground]), triangles, heights, roof)
+
+
+def _sheets(solids: Sequence[Solid], up: int) -> Sheets:
+    """The roofs, or with `up` -1 the floors."""
+    shadows, planes, spans = [], [], []
+    for solid in solids:
+        normals = solid.packed.normals
+        for face in np.flatnonzero(up * normals[:, 2] > _UPRIGHT):
+            shell, *holes = (solid.vertices[ring] for ring in solid.faces[face])
+            slope, middle = -normals[face, :2] / normals[face, 2], shell.mean(axis=0)
+            shadows.append(shapely.Polygon(shell[:, :2], [hole[:, :2] for hole in holes]))
+            planes.append((*slope, middle[2] - slope @ middle[:2]))
+            spans.append((shell[:, 2].min(), shell[:, 2].max()))
+    return Sheets(
+        np.array(shadows, object), np.reshape(planes, (-1, 3)), np.reshape(spans, (-1, 2))
+    )
+
+
+def _slopes(corners: np.ndarray, shadows: np.ndarray) -> Sheets:
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    slopes, z = -normals[:, :2] / np.maximum(normals[:, 2:], 1e-12), corners[..., 2]
+    planes = np.column_stack([slopes, z[:, 0] - (slopes * corners[:, 0, :2]).sum(axis=1)])
+    return Sheets(shadows, planes, np.column_stack([z.min(axis=1), z.max(axis=1)]))
+
+
+def _distinct(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places on the grid, sorted, and which of them each given one is."""
+    steps, index = np.unique(np.rint(xy * STEPS) @ (1, 1j), return_inverse=True)
+    return np.column_stack([steps.real, steps.imag]) / STEPS, index
+
+
+def _crossed(edges: np.ndarray, roofs: Sheets, floors: Sheets) -> np.ndarray:
+    """The roofs' edges, and the terrain's outside them, as segments that meet only at ends."""
+    lines = shapely.get_rings(roofs.shadows)
+    if len(edges):
+        built = shapely.union_all(shapely.make_valid(floors.shadows))
+        lines = np.append(lines, shapely.get_parts(shapely.multilinestrings(edges) - built))
+    noded = shapely.unary_union(shapely.multilinestrings(lines), grid_size=1 / STEPS)
+    xy, line = shapely.get_coordinates(shapely.get_parts(noded), return_index=True)
+    return np.stack([xy[:-1], xy[1:]], axis=1)[line[:-1] == line[1:]]
+
+
+def _ground(xy: np.ndarray, slopes: Sheets, floors: Sheets) -> np.ndarray:
+    """The terrain's height around the buildings, and their floors' where there is no terrain."""
+    ground, places = np.full(len(xy), np.nan), shapely.points(xy)
+    for sheets, reach in ((slopes, _NEAR), (floors, None)):
+        open_ = np.flatnonzero(np.isnan(ground))
+        place, sheet = shapely.STRtree(sheets.shadows).query_nearest(
+            places[open_], reach, all_matches=False
+        )
+        ground[open_[place]] = sheets.height(sheet, xy[open_[place]])
+    return ground
+
+
+def _roof_over(
+    xy: np.ndarray, triangles: np.ndarray, twin: np.ndarray, drawn: np.ndarray, roofs: Sheets
+) -> np.ndarray:
+    """The highest roof over each triangle, or -1.
+
+    Rounding has moved the edges, so those between the same drawn edges all follow their largest.
+    """
+    free = np.flatnonzero(~np.isin(edge_names(triangles.ravel(), following(triangles)), drawn))
+    free = free[twin[free] >= 0]
+    links = csr_array(
+        (np.ones(len(free), bool), (free // 3, twin[free] // 3)), (len(triangles),) * 2
+    )
+    count, face = connected_components(links, directed=False)
+    largest, order = np.empty(count, np.int64), np.argsort(_doubled_areas(xy[triangles]))
+    largest[face[order]] = order
+    middles = xy[triangles[largest]].mean(axis=1)
+    place, sheet = shapely.STRtree(roofs.shadows).query(shapely.points(middles), "intersects")
+    found, order = np.full(count, -1), np.argsort(roofs.height(sheet, middles[place]))
+    found[place[order]] = sheet[order]
+    return found[face]
+
+
+def _without_slits(
+    xy: np.ndarray, triangles: np.ndarray, twin: np.ndarray, sheet: np.ndarray
+) -> np.ndarray:
+    """Give a roof the thin triangles of ground between it and another, such as at a party wall."""
+    walled = np.zeros(len(xy), bool)
+    walled[triangles[sheet >= 0]] = True
+    lengths = np.linalg.norm(xy[following(triangles)] - xy[triangles.ravel()], axis=1)
+    thin = np.repeat(_doubled_areas(xy[triangles]), 3) < SLIT * lengths
+    sides = np.flatnonzero(thin & np.repeat(walled[triangles].all(axis=1) & (sheet < 0), 3))
+    beside = np.append(sheet, -1)[twin[sides] // 3]
+    sheet = sheet.copy()
+    np.maximum.at(sheet, sides // 3, beside)
+    return sheet
+
+
+def _doubled_areas(corners: np.ndarray) -> np.ndarray:
+    one, two = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    return one[:, 0] * two[:, 1] - one[:, 1] * two[:, 0]

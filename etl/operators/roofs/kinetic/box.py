@@ -1,0 +1,89 @@
+"""The method's three steps in one box: propagation, voting and the cut."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from etl.operators.bounds import Bounds
+from etl.operators.roofs.kinetic.exact import integer_planes
+from etl.operators.roofs.kinetic.facet import BOTTOM, BOX, TOP
+from etl.operators.roofs.kinetic.growth import Facets, grow
+from etl.operators.roofs.kinetic.polyhedra import inside, polyhedra
+from etl.operators.roofs.kinetic.primitives import hulls, wall_corners, wall_planes
+from etl.operators.roofs.kinetic.scene import Scene
+from etl.operators.roofs.kinetic.votes import facet_costs, shaded
+
+SHORTEST_SEAM = 1e-4  # metres; less is what rounding makes of four planes through one point
+
+
+class Roof(NamedTuple):
+    """The upper surface of the polyhedra that are inside."""
+
+    facets: Facets
+    on_top: np.ndarray  # which facets
+    planes: np.ndarray  # rows of a, b, c, d, as they were before they became integers
+    source: np.ndarray  # each one's number among the scene's roof planes, or -1
+
+    def planes_over(self, xy: np.ndarray) -> np.ndarray:
+        """The scene's plane over each place. One on an edge may get -1."""
+        found = np.full(len(xy), -1)
+        facet, place = shaded(self.facets, self.on_top, xy)
+        found[place] = self.source[self.facets.plane[facet]]
+        return found
+
+    def seams(self) -> np.ndarray:
+        """Segments (n, 4) that hold every edge at which the roof changes plane, from above."""
+        facets, owners = self.facets, self.facets.owners()
+        goes_on = np.append(self.on_top, False)[facets.beside[:, 2]]
+        corner = np.flatnonzero(self.on_top[owners] & ~goes_on & (facets.border >= BOTTOM))
+        own, other = facets.plane[owners[corner]], facets.border[corner]
+        _, first, line = np.unique(own << 8 | other, return_index=True, return_inverse=True)
+
+        # The lines are those of the unrounded planes, so a wall in line with the outline stays so.
+        one, two = self.planes[own[first]], self.planes[other[first]]
+        a, b, _, d = (one * two[:, 2:3] - two * one[:, 2:3]).T
+        normal, size = a + 1j * b, np.maximum(np.hypot(a, b), 1e-12)
+        foot, way = -d * normal / size**2, 1j * normal / size
+        places = facets.xyz[[facets.starts()[corner], corner], :2] @ (1, 1j)
+        along = (places * way[line].conj()).real
+        low, high = np.full(len(first), np.inf), np.full(len(first), -np.inf)
+        np.minimum.at(low, line, along.min(axis=0))
+        np.maximum.at(high, line, along.max(axis=0))
+        segments = foot[:, None] + way[:, None] * np.column_stack([low, high])
+        return segments.view(float)[high - low > SHORTEST_SEAM]
+
+
+def roof_of(scene: Scene) -> Roof:
+    """The roof of a scene that has few enough primitives."""
+    order = np.argsort(scene.patch, kind="stable")[np.count_nonzero(scene.patch < 0) :]
+    first = np.flatnonzero(np.diff(scene.patch[order], prepend=-1))
+    roofs, roof = np.unique(scene.label[order[first]], return_inverse=True)
+    walls, wall = wall_planes(scene.walls)
+    slopes = np.insert(-scene.planes[roofs], 2, 1, axis=1)
+    planes = np.vstack([_sides(scene.box, *scene.planes[-2:, 2]), slopes, walls])
+    source = np.full(len(planes), -1)
+    source[BOTTOM : BOX + len(roofs)] = [len(scene.planes) - 2, len(scene.planes) - 1, *roofs]
+
+    corners = wall_corners(scene.walls, scene.xyz, scene.spacing)
+    primitives = hulls(
+        planes,
+        BOX + np.concatenate([roof, len(roofs) + wall]),
+        np.vstack([scene.xyz[order], corners.reshape(-1, 3)]),
+        np.concatenate([first, len(order) + 4 * np.arange(len(wall))]),
+    )
+    facets = grow(integer_planes(planes), primitives)
+    cost = facet_costs(facets, source, scene)
+
+    behind, front = polyhedra(facets).T
+    under, over = np.where(facets.plane == TOP, (front, behind), (behind, front))
+    upright, inner = source[facets.plane] < 0, facets.plane >= BOTTOM
+    filled = inside(under[inner], over[inner], cost[inner], upright[inner])
+    return Roof(facets, ~upright & filled[under] & ~filled[over], planes, source)
+
+
+def _sides(box: Bounds, bottom: float, top: float) -> np.ndarray:
+    limits = np.array([box.west, box.east, box.south, box.north, bottom, top])
+    inward = np.tile([1, -1], 3)[:, None]
+    return inward * np.column_stack([np.repeat(np.eye(3), 2, axis=0), -limits])

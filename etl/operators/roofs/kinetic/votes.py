@@ -1,0 +1,95 @@
+"""What each facet would cost as a piece of the building's surface.
+
+Costs are in m4: a squared distance over an area.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+import shapely
+
+from etl.operators.faces import cross, dot, minus, row
+from etl.operators.roofs.kinetic.facet import BOX
+from etl.operators.roofs.kinetic.growth import MOST_PLANES, Facets
+from etl.operators.roofs.kinetic.scene import Scene
+
+KNEE = 0.5  # metres; beyond it a vote grows only as the distance
+FARTHEST = 3.0  # metres; and beyond this not at all
+# For a square metre of surface:
+WALL_COST = 0.015
+ROOF_COST = 0.002
+LID_COST = 0.02  # of the box's top or bottom as a roof, for which no point spoke
+OUTSIDE = 0.01  # the share of these that is paid outside the footprint
+
+
+def facet_costs(facets: Facets, source: np.ndarray, scene: Scene) -> np.ndarray:
+    """The votes of the points over and under each facet, and the cost of its area.
+
+    `source` is the scene's roof plane for each of the partition's planes, or -1 for a wall.
+    """
+    roof = source[facets.plane]
+    facet, point = shaded(facets, roof >= 0, scene.xyz)
+    (a, b, c), (x, y, z) = scene.planes[roof[facet]].T, scene.xyz[point].T
+    under = (a * x + b * y + c - z) / np.sqrt(1 + a * a + b * b)
+    # A point far under a roof may be on a facade, so it counts only its distance from that.
+    gaps = np.minimum(np.abs(np.minimum(under, scene.to_wall[point])), FARTHEST)
+    near = np.minimum(gaps, KNEE)
+    votes = np.bincount(facet, near * (2 * gaps - near), len(roof))
+    rates = np.select([roof < 0, facets.plane < BOX], [WALL_COST, LID_COST], ROOF_COST)
+    return scene.spacing**2 * votes + rates * _areas(facets, scene.footprint)
+
+
+def shaded(facets: Facets, chosen: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Two rows that pair some facets with the places straight over or under them."""
+    order = np.argsort(places[:, 0], kind="stable")
+    pairs = _shaded(facets.xyz, facets.first, np.flatnonzero(chosen), *places[order, :2].T.copy())
+    pairs[1] = order[pairs[1]]
+    return pairs
+
+
+def _areas(facets: Facets, footprint: shapely.Polygon) -> np.ndarray:
+    """A facet counts as outside the footprint if its centre is. It is seldom large."""
+    areas, x, y = _measured(facets.xyz, facets.first)
+    return areas * np.where(shapely.contains_xy(footprint, x, y), 1, OUTSIDE)
+
+
+@numba.njit(cache=True)
+def _measured(corners: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Rows of the facets' areas, and of the x and y of their centres."""
+    found = np.zeros((3, len(first) - 1))
+    for facet in range(len(first) - 1):
+        apex, count = row(corners, first[facet]), first[facet + 1] - first[facet]
+        last = (0.0, 0.0, 0.0)
+        for corner in range(first[facet], first[facet + 1]):
+            spoke = minus(row(corners, corner), apex)
+            wedge, last = cross(last, spoke), spoke
+            found[0, facet] += math.sqrt(dot(wedge, wedge)) / 2
+            found[1, facet] += corners[corner, 0] / count
+            found[2, facet] += corners[corner, 1] / count
+    return found
+
+
+@numba.njit(cache=True)
+def _shaded(
+    corners: np.ndarray, first: np.ndarray, chosen: np.ndarray, x: np.ndarray, y: np.ndarray
+) -> np.ndarray:
+    """The places are sorted by x. A plane's facets do not overlap, which bounds the pairs."""
+    pairs, count = np.empty((2, MOST_PLANES * len(x)), np.int64), 0
+    for facet in chosen:
+        ring = corners[first[facet] : first[facet + 1]]
+        west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
+        for k in range(len(ring)):
+            west, east = min(west, ring[k, 0]), max(east, ring[k, 0])
+            south, north = min(south, ring[k, 1]), max(north, ring[k, 1])
+        for i in range(np.searchsorted(x, west), np.searchsorted(x, east)):
+            inside = False
+            for k in range(len(ring) if south <= y[i] <= north else 0):
+                ax, ay, bx, by = ring[k - 1, 0], ring[k - 1, 1], ring[k, 0], ring[k, 1]
+                if (ay > y[i]) != (by > y[i]):
+                    inside ^= x[i] < ax + (y[i] - ay) / (by - ay) * (bx - ax)
+            if inside and count < pairs.shape[1]:
+                pairs[0, count], pairs[1, count], count = facet, i, count + 1
+    return pairs[:, :count]
