@@ -41,11 +41,11 @@ def ground_level(footprint: shapely.Polygon, ground: Cloud) -> float | None:
     """The height of the low side of the ground around an outline; None without ground points."""
     if not len(ground):
         return None
-    edges = _edges(footprint)
-    near = np.flatnonzero(_to_edges(edges, ground.x, ground.y, GROUND_BAND) < GROUND_BAND)
+    edges = edges_of(footprint)
+    near = np.flatnonzero(to_edges(edges, ground.x, ground.y, GROUND_BAND) < GROUND_BAND)
     if len(near) < _NEAREST_GROUND:
         ground = _thinned(ground, _GROUND_SAMPLE)
-        gaps = _to_edges(edges, ground.x, ground.y, np.inf)
+        gaps = to_edges(edges, ground.x, ground.y, np.inf)
         near = np.flatnonzero(gaps <= np.sort(gaps)[:_NEAREST_GROUND][-1] + GROUND_BAND)
     heights = np.sort(ground.z[near])
     return float(heights[len(heights) * GROUND_PERCENTILE // 100])
@@ -56,7 +56,7 @@ def roof_points(footprint: shapely.Polygon, cloud: Cloud) -> Cloud:
     west, south, east, north = footprint.bounds
     near = Bounds(west, south, east, north).holds(cloud.x, cloud.y)
     chosen = np.flatnonzero(near & (cloud.classes == Class.BUILDING))
-    return cloud[chosen[_inside(_edges(footprint), cloud.x[chosen], cloud.y[chosen])]]
+    return cloud[chosen[_inside(edges_of(footprint), cloud.x[chosen], cloud.y[chosen])]]
 
 
 def block(footprint: shapely.Polygon, points: Cloud, ground_z: float, grid: Grid) -> Block:
@@ -66,8 +66,8 @@ def block(footprint: shapely.Polygon, points: Cloud, ground_z: float, grid: Grid
     down as they would a mean.
     """
     points = _thinned(points, MOST_POINTS)
-    to_wall = _to_edges(_edges(footprint), points.x, points.y, np.inf)
-    made = prism(footprint, ground_z, _roof_height(points.z, to_wall), grid)
+    to_wall = to_edges(edges_of(footprint), points.x, points.y, np.inf)
+    made = prism(footprint, ground_z, roof_height(points.z, to_wall), grid)
     return replace(made, rmse=math.sqrt(np.mean(distances(made.solid, points.xyz) ** 2)))
 
 
@@ -99,14 +99,14 @@ def _thinned(cloud: Cloud, most: int) -> Cloud:
     return cloud[:: math.ceil(len(cloud) / most)]
 
 
-def _edges(polygon: shapely.Polygon) -> np.ndarray:
+def edges_of(polygon: shapely.Polygon) -> np.ndarray:
     """Rows of x, y, next x, next y."""
     xy, ring = shapely.get_coordinates(shapely.get_rings(polygon), return_index=True)
     return np.hstack([xy[:-1], xy[1:]])[ring[:-1] == ring[1:]]
 
 
 @numba.njit(cache=True)
-def _roof_height(z: np.ndarray, to_wall: np.ndarray) -> float:
+def roof_height(z: np.ndarray, to_wall: np.ndarray) -> float:
     """Searched, not descended: the cost has a minimum for each storey of a stepped roof."""
     low, high, height = z.min(), z.max(), z[0]
     for _ in range(3):
@@ -122,7 +122,7 @@ def _roof_height(z: np.ndarray, to_wall: np.ndarray) -> float:
 
 
 @numba.njit(cache=True)
-def _to_edges(edges: np.ndarray, x: np.ndarray, y: np.ndarray, limit: float) -> np.ndarray:
+def to_edges(edges: np.ndarray, x: np.ndarray, y: np.ndarray, limit: float) -> np.ndarray:
     """The distance from each place to the nearest edge, or `limit` if that is less."""
     found = np.empty(len(x))
     for i in range(len(x)):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from etl.operators.building import edges_of
 from etl.operators.cloud import Cloud
-from etl.operators.roofs.outlines import edges_of
 from etl.operators.roofs.sampling import pixels_inside, point_spacing
 from etl.operators.solid import Kind, Solid
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from etl.operators.building import _roof_height, _to_edges
+from etl.operators.building import edges_of, roof_height, to_edges
 from etl.operators.roofs.lines import Lines
-from etl.operators.roofs.outlines import edges_of, lengths_of
+from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import Planes
 from etl.operators.solid import Solid
@@ -25,10 +25,10 @@ def flat_layers(
     on_roof = planes.labels >= 0
     xyz, labels = xyz[on_roof], planes.labels[on_roof]
     layers = _by_height(xyz[:, 2], _by_ridges(len(planes.coefficients), lines)[labels])
-    to_wall = _to_edges(edges_of(footprint), xyz[:, 0].copy(), xyz[:, 1].copy(), np.inf)
+    to_wall = to_edges(edges_of(footprint), xyz[:, 0].copy(), xyz[:, 1].copy(), np.inf)
     levels = np.zeros((layers.max() + 1, 3))
     for layer in range(len(levels)):
-        levels[layer, 2] = _roof_height(xyz[layers == layer, 2], to_wall[layers == layer])
+        levels[layer, 2] = roof_height(xyz[layers == layer, 2], to_wall[layers == layer])
     xyz[:, 2] = levels[layers, 2]
     walls = Lines(lines.walls, lines.ridges[:0], lines.ridge_planes[:0])
     return partition(footprint, xyz, Planes(levels, layers), walls, ground_z)

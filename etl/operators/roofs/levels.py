@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from etl.operators.building import MOST_POINTS, Block
+from etl.operators.building import MOST_POINTS, Block, edges_of
 from etl.operators.cloud import Cloud
 from etl.operators.roofs.layers import flat_layers
 from etl.operators.roofs.lines import Lines, find_lines
-from etl.operators.roofs.outlines import edges_of, main_directions
+from etl.operators.roofs.outlines import main_directions
 from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import Planes, regularise
 from etl.operators.roofs.regions import grow_regions

@@ -107,7 +107,9 @@ def _stays_planar(graph: Graph, gone: int, kept: int) -> bool:
         ):
             return False
         corners = at[gone], at[kept], at[other], at[gone]
-        for near in (left[gone].keys() | left[kept] | left[other].keys()) - {gone, kept, other}:
+        middle = (at[gone] + at[other]) / 2
+        reach = max(abs(at[gone] - middle), abs(at[kept] - middle)) + TINY
+        for near in [vertex for vertex in left if abs(at[vertex] - middle) < reach]:
             if min(abs(at[near] - corner) for corner in corners) > TINY and (
                 all(turn(corners[k], corners[k + 1], at[near]) * area > 0 for k in range(3))
                 or (other not in left[kept] and in_line(at[kept], at[near], at[other], TINY / 3))

@@ -1,24 +1,16 @@
-"""A footprint's edges, and the directions in which they run."""
+"""The lengths of line segments, and the directions in which a footprint's edges run."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
-import shapely
+
+from etl.operators.building import edges_of  # noqa: F401
 
 MOST_DIRECTIONS = 4
 SAME_DIRECTION = math.radians(4)
 SHORTEST_WALL = 2.0  # metres; a shorter edge does not give a second direction
-
-
-def edges_of(footprint: shapely.Polygon) -> np.ndarray:
-    """Rows of x, y, next x, next y."""
-    if not shapely.get_num_interior_rings(footprint):
-        xy = shapely.get_coordinates(footprint)
-        return np.hstack([xy[:-1], xy[1:]])
-    xy, ring = shapely.get_coordinates(shapely.get_rings(footprint), return_index=True)
-    return np.hstack([xy[:-1], xy[1:]])[ring[:-1] == ring[1:]]
 
 
 def lengths_of(segments: np.ndarray) -> np.ndarray:

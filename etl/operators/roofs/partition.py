@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from etl.operators.building import _to_edges
+from etl.operators.building import edges_of, to_edges
 from etl.operators.roofs.cells import CELL, TAIL, TWIN, Cells, cut_cells
 from etl.operators.roofs.clipping import find_clip
 from etl.operators.roofs.labelling import FARTHEST, cell_costs, expand
 from etl.operators.roofs.lines import Lines
-from etl.operators.roofs.outlines import edges_of, lengths_of
+from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.plan import Plan
 from etl.operators.roofs.planes import Planes
 from etl.operators.roofs.pruning import prune
@@ -29,7 +29,7 @@ def partition(
 ) -> Iterator[Solid]:
     """Drafts of the solid, best first."""
     edges, spacing = edges_of(footprint), point_spacing(xyz, footprint.area)
-    to_wall = _to_edges(edges, xyz[:, 0].copy(), xyz[:, 1].copy(), FARTHEST)
+    to_wall = to_edges(edges, xyz[:, 0].copy(), xyz[:, 1].copy(), FARTHEST)
     seen = _drawn_on(np.concatenate([lines.ridges, lines.walls]), OVERRUN * spacing)
 
     def solve(segments: np.ndarray, planes: Planes, limits: np.ndarray, face_cost: float) -> Plan:
