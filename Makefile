@@ -1,12 +1,13 @@
 # make demo                  a simulated town, from scan to solids
 # make demo INPUT=my/tiles   the same for your own files
 # make test                  lint, types and tests
+# make bench                 each stage's speed; bench-all adds memory and scheduling at scale
 # make install               only the set-up: system packages and .venv
 
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install lint system-packages test-tools
+.PHONY: demo test bench bench-all install lint system-packages test-tools
 
 # INPUT reaches the shell as a variable, so spaces and quotes in it stay text.
 demo: export ETL_DEMO_INPUT = $(value INPUT)
@@ -21,6 +22,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.speed
+
+bench-all: bench
+	$(BIN)/python -m benchmarks.growth
+	$(BIN)/python -m benchmarks.scheduling
 
 install: .venv/installed
 

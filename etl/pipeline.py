@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from psycopg.types.json import Jsonb
 
 from etl.db.dataset import Dataset, find_dataset, lock_dataset, open_dataset
 from etl.db.session import Address, Session
+from etl.engine.cluster import DaskExecutor, RemoteAddress
 from etl.engine.dispatch import dispatch
 from etl.engine.executors import Executor, LocalExecutor, available_cores
 from etl.engine.report import Reporter
@@ -18,7 +19,7 @@ from etl.engine.states import State
 from etl.errors import EtlError, UserError
 from etl.load import intake
 from etl.load.delivery import find_files
-from etl.load.footprints import Footprints, read_footprints, store_footprints
+from etl.load.footprints import Footprints, check_overlap, read_footprints, store_footprints
 from etl.load.pdal import drop_staging, find_pdal
 from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
@@ -44,15 +45,16 @@ def run(
     address: Address, request: Request, reporter: Reporter, executor: Executor | None = None
 ) -> Status:
     """Check all that can be checked, then load and compute. Tasks that failed are in the status."""
-    paths = find_files(request.inputs)
+    paths, passed_over = find_files(request.inputs)
+    intake.mention(passed_over, reporter)
     use_pdal = _uses_pdal(request.loader)
     with Session(address) as session:
         lock_dataset(session)
         dataset = find_dataset(session) if paths else open_dataset(session)
         settings = _settings(session, dataset, request)
-        footprints = _footprints(request)
+        footprints = _footprints(session, request)
         executor = executor or _executor(request)
-        locate = partial(Address, address.url, address.dataset)
+        locate = RemoteAddress.of(address) if request.scheduler else partial(replace, address)
         with closing(executor):
             job = _Run(session, request, reporter, executor, locate)
             dataset = job.take_in(dataset, paths, settings)
@@ -62,6 +64,9 @@ def run(
             ):
                 store_footprints(session, dataset, footprints)
             job.load(use_pdal)
+            intake.check_crowding(session)
+            if footprints:
+                check_overlap(session, footprints, reporter)
             job.compute()
         _tidy(session)
         return read_status(session)
@@ -202,10 +207,11 @@ def _settings(session: Session, dataset: Dataset | None, request: Request) -> Se
     return settings
 
 
-def _footprints(request: Request) -> Footprints | None:
+def _footprints(session: Session, request: Request) -> Footprints | None:
     if request.footprints in (None, NO_FOOTPRINTS):
         return None
     return read_footprints(
+        session,
         str(request.footprints),
         request.footprint_layer,
         request.footprint_id,
@@ -224,6 +230,8 @@ def _uses_pdal(loader: str) -> bool:
 
 
 def _executor(request: Request) -> Executor:
+    if request.scheduler:
+        return DaskExecutor(request.scheduler)
     return LocalExecutor(request.workers or available_cores())
 
 

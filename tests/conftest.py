@@ -11,6 +11,7 @@ from etl.db.server import Server
 from etl.demo import write_town
 from etl.engine.executors import InlineExecutor
 from etl.engine.report import Reporter
+from etl.load.pdal import find_pdal
 from etl.request import Request
 from tests.support import City, village
 
@@ -26,6 +27,14 @@ def data():
         reason = f"the test surveys are not in {DATA}"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     return DATA
+
+
+@pytest.fixture(scope="session")
+def pdal():
+    if found := find_pdal():
+        return found
+    reason = "no PDAL with the pgpointcloud plugin; `make test-tools` gets one"
+    return pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
 
 
 @pytest.fixture(scope="session")

@@ -88,7 +88,7 @@ class City:
 
 RESULTS = {
     "classes": """
-        SELECT PC_Get(point, 'Classification') AS class, count(*) AS points,
+        SELECT PC_Get(point, 'Classification') AS code, count(*) AS points,
             sum(hashtext(concat_ws(' ', x::numeric(14, 4), y::numeric(14, 4), z::numeric(14, 4))))
         FROM patches, PC_Explode(pa) AS point,
             PC_Get(point, 'X') AS x, PC_Get(point, 'Y') AS y, PC_Get(point, 'Z') AS z

@@ -14,7 +14,10 @@ def locate(
 ) -> Address:
     """Starts the embedded server, where that is the database."""
     name = Address("", Address.dataset if dataset is None else dataset).dataset
-    return Address(given_url(db) or embedded_server(workspace).start(), name)
+    if url := given_url(db):
+        return Address(url, name)
+    server = embedded_server(workspace)
+    return Address(server.start(), name, server.workspace)
 
 
 def given_url(db: str | None) -> str | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from itertools import count
+from pathlib import Path
 from typing import Any, Self
 
 import psycopg
@@ -27,6 +28,7 @@ class Address:
 
     url: str = field(repr=False)
     dataset: str = "urban"
+    workspace: Path | None = field(default=None, compare=False)  # where the server is embedded
 
     def __post_init__(self) -> None:
         name = self.dataset
@@ -54,6 +56,14 @@ class Session(AbstractContextManager["Session"]):
     def set_search_path(self) -> None:
         """The dataset, then wherever the extensions are. Nothing else can shadow our tables."""
         self.run("set_search_path", dataset=self.address.dataset, extensions=list(EXTENSIONS))
+
+    def is_alive(self) -> bool:
+        """A connection does not notice that its server has gone until it is used."""
+        try:
+            self.connection.execute("")
+        except psycopg.OperationalError:
+            return False
+        return True
 
     def transaction(self) -> AbstractContextManager[psycopg.Transaction]:
         return self.connection.transaction()

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 
 from etl.db.dataset import open_dataset
 from etl.db.session import Address, Session
@@ -17,6 +18,7 @@ from etl.stages.store import Store
 Locator = Callable[[], Address]  # lets a remote worker supply its own password
 
 _kept: dict[tuple[int, int], Session] = {}  # by process and thread, as neither may share one
+_find_pdal = cache(find_pdal)
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class LoadTask:
 
     def __call__(self, tile_id: int) -> Loaded:
         with _session(self.locate()) as session:
-            pdal = find_pdal() if self.use_pdal else None
+            pdal = _find_pdal() if self.use_pdal else None
             return load_tile(session, open_dataset(session), tile_id, pdal)
 
 
@@ -58,7 +60,7 @@ def _session(address: Address) -> Iterator[Session]:
     """The worker's connection. It is kept for the next task, unless this one fails."""
     owner = os.getpid(), threading.get_ident()
     session = _kept.pop(owner, None)
-    if session and session.address != address:
+    if session and (session.address != address or not session.is_alive()):
         session.connection.close()
         session = None
     session = session or Session(address)

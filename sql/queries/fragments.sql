@@ -1,5 +1,11 @@
 -- Joining the fragments that cells have found into wholes.
 
+-- name: analyze_fragments
+ANALYZE cells (id, grid_column, grid_row, state), fragments (kind, id, cell_id, root_id);
+
+-- name: analyze_resolved_now
+ANALYZE resolved_now;
+
 -- name: reopen_linked_wholes
 -- A whole is open again once a fragment without a root links to it.
 WITH open_cells AS (

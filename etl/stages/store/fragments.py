@@ -87,7 +87,9 @@ def resolve(session: Session, kind: Kind) -> None:
 
     Call it inside a transaction, at whose end that table goes.
     """
+    session.run("analyze_fragments")
     session.run("reopen_linked_wholes", kind=kind)
     session.run("create_resolved_now")
     session.run("list_unresolved", kind=kind)
+    session.run("analyze_resolved_now")
     session.run("resolve_roots", kind=kind)

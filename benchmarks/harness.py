@@ -1,0 +1,137 @@
+"""Running the real program on a throwaway server, and timing it against T."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import laspy
+import psutil
+import psycopg
+
+from etl.db.server import Server
+
+ETL = Path(sys.executable).with_name("etl")
+SHARED = Path(os.environ.get("ETL_TEST_DATA", Path(__file__).resolve().parents[2] / "shared"))
+STAGE_LINE = re.compile(r"^([a-z ]+): .* took (?:([\d.]+) s|(\d+):(\d+):(\d+))$", re.MULTILINE)
+SAMPLING = 0.25  # seconds between looks at the processes
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    stages: dict[str, float]  # seconds
+    peak_mb: float  # the largest resident size of any one process, the server's included
+    server_cpu: float  # seconds
+
+
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+    server: Server
+
+    def etl(self, *words: object) -> Measured:
+        return self.measure([ETL, "--workspace", self.folder, *words])
+
+    def measure(self, command: Sequence[object], **environment: str) -> Measured:
+        postmaster = psutil.Process(int((self.server.data / "postmaster.pid").open().readline()))
+        cpu_before, peak = _cpu_of_finished(postmaster), 0.0
+        variables = {**os.environ, **environment, "ETL_DATABASE_URL": ""}
+        with tempfile.TemporaryFile("w+") as log:
+            began = time.perf_counter()
+            process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log, env=variables)
+            while True:
+                with suppress(psutil.TimeoutExpired):
+                    status = process.wait(SAMPLING)
+                    break
+                peak = max(peak, _peak_mb(process), _peak_mb(postmaster))
+            seconds = time.perf_counter() - began
+            log.seek(0)
+            said = log.read()
+        if status:
+            sys.exit(f"{command} failed:\n{said}")
+        time.sleep(SAMPLING)  # for the last backends to exit and be counted
+        stages = {
+            name: float(short) if short else int(hours) * 3600 + int(minutes) * 60 + int(rest)
+            for name, short, hours, minutes, rest in STAGE_LINE.findall(said)
+        }
+        return Measured(seconds, stages, peak, _cpu_of_finished(postmaster) - cpu_before)
+
+    def value(self, query: str) -> Any:
+        with psycopg.connect(self.server.url, autocommit=True) as connection:
+            cursor = connection.execute(query)
+            return cursor.fetchall()[0][0] if cursor.description else None
+
+
+@contextmanager
+def bench() -> Iterator[Bench]:
+    with tempfile.TemporaryDirectory(prefix="etl-bench-") as name:
+        server = Server(Path(name))
+        server.start()
+        try:
+            yield Bench(Path(name), server)
+        finally:
+            server.stop()
+
+
+def judge(*words: object) -> Any:
+    """Run the independent scorer, and return what it printed."""
+    if not (SHARED / "judge").is_dir():
+        sys.exit(f"The test surveys and their scorer are not in {SHARED}. Set ETL_TEST_DATA.")
+    command = [sys.executable, SHARED / "judge", *map(str, words)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout or "null")
+
+
+def site_facts(site: str) -> dict[str, Any]:
+    return dict(json.loads((SHARED / "data" / "sites" / site / "site.json").read_text()))
+
+
+def decode_time(tiles: Iterable[Path]) -> float:
+    """T: the seconds that laspy with lazrs takes to decode the tiles on one thread."""
+    began = time.perf_counter()
+    for tile in tiles:
+        laspy.read(tile, laz_backend=laspy.LazBackend.Lazrs)
+    return time.perf_counter() - began
+
+
+def point_count(tiles: Iterable[Path]) -> int:
+    total = 0
+    for tile in tiles:
+        with laspy.open(tile) as reader:
+            total += reader.header.point_count
+    return total
+
+
+def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [heading, ["---"] * len(heading), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def _peak_mb(root: psutil.Process) -> float:
+    """Linux keeps each process's high-water mark, so no peak falls between two looks."""
+    peak = 0.0
+    with suppress(psutil.Error):
+        for process in (root, *root.children(recursive=True)):
+            with suppress(OSError):
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                peak = max(
+                    [peak, *(int(kb) / 1024 for kb in re.findall(r"VmHWM:\s*(\d+)", status))]
+                )
+    return peak
+
+
+def _cpu_of_finished(postmaster: psutil.Process) -> float:
+    """Of its backends that have exited, and of its standing helpers."""
+    times = postmaster.cpu_times()
+    helpers = sum(sum(child.cpu_times()[:2]) for child in postmaster.children())
+    return float(times.children_user + times.children_system + helpers)

@@ -1,0 +1,82 @@
+"""Each stage's time in T, peak memory and stored bytes, beside PDAL's own recipe.
+
+python -m benchmarks.speed [SITE]
+"""
+
+import json
+import statistics
+import sys
+from pathlib import Path
+
+from benchmarks.harness import (
+    Bench,
+    Measured,
+    bench,
+    decode_time,
+    judge,
+    point_count,
+    site_facts,
+    table,
+)
+from etl.db.url import split_password
+from etl.load.pdal import Pdal, find_pdal
+
+STAGES = "load", "scan", "classify", "split", "model", "terrain"
+RUNS = {
+    "LoD1, built-in loader": ("--lod", 1, "--loader", "builtin"),
+    "LoD2, built-in loader": ("--loader", "builtin"),
+    "LoD2, PDAL loader": ("--loader", "pdal"),
+}
+SIZE = "SELECT pg_database_size(current_database())"
+
+
+def main(site: str = "georgetown") -> None:
+    with bench() as place:
+        folder, facts, pdal = place.folder / "tiles", site_facts(site), find_pdal()
+        judge("prepare", site, "--out", folder)
+        tiles = sorted(folder.iterdir())
+        points, laz = point_count(tiles), sum(tile.stat().st_size for tile in tiles)
+        t = statistics.median(decode_time(tiles) for _ in range(3))
+        place.etl("run", tiles[0], "--crs", facts["crs"], "--loader", "builtin")  # compiles
+
+        def row(name: str, run: Measured) -> list[str]:
+            stages = [f"{run.stages[s] / t:.2f}" if s in run.stages else "" for s in STAGES]
+            size = place.value(SIZE)
+            memory, stored = f"{run.peak_mb:.0f}", f"{size / points:.1f} ({size / laz:.2f} x LAZ)"
+            cpu = f"{run.server_cpu / points * 1e6:.2f}"
+            return [name, *stages, f"**{run.seconds / t:.1f}**", memory, stored, cpu]
+
+        rows = []
+        for name, flags in RUNS.items():
+            if pdal or "pdal" not in flags:
+                place.etl("drop", "--yes")
+                rows.append(row(name, place.etl("run", folder, "--crs", facts["crs"], *flags)))
+        if pdal:
+            place.etl("drop", "--yes")
+            recipe = _recipe(place, pdal, tiles, facts.get("unit", 1.0))
+            rows.append(row("PDAL's recipe, which models nothing", recipe))
+    print(f"{site}: {points:,} points, T = {t:.2f} s\n")
+    print(table(["Run", *STAGES, "whole", "peak MB", "bytes a point", "server µs a point"], rows))
+
+
+def _recipe(place: Bench, pdal: Pdal, tiles: list[Path], unit: float) -> Measured:
+    """One process a tile, two at a time, so that it has both cores too."""
+    url, secret = split_password(place.server.url)
+    for number, tile in enumerate(tiles):
+        lengths = {"cell": 1.0, "window": 18.0, "threshold": 0.5}  # its defaults, in metres
+        writer = {"connection": url, "table": f"recipe{number}", "compression": "dimensional"}
+        stages = [
+            {"type": "readers.las", "filename": str(tile)},
+            {"type": "filters.smrf", **{name: metres / unit for name, metres in lengths.items()}},
+            {"type": "filters.hag_nn"},
+            {"type": "filters.approximatecoplanar"},
+            {"type": "filters.splitter", "length": 32 / unit},
+            {"type": "writers.pgpointcloud", **writer},
+        ]
+        (place.folder / f"recipe{number}.json").write_text(json.dumps({"pipeline": stages}))
+    script = 'cd "$1" && printf "%s\\n" recipe*.json | xargs -P 2 -n 1 "$2" pipeline'
+    return place.measure(["sh", "-c", script, "sh", place.folder, pdal.program], **secret)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

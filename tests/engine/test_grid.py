@@ -1,0 +1,30 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from etl.engine.grid import FARTHEST, Cell
+from etl.load.cutting import PATCH_POINTS, cut
+
+places = st.floats(-FARTHEST, FARTHEST, allow_subnormal=False)
+sizes = st.integers(20, 2000)
+
+
+@given(places, places, sizes)
+def test_a_cell_comes_back_from_its_id(x, y, size):
+    cell = Cell.at(x, y, size)
+    assert Cell.from_id(cell.id, size) == cell
+
+
+def test_four_cells_of_a_block_have_ids_in_a_row():
+    ids = [Cell(column, row, 50).id for row in (-2, -1) for column in (6, 7)]
+    assert ids == list(range(ids[0], ids[0] + 4))
+
+
+@given(st.integers(0, 2**32), sizes, st.sampled_from([1, 3, 40_000]))
+def test_each_point_goes_to_one_patch_of_its_own_cell(seed, size, count):
+    x, y = np.random.default_rng(seed).normal(0, size, (2, count)).round()  # many on grid lines
+    patches = list(cut(x, y, size))
+    assert sorted(np.concatenate([points for _, points in patches])) == list(range(count))
+    for cell_id, points in patches:
+        assert Cell.from_id(cell_id, size).bounds.holds(x[points], y[points]).all()
+        assert len(points) <= 2 * PATCH_POINTS
