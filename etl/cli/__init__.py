@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError
 
 from etl.errors import EtlError, UserError
 
-COMMANDS = ("run", "status", "export", "psql", "db", "demo", "doctor", "drop")
+COMMANDS = ("run", "status", "export", "view", "psql", "db", "demo", "evaluate", "doctor", "drop")
 PLACE_OPTIONS = ("--db", "--workspace", "--dataset")
 INTERRUPTED = 128 + signal.SIGINT
 

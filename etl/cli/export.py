@@ -1,5 +1,8 @@
 """etl export"""
 
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -7,14 +10,82 @@ from cyclopts import Parameter
 
 from etl.cli.place import HERE, Place
 
+Box = Annotated[
+    tuple[float, float, float, float] | str | None,
+    Parameter(
+        help="Only this rectangle: WEST,SOUTH,EAST,NORTH in the CRS's units.",
+        allow_leading_hyphen=True,
+        metavar="W,S,E,N",
+    ),
+]
+Level = Annotated[
+    str | None,
+    Parameter(help="Only this level of detail: 1.2, 1.3 or 2.2. 1 is 1.2, and 2 is 2.2."),
+]
+
+
+def _switch(text: str) -> Parameter:
+    return Parameter(help=text, negative=(), show_default=False)
+
 
 def export(
-    file: Annotated[Path, Parameter(help="Its extension names the format.")],
+    file: Annotated[Path, Parameter(help="The end of its name decides the format.")],
     /,
     *,
+    bbox: Box = None,
+    lod: Level = None,
+    layer: Annotated[
+        str | None,
+        Parameter(
+            help="Only buildings, or only terrain. For .tif: terrain, surface, height or error."
+        ),
+    ] = None,
+    pixel: Annotated[
+        float | None, Parameter(help="For .tif: a pixel's side in metres; by default 1.")
+    ] = None,
+    per_building: Annotated[
+        bool, _switch("Make FILE a folder, with a LAZ of each building's roof and facade points.")
+    ] = False,
+    joined: Annotated[
+        bool, _switch("For .obj, .stl and .glb: buildings and terrain as one surface.")
+    ] = False,
+    closed: Annotated[
+        bool, _switch("As --joined, with sides and a base: a solid for 3D printing.")
+    ] = False,
     place: Place = HERE,
 ) -> None:
-    """Write the city to a file."""
-    import etl.export
+    """Write the city to a file.
 
-    print(f"Wrote {etl.export.export(place.address(), file)} to {file}.")
+    .city.json .city.jsonl  CityJSON and CityJSONSeq
+    .gpkg .geojson .csv     layers for a GIS, and a table of facts
+    .obj .stl .glb          triangle meshes
+    FOLDER/tileset.json     3D Tiles
+    .tif                    terrain, surface, height above ground and error map
+    .laz .las               every point, with our classes
+    .html                   a 3D page that works offline
+    .qgz                    a QGIS project on the database
+    """
+    import etl.export
+    from etl.export.options import Options, as_bounds
+
+    options = Options(
+        bbox=as_bounds(bbox),
+        lod=lod,
+        layer=layer,
+        pixel=pixel,
+        per_building=per_building,
+        joined=joined,
+        closed=closed,
+    )
+    with interruptible():
+        print(f"Wrote {etl.export.export(place.address(), file, options)} to {file}.")
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Take `kill` for Ctrl-C, so that a draft is cleared away after either."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -2,65 +2,80 @@
 
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
-from pyproj import CRS
 
 from etl.db.dataset import DECIMALS
+from etl.export import wording
+from etl.export.meshes import welded
 from etl.export.selection import Building, Selection
 
 SURFACES = {"floor": "GroundSurface", "wall": "WallSurface", "roof": "RoofSurface"}
+SURFACE_NUMBERS = {kind: number for number, kind in enumerate(SURFACES)}
+TERRAIN_PREFIX = "terrain-"
 
-Feature = tuple[str, dict[str, Any], np.ndarray]  # an id, a city object and its vertices
+
+class Feature(NamedTuple):
+    name: str
+    city_object: dict[str, Any]
+    vertices: np.ndarray  # whole steps from the origin
 
 
 def write(selection: Selection, path: Path) -> str:
     """The vertices come last in the file, so they wait in a temporary one."""
-    origin = np.array([*selection.session.row("export_origin"), 0.0])
-    counts = {"Building": 0, "TINRelief": 0}
+    counts, head = Counter[str](), header(selection)
     with path.open("wb") as file, tempfile.TemporaryFile(dir=path.parent) as spool:
-        file.write(_json(_header(selection, origin))[:-1] + b',"CityObjects":{')
-        for number, (name, city_object, vertices) in enumerate(_features(selection, origin)):
-            file.write(b"," * (number > 0) + _json({name: city_object})[1:-1])
+        file.write(dumps(head)[:-1] + b',"CityObjects":{')
+        for name, city_object, vertices in features(selection, head, share_vertices=True):
+            file.write(b"," * bool(counts) + dumps({name: city_object})[1:-1])
             if len(vertices):
-                spool.write(b"," * (spool.tell() > 0) + _json(vertices)[1:-1])
+                spool.write(b"," * (spool.tell() > 0) + dumps(vertices)[1:-1])
             counts[city_object["type"]] += 1
         file.write(b'},"vertices":[')
         spool.seek(0)
         shutil.copyfileobj(spool, file)
         file.write(b"]}\n")
-    return f"{counts['Building']:,} buildings and {counts['TINRelief']:,} cells of terrain"
+    return wording.model(counts["Building"], counts["TINRelief"])
 
 
-def _header(selection: Selection, origin: np.ndarray) -> dict[str, Any]:
+def header(selection: Selection) -> dict[str, Any]:
     metadata = {"title": selection.session.address.dataset}
-    if (wkt := selection.dataset.crs) and (code := CRS.from_wkt(wkt).to_epsg()):
-        metadata["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"
-    transform = {"scale": [1 / 10**DECIMALS] * 3, "translate": origin}
+    if crs := selection.crs:
+        # The standard takes only a code, which a pairing with a height system often lacks.
+        codes = (part.to_epsg() for part in (crs, *crs.sub_crs_list[:1]))
+        if code := next(filter(None, codes), None):
+            metadata["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"
+    west, south, *_ = selection.extent() or (0, 0)
+    transform = {"scale": [1 / 10**DECIMALS] * 3, "translate": np.floor([west, south, 0.0])}
     return {"type": "CityJSON", "version": "2.0", "transform": transform, "metadata": metadata}
 
 
-def _features(selection: Selection, origin: np.ndarray) -> Iterator[Feature]:
-    first = 0
+def features(selection: Selection, head: dict[str, Any], share_vertices: bool) -> Iterator[Feature]:
+    """With `share_vertices`, each feature's indices go on from where the last one's ended."""
+    origin, first = head["transform"]["translate"], 0
+    taken = set()  # users' ids that look like the terrain's
     for building in selection.buildings():
-        city_object, vertices = _building(building, origin, first)
-        yield building.key, city_object, vertices
-        first += len(vertices)
-    for cell_id, corners in selection.terrain():
+        yield (feature := _building(building, origin, first))
+        first += share_vertices * len(feature.vertices)
+        if building.key.startswith(TERRAIN_PREFIX):
+            taken.add(building.key)
+    for cell_id, corners in selection.clipped_terrain():
+        name = f"{TERRAIN_PREFIX}{cell_id}"
+        while name in taken:
+            name += "_"
         vertices, index = _indexed(corners.reshape(-1, 3), origin)
         boundaries = (index + first).reshape(-1, 1, 3)
         geometry = {"type": "CompositeSurface", "lod": "1", "boundaries": boundaries}
-        yield f"terrain-{cell_id}", {"type": "TINRelief", "geometry": [geometry]}, vertices
-        first += len(vertices)
+        yield Feature(name, {"type": "TINRelief", "geometry": [geometry]}, vertices)
+        first += share_vertices * len(vertices)
 
 
-def _building(
-    building: Building, origin: np.ndarray, first: int
-) -> tuple[dict[str, Any], np.ndarray]:
+def _building(building: Building, origin: np.ndarray, first: int) -> Feature:
     corners = [np.zeros((0, 3)), *(shell.vertices for shell in building.shells)]
     vertices, index = _indexed(np.concatenate(corners), origin)
     geometry, numbers = [], (index + first).tolist()
@@ -69,21 +84,18 @@ def _building(
         faces = [[[own[corner] for corner in ring] for ring in face] for face in shell.faces]
         semantics = {
             "surfaces": [{"type": name} for name in SURFACES.values()],
-            "values": [[[*SURFACES].index(kind) for kind in shell.kinds]],
+            "values": [[SURFACE_NUMBERS[kind] for kind in shell.kinds]],
         }
         geometry.append(
             {"type": "Solid", "lod": shell.lod, "boundaries": [faces], "semantics": semantics}
         )
-    return {"type": "Building", "attributes": building.facts, "geometry": geometry}, vertices
+    city_object = {"type": "Building", "attributes": building.facts, "geometry": geometry}
+    return Feature(building.key, city_object, vertices)
 
 
 def _indexed(corners: np.ndarray, origin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct corners as integers, and each corner's place among them."""
-    steps = np.rint((corners - origin) * 10**DECIMALS).astype(np.int64)
-    rows = np.ascontiguousarray(steps).view("V24").ravel()
-    _, firsts, index = np.unique(rows, return_index=True, return_inverse=True)
-    return steps[firsts], index
+    return welded(np.rint((corners - origin) * 10**DECIMALS).astype(np.int64))
 
 
-def _json(value: Any) -> bytes:
+def dumps(value: Any) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)

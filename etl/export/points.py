@@ -1,33 +1,42 @@
 """LAS and LAZ: every point with all its attributes, and our classes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-from pyproj import CRS
+from lazrs import LazrsError
 
-from etl.db import patch
-from etl.db.coordinates import AXES, SURVEY_CLASS, coordinates
-from etl.db.layout import Layout
+from etl.db.coordinates import AXES, SURVEY_CLASS
+from etl.export import wording
 from etl.export.las import write_las
-from etl.export.selection import Selection
+from etl.export.selection import Points, Selection
+from etl.operators.cloud import Class
+
+CLASS, FLAGS = "Classification", "ClassFlags"
+WITHHELD = 4  # among the flags
 
 
 def write(selection: Selection, path: Path) -> str:
-    dataset, layout = selection.dataset, selection.dataset.layout
-    count = write_las(
-        path,
-        [d for d in layout.dimensions if d.name not in (*AXES, SURVEY_CLASS)],
-        [layout[axis].scale for axis in AXES],
-        [layout[axis].offset for axis in AXES],
-        CRS.from_wkt(dataset.crs) if dataset.crs else None,
-        dataset.standard_gps_time,
-        (_chunk(patches, layout) for patches in selection.patches()),
-    )
-    return f"{count:,} points"
+    return wording.counted(write_points(selection, selection.points(), path), "point")
 
 
-def _chunk(patches: Sequence[bytes], layout: Layout) -> dict[str, np.ndarray]:
-    parts = [patch.decode(wkb, layout) for wkb in patches]
-    chunk = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return chunk | {axis: coordinates(chunk[axis], layout[axis]) for axis in AXES}
+def write_points(selection: Selection, chunks: Iterable[Points], path: Path) -> int:
+    layout = selection.dataset.layout
+    try:
+        return write_las(
+            path,
+            [d for d in layout.dimensions if d.name not in (*AXES, SURVEY_CLASS)],
+            [layout[axis].scale for axis in AXES],
+            [layout[axis].offset for axis in AXES],
+            selection.crs,
+            selection.dataset.standard_gps_time,
+            chunks,
+        )
+    except LazrsError as error:  # how it reports a full disk
+        raise OSError(str(error)) from error
+
+
+def is_sound(points: Points) -> np.ndarray:
+    """Which points are neither noise nor withheld by their producer."""
+    is_noise = (points[CLASS] == Class.LOW_NOISE) | (points[CLASS] == Class.HIGH_NOISE)
+    return ~is_noise & (points.get(FLAGS, 0) & WITHHELD == 0)

@@ -1,14 +1,34 @@
 """The part of a dataset that an export reads, a few rows at a time, in the CRS's units."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
+from pyproj import CRS
 
-from etl.db import ewkb
-from etl.db.dataset import Dataset
+from etl.db import ewkb, patch
+from etl.db.coordinates import AXES, coordinates
+from etl.db.dataset import DECIMALS, Dataset
 from etl.db.session import Session
+from etl.export.clipping import clip_triangles
+from etl.export.options import LEVELS, Options
+from etl.operators.bounds import Bounds
+from etl.operators.solid import Kind, Solid
+
+BUILDINGS_AT_ONCE, TINS_AT_ONCE, PATCHES_AT_ONCE = 200, 4, 32
+FACT_TYPES = {
+    **dict.fromkeys(("smallint", "integer", "bigint"), int),
+    **dict.fromkeys(("real", "double precision", "numeric"), float),
+    "boolean": bool,
+}
+
+Points = dict[str, np.ndarray]  # by dimension
 
 
 class Shell(NamedTuple):
@@ -17,32 +37,125 @@ class Shell(NamedTuple):
     faces: list[list[list[int]]]  # rings of vertex indices
     kinds: list[str]  # of each face: roof, wall or floor
 
+    def solid(self, dataset: Dataset) -> Solid:
+        """The same in metres."""
+        return Solid(self.vertices * dataset.units_m, self.faces, list(map(Kind, self.kinds)))
+
 
 class Building(NamedTuple):
     key: str
     facts: dict[str, Any]  # its columns that have a value
     shells: list[Shell]  # from the simplest
+    footprint: shapely.Polygon | None
 
 
 @dataclass(frozen=True)
 class Selection:
     session: Session
     dataset: Dataset
+    options: Options = field(default_factory=Options)
+    cell: int | None = None  # keeps to the buildings and the terrain of this one
 
-    def buildings(self) -> Iterator[Building]:
-        for rows in self.session.batches("export_buildings", 200):
+    def narrowed(self, **options: Any) -> Selection:
+        return replace(self, options=replace(self.options, **options))
+
+    def in_cell(self, cell: int) -> Selection:
+        return replace(self, cell=cell)
+
+    def wants(self, layer: str) -> bool:
+        return self.options.layer in (None, layer)
+
+    @cached_property
+    def crs(self) -> CRS | None:
+        return CRS.from_wkt(self.dataset.crs) if self.dataset.crs else None
+
+    @cached_property
+    def columns(self) -> dict[str, type]:
+        """The facts that a building may have, in the table's order."""
+        rows = self.session.rows("export_columns")
+        return {row.name: FACT_TYPES.get(row.type, str) for row in rows}
+
+    @property
+    def filters(self) -> dict[str, Any]:
+        """The parameters that the queries of export.sql share."""
+        bbox = self.options.bbox
+        area = bbox and ewkb.rectangle(*bbox, self.dataset.srid)
+        return {"area": area, "cell": self.cell, "lod": self.options.lod}
+
+    def cells(self) -> dict[int, Bounds]:
+        """Along a Z-order curve."""
+        rows = self.session.rows("export_cells", **self.filters)
+        return {row.id: Bounds._make(row[1:]) for row in rows}
+
+    def extent(self) -> Bounds | None:
+        """The rectangle round the cells, as far as it lies in the box."""
+        bbox = self.options.bbox
+        cells = [cell for cell in self.cells().values() if not bbox or cell.meets(bbox)]
+        if not cells:
+            return bbox
+        whole = Bounds.union(cells)
+        if bbox is None:
+            return whole
+        return Bounds(*map(max, whole[:2], bbox[:2]), *map(min, whole[2:], bbox[2:]))
+
+    def levels(self) -> list[str]:
+        return [row.lod for row in self.session.rows("export_levels", **self.filters)]
+
+    def buildings(self, best: bool = False, solids: bool = True) -> Iterator[Building]:
+        """Whole buildings that meet the box; with `best`, each with one shell at most."""
+        if not self.wants("buildings"):
+            return
+        most = 0 if not solids else 1 if best else len(LEVELS)
+        query = "export_buildings"
+        for rows in self.session.batches(
+            query, BUILDINGS_AT_ONCE, most_shells=most, **self.filters
+        ):
             for row in rows:
                 levels = zip(row.lods or [], row.wkbs or [], row.kinds or [], strict=True)
                 shells = [
                     Shell(lod, *ewkb.read_shell(wkb), kinds.split()) for lod, wkb, kinds in levels
                 ]
-                yield Building(row.key, row.facts, shells)
+                facts = {
+                    name: _fact(row.facts[name], kind)
+                    for name, kind in self.columns.items()
+                    if row.facts[name] is not None
+                }
+                yield Building(row.key, facts, shells, shapely.from_wkb(row.footprint))
 
     def terrain(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Each cell's id and triangles (n, 3, 3)."""
-        for rows in self.session.batches("export_terrain", 4):
-            yield from ((row.id, ewkb.read_tin(row.wkb)) for row in rows)
+        """The id and triangles (n, 3, 3) of each cell that meets the box."""
+        if self.wants("terrain"):
+            for rows in self.session.batches("export_terrain", TINS_AT_ONCE, **self.filters):
+                yield from ((row.id, ewkb.read_tin(row.wkb)) for row in rows)
 
-    def patches(self) -> Iterator[list[bytes]]:
-        for rows in self.session.batches("export_patches", 32):
-            yield [row.wkb for row in rows]
+    def clipped_terrain(self) -> Iterator[tuple[int, np.ndarray]]:
+        """The same, cut off at the box."""
+        for cell_id, whole in self.terrain():
+            bbox = self.options.bbox
+            if len(corners := clip_triangles(whole, bbox, DECIMALS) if bbox else whole):
+                yield cell_id, corners
+
+    def points(self, names: Sequence[str] | None = None) -> Iterator[Points]:
+        """X, Y, Z and the named dimensions, or all, of the points in the box."""
+        layout, bbox = self.dataset.layout, self.options.bbox
+        wanted = None if names is None else [*AXES, *(name for name in names if name in layout)]
+        for rows in self.session.batches("export_patches", PATCHES_AT_ONCE, **self.filters):
+            parts = []
+            for row in rows:
+                part = patch.decode(row.wkb, layout, wanted)
+                part |= {axis: coordinates(part[axis], layout[axis]) for axis in AXES}
+                parts.append(taken(part, bbox.holds(part["X"], part["Y"])) if bbox else part)
+            if any(len(part["X"]) for part in parts):
+                yield {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def taken(points: Points, chosen: np.ndarray) -> Points:
+    """The points that a mask chooses."""
+    indices = np.flatnonzero(chosen)
+    return {name: values.take(indices) for name, values in points.items()}
+
+
+def _fact(value: Any, kind: type) -> Any:
+    if kind is float:
+        return round(float(value), DECIMALS)
+    return json.dumps(value) if isinstance(value, list | dict) else kind(value)

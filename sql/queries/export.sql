@@ -1,28 +1,88 @@
--- What exports read.
+-- What exports read. A NULL area, cell or lod stands for all of them.
 
--- name: export_origin
-SELECT floor(coalesce(ST_XMin(box), 0)) AS x, floor(coalesce(ST_YMin(box), 0)) AS y
-FROM (SELECT ST_Extent(geom) AS box FROM cells) AS grid;
+-- name: export_is_unfinished
+SELECT EXISTS (SELECT FROM cells WHERE state <> 'done')
+    OR EXISTS (SELECT FROM tiles WHERE status = 'pending') AS is_unfinished;
+
+-- name: export_cells
+-- Those in the area, and those that hold a building which reaches into it.
+SELECT id, ST_XMin(geom) AS west, ST_YMin(geom) AS south, ST_XMax(geom) AS east,
+    ST_YMax(geom) AS north
+FROM cells
+WHERE :'area'::bytea IS NULL OR id IN (
+    SELECT id FROM cells WHERE ST_Intersects(geom, :'area'::bytea::geometry)
+    UNION
+    SELECT cell_id FROM buildings WHERE ST_Intersects(footprint, :'area'::bytea::geometry)
+)
+ORDER BY id;
+
+-- name: export_levels
+SELECT DISTINCT lod::text FROM solids WHERE :'lod'::numeric IS NULL OR lod = :'lod'::numeric
+ORDER BY 1;
+
+-- name: export_columns
+-- The facts of a building, with any that a user has added.
+SELECT attname::text AS name, atttypid::regtype::text AS type
+FROM pg_attribute
+WHERE attrelid = 'buildings'::regclass AND attnum > 0 AND NOT attisdropped
+  AND attname NOT IN ('id', 'key', 'cell_id', 'root_id') AND atttypid <> 'geometry'::regtype
+ORDER BY attnum;
+
+-- name: export_text_is_ascii
+SELECT NOT EXISTS (
+    SELECT FROM buildings WHERE concat(key, source_id, note) ~ '[^\x01-\x7f]'
+) AS is_ascii;
 
 -- name: export_buildings
-SELECT key, shells.*,
-    jsonb_strip_nulls(to_jsonb(buildings) - '{id,key,cell_id,root_id,footprint}'::text[]) AS facts
+-- Each with its most detailed solids, at most so many.
+SELECT key, ST_AsBinary(footprint) AS footprint, shells.*,
+    to_jsonb(buildings) - 'footprint' || coalesce((
+        SELECT jsonb_build_object('volume_m3', solids.volume_m3, 'rmse_m', solids.rmse_m)
+        FROM solids WHERE building_id = buildings.id AND lod = :'lod'::numeric
+    ), '{}') AS facts
 FROM buildings, LATERAL (
     SELECT
         array_agg(lod::text ORDER BY lod) AS lods,
         array_agg(ST_AsBinary(geom, 'NDR') ORDER BY lod) AS wkbs,
         array_agg((
             SELECT string_agg(kind, ' ' ORDER BY id) FROM surfaces
-            WHERE building_id = solids.building_id AND lod = solids.lod
+            WHERE building_id = chosen.building_id AND lod = chosen.lod
         ) ORDER BY lod) AS kinds
-    FROM solids WHERE building_id = buildings.id
+    FROM (
+        SELECT building_id, lod, geom FROM solids
+        WHERE building_id = buildings.id AND (:'lod'::numeric IS NULL OR lod = :'lod'::numeric)
+        ORDER BY lod DESC LIMIT :'most_shells'
+    ) AS chosen
 ) AS shells
+WHERE (:'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geometry))
+  AND (:'cell'::bigint IS NULL OR cell_id = :'cell'::bigint)
 ORDER BY key;
 
+-- name: export_building_count
+SELECT count(*) AS buildings FROM buildings
+WHERE :'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geometry);
+
+-- name: export_surfaces
+-- The faces of each building's most detailed solid, or of the one asked for.
+SELECT key, lod::text, kind, round(surfaces.area_m2::numeric, 4)::float8 AS area_m2,
+    round(slope_deg::numeric, 2)::float8 AS slope_deg,
+    round(azimuth_deg::numeric, 2)::float8 AS azimuth_deg, ST_AsBinary(geom) AS geom
+FROM buildings JOIN surfaces ON building_id = buildings.id
+WHERE (:'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geometry))
+  AND lod = coalesce(:'lod'::numeric, (
+      SELECT max(lod) FROM solids WHERE building_id = buildings.id
+  ))
+ORDER BY key, surfaces.id;
+
 -- name: export_terrain
-SELECT id, ST_AsBinary(geom, 'NDR') AS wkb FROM terrain ORDER BY id;
+SELECT id, ST_AsBinary(geom, 'NDR') AS wkb FROM terrain
+WHERE (:'area'::bytea IS NULL OR geom && :'area'::bytea::geometry)
+  AND (:'cell'::bigint IS NULL OR id = :'cell'::bigint)
+ORDER BY id;
 
 -- name: export_patches
 SELECT decode(pa::text, 'hex') AS wkb FROM patches
+WHERE :'area'::bytea IS NULL OR geom && :'area'::bytea::geometry
 UNION ALL
-SELECT wkb FROM staged_patches;
+SELECT wkb FROM staged_patches
+WHERE :'area'::bytea IS NULL OR geom && :'area'::bytea::geometry;

@@ -1,0 +1,117 @@
+"""GeoPackage: footprints, the solids of each level, their faces and the terrain, as layers.
+
+Solids and TINs go out as MultiPolygonZ, which every GIS can draw, identify and select.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from etl.export import wording
+from etl.export.meshes import face_polygons
+from etl.export.selection import TINS_AT_ONCE, Selection
+from etl.export.tables import batches, schema_of
+
+LOCAL_METRES = 'LOCAL_CS["Local metres",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
+VERSION = "1.3"  # GDAL before 3.7 warns of anything newer
+FACES_AT_ONCE = 5000
+SURFACE_COLUMNS = {
+    **dict.fromkeys(("key", "lod", "kind"), str),
+    **dict.fromkeys(("area_m2", "slope_deg", "azimuth_deg"), float),
+}
+TERRAIN_COLUMNS = {"cell_id": int, "triangle_count": int}
+
+Row = Mapping[str, Any]
+
+
+def write(selection: Selection, path: Path) -> str:
+    package = _Package(path, selection.dataset.crs or LOCAL_METRES)
+    buildings = terrain = 0
+    if selection.wants("buildings"):
+        facts = {"key": str, **selection.columns}
+        buildings = package.add("buildings", "Polygon", facts, _footprints(selection))
+        for lod in selection.levels():
+            solids = _solids(selection.narrowed(lod=lod))
+            package.add(f"buildings_lod{lod.replace('.', '')}", "MultiPolygon Z", facts, solids)
+        package.add("surfaces", "Polygon Z", SURFACE_COLUMNS, _surfaces(selection), FACES_AT_ONCE)
+    if selection.wants("terrain"):
+        tins = _terrain(selection)
+        terrain = package.add("terrain", "MultiPolygon Z", TERRAIN_COLUMNS, tins, TINS_AT_ONCE)
+    return wording.model(buildings, terrain)
+
+
+class _Package:
+    def __init__(self, path: Path, crs: str) -> None:
+        self._path, self._crs = path, crs
+
+    def add(
+        self,
+        layer: str,
+        shape: str,
+        columns: Mapping[str, type],
+        rows: Iterable[Row],
+        at_once: int = 200,
+    ) -> int:
+        """Write a layer from rows whose `geom` is WKB, and count them."""
+        schema, count = schema_of({**columns, "geom": bytes}), 0
+        stopped_by: BaseException | None = None
+
+        def stream() -> Iterator[pa.RecordBatch]:
+            # GDAL pulls these, and would turn even Ctrl-C into an error of its own.
+            nonlocal count, stopped_by
+            try:
+                for batch in batches(rows, schema, at_once):
+                    count += len(batch)
+                    yield batch
+            except (Exception, KeyboardInterrupt) as error:
+                stopped_by = error
+
+        try:
+            pyogrio.write_arrow(
+                pa.RecordBatchReader.from_batches(schema, stream()),
+                str(self._path),
+                layer=layer,
+                driver="GPKG",
+                geometry_name="geom",
+                geometry_type=shape,
+                crs=self._crs,
+                dataset_options={"VERSION": VERSION},
+            )
+        except (DataSourceError, DataLayerError) as error:
+            raise OSError(str(error)) from error
+        if stopped_by:
+            raise stopped_by
+        return count
+
+
+def _footprints(selection: Selection) -> Iterator[Row]:
+    for building in selection.buildings(solids=False):
+        yield {"key": building.key, **building.facts, "geom": shapely.to_wkb(building.footprint)}
+
+
+def _solids(selection: Selection) -> Iterator[Row]:
+    for building in selection.buildings():
+        for shell in building.shells:
+            corners = [corner for face in shell.faces for ring in face for corner in ring]
+            faces = face_polygons(shell.faces, shell.vertices[corners])
+            yield {"key": building.key, **building.facts, "geom": _multipolygon(faces)}
+
+
+def _surfaces(selection: Selection) -> Iterator[Row]:
+    for rows in selection.session.batches("export_surfaces", FACES_AT_ONCE, **selection.filters):
+        yield from (row._asdict() for row in rows)
+
+
+def _terrain(selection: Selection) -> Iterator[Row]:
+    for cell_id, corners in selection.clipped_terrain():
+        wkb = _multipolygon(shapely.polygons(corners))
+        yield {"cell_id": cell_id, "triangle_count": len(corners), "geom": wkb}
+
+
+def _multipolygon(polygons: Any) -> bytes:
+    return bytes(shapely.to_wkb(shapely.multipolygons(polygons), flavor="iso"))

@@ -1,0 +1,149 @@
+"""Buildings and terrain as triangle meshes in metres, for the formats that know no CRS."""
+
+from __future__ import annotations
+
+import importlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+
+from etl.errors import UserError
+from etl.export import wording
+from etl.export.selection import Selection
+from etl.operators.faces import Face
+from etl.operators.solid import Solid
+
+COLOURS = {  # red, green and blue in linear light
+    "roof": (0.52, 0.15, 0.08),
+    "wall": (0.80, 0.76, 0.68),
+    "floor": (0.30, 0.30, 0.30),
+    "terrain": (0.42, 0.50, 0.32),
+    "city": (0.70, 0.70, 0.68),
+}
+
+
+@dataclass(frozen=True)
+class Mesh:
+    name: str
+    vertices: np.ndarray  # metres from the CRS origin
+    parts: dict[str, np.ndarray]  # triangles (n, 3), anticlockwise from outside, by their colour
+    facts: dict[str, Any] = field(default_factory=dict)
+    edges: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))  # between faces
+
+    @property
+    def triangles(self) -> np.ndarray:
+        return np.concatenate(list(self.parts.values()))
+
+
+class Scene:
+    """The meshes of a selection, one at a time, and an origin near them.
+
+    Modelling programs hold coordinates in single precision, which at a northing in the millions
+    is half a metre.
+    """
+
+    def __init__(self, selection: Selection) -> None:
+        self.selection = selection
+        west, south, *_ = selection.extent() or (0, 0)
+        self._corner = np.floor([west, south, 0.0])
+        self.origin = self._corner * selection.dataset.units_m
+        self._counts = Counter[str]()
+
+    def __iter__(self) -> Iterator[Mesh]:
+        options = self.selection.options
+        is_joined = options.joined or options.closed
+        for mesh in _joined(self.selection) if is_joined else meshes(self.selection):
+            self._counts["terrain" if "terrain" in mesh.parts else "other"] += 1
+            self._counts["triangles"] += sum(map(len, mesh.parts.values()))
+            yield mesh
+        if not self._counts["triangles"]:
+            raise nothing_to_draw()
+
+    @property
+    def placement(self) -> str:
+        return f"in metres from X {self._corner[0]:.0f}, Y {self._corner[1]:.0f}"
+
+    @property
+    def summary(self) -> str:
+        options, counts = self.selection.options, self._counts
+        if options.joined or options.closed:
+            return f"one mesh of {counts['triangles']:,} triangles, {self.placement},"
+        return f"{wording.model(counts['other'], counts['terrain'])}, {self.placement},"
+
+
+def nothing_to_draw() -> UserError:
+    return UserError(
+        "There are no solids and no terrain to export. See `etl status`, or try other options."
+    )
+
+
+def meshes(selection: Selection) -> Iterator[Mesh]:
+    """One for each building that has a solid, and then one for each cell's terrain."""
+    for building in selection.buildings(best=True):
+        for shell in building.shells:
+            solid = shell.solid(selection.dataset)
+            triangles, faces = triangulate(solid)
+            kinds = np.array(shell.kinds)[faces]
+            parts = {str(kind): triangles[kinds == kind] for kind in np.unique(kinds)}
+            facts = {"lod": shell.lod, **building.facts}
+            edges = np.column_stack([solid.packed.tail, solid.packed.head])
+            yield Mesh(building.key, solid.vertices, parts, facts, edges[edges[:, 0] < edges[:, 1]])
+    for cell_id, corners in selection.clipped_terrain():
+        vertices, index = welded(corners.reshape(-1, 3) * selection.dataset.units_m)
+        yield Mesh(f"terrain-{cell_id}", vertices, {"terrain": index.reshape(-1, 3)})
+
+
+def _joined(selection: Selection) -> Iterator[Mesh]:
+    vertices, triangles = importlib.import_module("etl.export.joined").mesh(selection)
+    if len(triangles):
+        yield Mesh("city", vertices * selection.dataset.units_m, {"city": triangles})
+
+
+def welded(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of (n, 3), and each row's place among them."""
+    order = np.lexsort(corners.T)
+    rows, is_new = corners[order], np.ones(len(corners), bool)
+    is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
+    index = np.empty(len(corners), np.int64)
+    index[order] = np.cumsum(is_new) - 1
+    return rows[is_new], index
+
+
+def face_polygons(faces: list[Face], corners: np.ndarray) -> np.ndarray:
+    """A polygon for each face, given the coordinates of all their corners in order."""
+    sizes = [len(ring) for face in faces for ring in face]
+    rings = shapely.linearrings(corners, indices=np.repeat(np.arange(len(sizes)), sizes))
+    return shapely.polygons(rings, indices=np.repeat(np.arange(len(faces)), list(map(len, faces))))
+
+
+def triangulate(solid: Solid) -> tuple[np.ndarray, np.ndarray]:
+    """Triangles (n, 3) over the solid's own vertices, and the face of each.
+
+    A face is drawn as seen from outside along its normal's main axis, and each vertex's index
+    rides along as Z.
+    """
+    packed = solid.packed
+    normals = np.repeat(packed.normals, np.diff(packed.first), axis=0)
+    axis = np.abs(normals).argmax(axis=1)
+    facing = np.sign(normals[np.arange(len(axis)), axis])
+    across, along = (packed.vertices[packed.tail, (axis + turn) % 3] for turn in (1, 2))
+    drawn = face_polygons(solid.faces, np.column_stack([across * facing, along, packed.tail]))
+    pieces = shapely.orient_polygons(shapely.constrained_delaunay_triangles(drawn))
+    corners, faces = shapely.get_coordinates(pieces, include_z=True, return_index=True)
+    return corners[:, 2].reshape(-1, 4)[:, :3].astype(np.int64), faces[::4]
+
+
+def unit_normals(corners: np.ndarray) -> np.ndarray:
+    """Of triangles (n, 3, 3); upward for one without area."""
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals[~normals.any(axis=1)] = 0, 0, 1
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+def y_up(vectors: np.ndarray) -> np.ndarray:
+    """East, north and up (n, 3) as glTF has them: east, up and south, in single precision."""
+    return np.ascontiguousarray(vectors[:, [0, 2, 1]] * (1, 1, -1), "<f4")

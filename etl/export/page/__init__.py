@@ -1,0 +1,55 @@
+"""One HTML file that shows the city in 3D, and needs neither a server nor a network."""
+
+import base64
+import gzip
+import hashlib
+import html
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import orjson
+
+from etl.export import wording
+from etl.export.page.content import gather
+from etl.export.page.report import report
+from etl.export.selection import Selection
+
+# three.js with its orbit controls, as SageMath packages it for Python.
+LIBRARY_PACKAGE, LIBRARY = "jupyter_threejs_sage", "static/r130/three.min.js"
+SCRIPTS = "city.js", "stage.js", "colours.js", "panels.js", "main.js"
+
+
+def write(selection: Selection, path: Path) -> str:
+    content = gather(selection)
+    facts = {"report": report(selection, content), "home": content.home, "keys": content.keys}
+    blocks = {name: array.tobytes() for name, array in content.arrays.items()}
+    blocks["facts"] = orjson.dumps(facts | {"buildings": content.facts})
+    library = files(LIBRARY_PACKAGE).joinpath(LIBRARY).read_text(encoding="utf-8")
+    viewer = "\n".join(map(_asset, SCRIPTS))
+    page = Template(_asset("index.html")).substitute(
+        title=html.escape(selection.session.address.dataset),
+        script_hashes=" ".join(map(_hash, (library, viewer))),
+        style=_asset("style.css"),
+        data="\n".join(_data_block(name, data) for name, data in blocks.items()),
+        library=library,
+        viewer=viewer,
+    )
+    path.write_text(page, encoding="utf-8", newline="\n")
+    shown = wording.model(len(content.keys), content.terrain_cells)
+    return f"{shown}, the middle of a larger city," if content.is_cut_short else shown
+
+
+def _asset(name: str) -> str:
+    return files(__name__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _data_block(name: str, data: bytes) -> str:
+    """In base64, no text of a user's can be taken for markup."""
+    packed = base64.b64encode(gzip.compress(data, 6, mtime=0)).decode()
+    return f'<script type="application/octet-stream" id="data-{name}">{packed}</script>'
+
+
+def _hash(script: str) -> str:
+    """By which the page's content security policy lets a script run."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
