@@ -13,6 +13,7 @@ import shapely
 from etl.operators.faces import Face, Faces, nearest_distances, pack
 
 LEVEL = 0.05  # degrees; rounding alone can tilt a small face this much, so it faces no way
+STRAIGHT = 0.001  # metres; a vertex this near the line of its wall is no corner
 
 
 class Kind(StrEnum):
@@ -45,8 +46,8 @@ class FaceMeasures(NamedTuple):
 
 
 def extrude(polygon: shapely.Polygon, floor_z: float, roof_z: float) -> Solid:
-    """The prism over a polygon: its floor, its roof, and a wall for each edge."""
-    outlines = shapely.get_rings(shapely.orient_polygons(polygon))
+    """The prism over a polygon: its floor, its roof, and a wall for each straight side."""
+    outlines = shapely.get_rings(shapely.orient_polygons(shapely.simplify(polygon, STRAIGHT)))
     corners = [shapely.get_coordinates(ring)[:-1] for ring in outlines]
     count = sum(map(len, corners))
     vertices = np.empty((2, count, 3))

@@ -68,45 +68,60 @@ _BOX = np.array(
 @numba.njit(cache=True)
 def _cut(cells: Cells, lines: np.ndarray, outline: int, xyz: np.ndarray) -> np.ndarray:
     """Fill the arrays, and return how many places, half-edges and cells there are."""
-    at, halves, used = cells.places, cells.halves, np.array([4, 8, 2])
-    for k in range(len(lines) + 1):
-        if k == outline:
-            _mark_inside(cells, used[2], lines[:outline])
-        if k == len(lines):
-            break
-        x, y = lines[k, 0], lines[k, 1]
-        length = math.hypot(lines[k, 2] - x, lines[k, 3] - y)
-        cos, sin = (lines[k, 2] - x) / length, (lines[k, 3] - y) / length
+    used, boxes = np.array([4, 8, 2]), np.empty((len(cells.first), 4))
+    _bound(cells, used[2] - 1, boxes)
+    for k in range(len(lines)):
+        x, y, u, v = lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3]
+        west, south, east, north = min(x, u), min(y, v), max(x, u), max(y, v)
+        length = math.hypot(u - x, v - y)
+        cos, sin = (u - x) / length, (v - y) / length
         for cell in range(1, used[2]):
-            if (k >= outline and not cells.inside[cell]) or used[2] == len(cells.first):
+            apart = max(boxes[cell, 0] - east, west - boxes[cell, 2])
+            apart = max(apart, boxes[cell, 1] - north, south - boxes[cell, 3])
+            if apart > 0 or (k >= outline and not cells.inside[cell]) or used[2] == len(boxes):
                 continue
-            # The half-edges by which the rim leaves the line's left side, and its right side.
-            down = up = -1
-            share_down = share_up = enters = leaves = 0.0
-            half = cells.first[cell]
-            a = halves[half, TAIL]
-            before = (at[a, 1] - y) * cos - (at[a, 0] - x) * sin
-            while True:
-                half, edge = halves[half, NEXT], half
-                b = halves[half, TAIL]
-                after = (at[b, 1] - y) * cos - (at[b, 0] - x) * sin
-                if before > ON_LINE >= after or before < -ON_LINE <= after:
-                    share = 1.0 if abs(after) <= ON_LINE else before / (before - after)
-                    along = (at[a, 0] + share * (at[b, 0] - at[a, 0]) - x) * cos
-                    along += (at[a, 1] + share * (at[b, 1] - at[a, 1]) - y) * sin
-                    if before > 0:
-                        down, share_down, enters = edge, share, along
-                    else:
-                        up, share_up, leaves = edge, share, along
-                a, before = b, after
-                if half == cells.first[cell]:
-                    break
-            if min(down, up) >= 0 and min(leaves, length) - max(enters, 0.0) > ON_LINE:
+            down, share_down, enters = _exit(cells, cell, x, y, cos, sin)
+            up, share_up, behind = _exit(cells, cell, x, y, -cos, -sin)
+            if min(down, up) >= 0 and min(-behind, length) - max(enters, 0.0) > ON_LINE:
                 _split_edge(cells, used, down, share_down)
                 _split_edge(cells, used, up, share_up)
                 _split_cell(cells, used, down, up)
                 _share_points(cells, cell, used[2] - 1, xyz, (-sin, cos, y * cos - x * sin))
+                _bound(cells, cell, boxes)
+                _bound(cells, used[2] - 1, boxes)
+        if k == outline - 1:
+            _mark_inside(cells, used[2], lines[:outline])
     return used
+
+
+@numba.njit(cache=True)
+def _bound(cells: Cells, cell: int, boxes: np.ndarray) -> None:
+    at, halves = cells.places, cells.halves
+    for axis in range(2):
+        low, high, half = np.inf, -np.inf, cells.first[cell]
+        while low == np.inf or half != cells.first[cell]:
+            value, half = at[halves[half, TAIL], axis], halves[half, NEXT]
+            low, high = min(low, value), max(high, value)
+        boxes[cell, axis], boxes[cell, axis + 2] = low, high
+
+
+@numba.njit(cache=True)
+def _exit(
+    cells: Cells, cell: int, x: float, y: float, cos: float, sin: float
+) -> tuple[int, float, float]:
+    """The half-edge by which a rim leaves the left of a line, or -1, and how far along both."""
+    at, halves, half = cells.places, cells.halves, cells.first[cell]
+    while True:
+        a, b = halves[half, TAIL], halves[halves[half, NEXT], TAIL]
+        before = (at[a, 1] - y) * cos - (at[a, 0] - x) * sin
+        after = (at[b, 1] - y) * cos - (at[b, 0] - x) * sin
+        if before > ON_LINE >= after:
+            share = 1.0 if after >= -ON_LINE else before / (before - after)
+            along = (at[a, 0] + share * (at[b, 0] - at[a, 0]) - x) * cos
+            return half, share, along + (at[a, 1] + share * (at[b, 1] - at[a, 1]) - y) * sin
+        half = halves[half, NEXT]
+        if half == cells.first[cell]:
+            return -1, 0.0, 0.0
 
 
 @numba.njit(cache=True)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etl.operators.building import LOWEST_BLOCK
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.plan import Plan
 from etl.operators.roofs.planes import Planes
 
 HEADROOM = 0.15  # metres over the highest point, besides the rise in half a point spacing
-LOWEST_EAVE = 0.1  # metres over the floor
 _SLACK = 1e-5  # metres; lets a plane reach the very line that clips it
 
 
@@ -25,7 +25,7 @@ def find_clip(
     plan: Plan, xyz: np.ndarray, planes: Planes, ground_z: float, spacing: float
 ) -> Clip | None:
     """What it takes to plan a roof again within its limits, or None if it keeps them."""
-    coefficients, floor = planes.coefficients, ground_z + LOWEST_EAVE
+    coefficients, floor = planes.coefficients, ground_z + LOWEST_BLOCK
     top, pitches = max(xyz[:, 2].max(), floor), np.hypot(coefficients[:, 0], coefficients[:, 1])
     ceilings = top + HEADROOM + pitches * spacing / 2
     owners, corners = plan.borders[:, 2:].ravel(), plan.borders[:, :2].ravel()

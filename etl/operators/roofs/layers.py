@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from etl.operators.building import edges_of, roof_height, to_edges
+from etl.operators.building import LOWEST_BLOCK, edges_of, roof_height, to_edges
 from etl.operators.roofs.lines import Lines
 from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import Planes
-from etl.operators.solid import Solid
+from etl.operators.solid import Solid, extrude
 
+FACE_COST = 0.3  # m4; high enough to leave out chimneys and small dormers
 LEAST_STEP = 1.0  # metres; layers that are nearer in height are one
 SHORTEST_RIDGE = 1.0  # metres; planes that share less are not of one roof
 
@@ -23,15 +24,18 @@ def flat_layers(
 ) -> Iterator[Solid]:
     """Drafts of the solid, best first."""
     on_roof = planes.labels >= 0
-    xyz, labels = xyz[on_roof], planes.labels[on_roof]
-    layers = _by_height(xyz[:, 2], _by_ridges(len(planes.coefficients), lines)[labels])
     to_wall = to_edges(edges_of(footprint), xyz[:, 0].copy(), xyz[:, 1].copy(), np.inf)
-    levels = np.zeros((layers.max() + 1, 3))
+    roofs = _by_ridges(len(planes.coefficients), lines)[planes.labels[on_roof]]
+    layers = _by_height(xyz[on_roof, 2], roofs)
+    if not layers.any():
+        top = max(roof_height(xyz[:, 2].copy(), to_wall), ground_z + LOWEST_BLOCK)
+        return iter([extrude(footprint, ground_z, top)])
+    xyz, to_wall, levels = xyz[on_roof], to_wall[on_roof], np.zeros((layers.max() + 1, 3))
     for layer in range(len(levels)):
         levels[layer, 2] = roof_height(xyz[layers == layer, 2], to_wall[layers == layer])
     xyz[:, 2] = levels[layers, 2]
     walls = Lines(lines.walls, lines.ridges[:0], lines.ridge_planes[:0])
-    return partition(footprint, xyz, Planes(levels, layers), walls, ground_z)
+    return partition(footprint, xyz, Planes(levels, layers), walls, ground_z, FACE_COST)
 
 
 def _by_ridges(count: int, lines: Lines) -> np.ndarray:

@@ -7,52 +7,53 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from etl.operators.building import edges_of, to_edges
-from etl.operators.roofs.cells import CELL, TAIL, TWIN, Cells, cut_cells
+from etl.operators.building import edges_of
+from etl.operators.roofs.cells import cut_cells
 from etl.operators.roofs.clipping import find_clip
-from etl.operators.roofs.labelling import FARTHEST, cell_costs, expand
+from etl.operators.roofs.costs import cell_costs, point_reaches
+from etl.operators.roofs.labelling import expand
 from etl.operators.roofs.lines import Lines
 from etl.operators.roofs.outlines import lengths_of
-from etl.operators.roofs.plan import Plan
+from etl.operators.roofs.plan import Plan, plan_of
 from etl.operators.roofs.planes import Planes
 from etl.operators.roofs.pruning import prune
 from etl.operators.roofs.sampling import point_spacing
 from etl.operators.roofs.shell import raise_plan
 from etl.operators.solid import Solid
 
-FACE_COSTS = (0.1, 0.4, 2.0)  # m4; each higher one gives a simpler roof, if the last gave no solid
+FACE_COST = 0.06  # m4; a face is built if it lessens the squared distances over its area by this
+RETRIES = (1, 3, 20)  # times that; each gives a simpler roof, if the one before gave no solid
 OVERRUN = 3.0  # point spacings by which a line is drawn on at both ends
 
 
 def partition(
-    footprint: shapely.Polygon, xyz: np.ndarray, planes: Planes, lines: Lines, ground_z: float
+    footprint: shapely.Polygon,
+    xyz: np.ndarray,
+    planes: Planes,
+    lines: Lines,
+    ground_z: float,
+    face_cost: float = FACE_COST,
 ) -> Iterator[Solid]:
     """Drafts of the solid, best first."""
     edges, spacing = edges_of(footprint), point_spacing(xyz, footprint.area)
-    to_wall = to_edges(edges, xyz[:, 0].copy(), xyz[:, 1].copy(), FARTHEST)
+    reaches = point_reaches(edges, lines.walls, xyz, planes.labels)
     seen = _drawn_on(np.concatenate([lines.ridges, lines.walls]), OVERRUN * spacing)
 
-    def solve(segments: np.ndarray, planes: Planes, limits: np.ndarray, face_cost: float) -> Plan:
+    def solve(segments: np.ndarray, planes: Planes, limits: np.ndarray, times: float) -> Plan:
         cells = cut_cells(edges, segments, xyz)
-        costs = cell_costs(cells, xyz, planes, to_wall, limits, spacing)
+        costs = cell_costs(cells, xyz, planes, reaches, limits, spacing)
         labels = expand(cells, planes.coefficients, costs)
-        prune(cells, planes.coefficients, costs, labels, face_cost)
-        return _plan(cells, labels, planes.coefficients)
+        prune(cells, planes.coefficients, costs, labels, times * face_cost)
+        return plan_of(cells, labels, planes.coefficients)
 
     unlimited = np.full((len(planes.coefficients), 2), (-np.inf, np.inf))
-    for face_cost in FACE_COSTS:
-        plan = solve(seen, planes, unlimited, face_cost)
+    for times in RETRIES:
+        plan = solve(seen, planes, unlimited, times)
         if clip := find_clip(plan, xyz, planes, ground_z, spacing):
-            plan = solve(np.concatenate([seen, clip.cuts]), clip.planes, clip.limits, face_cost)
+            plan = solve(np.concatenate([seen, clip.cuts]), clip.planes, clip.limits, times)
         yield from raise_plan(plan, ground_z)
 
 
 def _drawn_on(segments: np.ndarray, length: float) -> np.ndarray:
     step = (segments[:, 2:] - segments[:, :2]) * (length / lengths_of(segments))[:, None]
     return segments + np.hstack([-step, step])
-
-
-def _plan(cells: Cells, labels: np.ndarray, planes: np.ndarray) -> Plan:
-    tails, twins, left = cells.halves[:, TAIL], cells.halves[:, TWIN], labels[cells.halves[:, CELL]]
-    borders = np.column_stack([tails, tails[twins], left, left[twins]])
-    return Plan(cells.places, borders[borders[:, 2] > borders[:, 3]], planes)

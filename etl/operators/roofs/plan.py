@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from etl.operators.roofs.cells import CELL, TAIL, TWIN, Cells
 from etl.operators.roofs.labelling import OUTSIDE
 
 IN_LINE = 5e-4  # metres from a vertex to the line of its neighbours, at which it is no corner
@@ -19,6 +20,13 @@ class Plan(NamedTuple):
     places: np.ndarray  # (n, 2); some may be unused
     borders: np.ndarray  # int64 (m, 4): from, to, and the plane or OUTSIDE on the left and right
     planes: np.ndarray  # (k, 3): z = a x + b y + c
+
+
+def plan_of(cells: Cells, labels: np.ndarray, planes: np.ndarray) -> Plan:
+    """The borders between cells that have different labels."""
+    tails, twins, left = cells.halves[:, TAIL], cells.halves[:, TWIN], labels[cells.halves[:, CELL]]
+    borders = np.column_stack([tails, tails[twins], left, left[twins]])
+    return Plan(cells.places, borders[borders[:, 2] > borders[:, 3]], planes)
 
 
 class Graph:

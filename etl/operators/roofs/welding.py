@@ -180,7 +180,7 @@ def _disturbed(
             if _straddles(places, a, b, c, d) and _straddles(places, c, d, a, b):
                 crossed[a] = crossed[b] = True
             for end, one, two in ((a, c, d), (b, c, d), (c, a, b), (d, a, b)):
-                if _rests_on(places, end, one, two):
+                if _rests_on(places, end, one, two) and not _rests_on(start, end, one, two):
                     crossed[end] = crossed[one] = crossed[two] = True
     found = np.empty(len(joints), np.bool_)
     for k in range(len(joints)):
