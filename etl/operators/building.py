@@ -101,6 +101,9 @@ def _thinned(cloud: Cloud, most: int) -> Cloud:
 
 def edges_of(polygon: shapely.Polygon) -> np.ndarray:
     """Rows of x, y, next x, next y."""
+    if not shapely.get_num_interior_rings(polygon):  # the usual case, and far quicker
+        xy = shapely.get_coordinates(polygon)
+        return np.hstack([xy[:-1], xy[1:]])
     xy, ring = shapely.get_coordinates(shapely.get_rings(polygon), return_index=True)
     return np.hstack([xy[:-1], xy[1:]])[ring[:-1] == ring[1:]]
 
