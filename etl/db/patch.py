@@ -133,7 +133,7 @@ def _decode_block(block: memoryview, dtype: np.dtype, count: int) -> np.ndarray:
         try:
             # The server cuts the checksum off some short streams, which `decompress` would refuse.
             raw = zlib.decompressobj().decompress(payload, count * dtype.itemsize + 1)
-        except zlib.error as error:
+        except zlib.error as error:  # type: ignore[misc]
             raise PatchError(f"a damaged zlib block: {error}") from error
         return _exactly(raw, dtype, count)
     if codec == Codec.RUN_LENGTH:
@@ -183,7 +183,7 @@ def _pack_bits(values: np.ndarray) -> np.ndarray:
 
 @numba.njit(cache=True)
 def _unpack_bits(words: np.ndarray, width: int, count: int) -> np.ndarray:
-    bits = np.int64(words[0])
+    bits = int(np.int64(words[0]))
     values = np.full(count, words[1])
     if bits == 0:
         return values

@@ -20,6 +20,7 @@ _LONGEST_PRJ = 1 << 16  # bytes; a WKT has a few thousand
 class Georeference(NamedTuple):
     crs: CRS | None
     z_unit: float | None  # metres per unit of height, where the file says
+    warnings: tuple[str, ...]
 
 
 def georeference_of_las(
@@ -37,19 +38,21 @@ def georeference_of_las(
     def statements() -> Iterator[CRS | None]:
         # A code is exact. A projection spelt out in keys is often wrong, so any WKT goes first.
         if keys.has_code and not uses_wkt:
-            yield keys.horizontal(path, easting)
+            yield keys.horizontal(easting)
         yield from_wkt(records.get((_PROJECTION, _WKT), b""))
         yield from_wkt(records.get(("liblas", _WKT), b""))
-        yield keys.horizontal(path, easting)
+        yield keys.horizontal(easting)
         yield crs_beside(path)
 
     usable = (crs for crs in statements() if crs and (crs.is_projected or not keys.is_projected))
     crs = next(usable, None)
+    is_mended = crs and keys.origin_is_metric(easting) and crs == keys.horizontal(easting)
+    warning = "the false easting in its GeoKeys is taken for metres; if it is not, pass --crs"
     if crs is not None and height_unit(crs) is None:
         stated = from_wkt(records.get((_PROJECTION, _WKT), b""))
         if vertical := keys.vertical() or _vertical_part(stated):
             crs = _compound(crs, vertical)
-    return Georeference(crs, height_unit(crs) or keys.z_unit)
+    return Georeference(crs, height_unit(crs) or keys.z_unit, (warning,) if is_mended else ())
 
 
 def crs_beside(path: Path) -> CRS | None:

@@ -5,15 +5,26 @@ from __future__ import annotations
 import glob
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from etl.errors import UserError
 from etl.load.frames import Frame, frame_of
-from etl.load.readers import SUFFIXES, Source, open_source
+from etl.load.readers import Source, open_source
+from etl.load.readers.scan import holds_points, is_sidecar, might_hold_points
+from etl.load.readers.source import CHUNK_POINTS
+
+SAMPLE_POINTS = 5_000  # read from each tile, to see whether its header's bounds are true
+LOOSEST_BOUNDS = 20  # times the area that the sample's density calls for
+
+
+class Delivery(NamedTuple):
+    paths: list[Path]  # each once, in one order
+    passed_over: list[Path]  # found beside them, and perhaps meant to be loaded
 
 
 @dataclass(frozen=True)
@@ -33,9 +44,14 @@ class Tile:
         return self.source.path
 
 
-def find_files(inputs: Iterable[str | Path]) -> list[Path]:
-    """The files that some names, folders and patterns stand for, each once, in one order."""
-    return sorted({path.resolve() for item in inputs for path in _expand(Path(item).expanduser())})
+def find_files(inputs: Sequence[str | Path]) -> Delivery:
+    """The files that some names, folders and patterns stand for. A named file is always taken."""
+    items = [Path(item).expanduser() for item in inputs]
+    # A shell turns tiles/* into the tiles and all that lies beside them.
+    parts = [_expand(item) for item in [i for i in items if not is_sidecar(i)] or items]
+    paths = {path.resolve() for part in parts for path in part.paths}
+    others = {path.resolve() for part in parts for path in part.passed_over}
+    return Delivery(sorted(paths), sorted(others - paths))
 
 
 def inspect(path: Path, given_crs: str | None, fallback_crs: str | None) -> Tile:
@@ -70,37 +86,65 @@ def storable(path: Path | str) -> str:
     return os.fsencode(path).decode(errors="backslashreplace")
 
 
-def _expand(item: Path) -> list[Path]:
+def _expand(item: Path) -> Delivery:
     is_pattern = not item.exists() and any(mark in str(item) for mark in "*?[")
-    matches = map(Path, glob.glob(str(item), recursive=True)) if is_pattern else [item]  # noqa: PTH207
-    found = [path for match in matches for path in (_walk(match) if match.is_dir() else [match])]
-    if not found:
-        cause = "matches no file" if is_pattern else "holds no point cloud files"
-        raise UserError(f"{item} {cause}. Name your LAS or LAZ tiles, or their folder.")
-    return found
+    if not (is_pattern or item.is_dir()):
+        return Delivery([item], [])
+    names = glob.glob(str(item), recursive=True) if is_pattern else [str(item)]  # noqa: PTH207
+    files = {f for match in map(Path, names) for f in (_walk(match) if match.is_dir() else [match])}
+    tiles = set(filter(holds_points, files))
+    others = sorted(filter(might_hold_points, files - tiles))
+    if tiles:
+        return Delivery(list(tiles), others)
+    if is_pattern and files:
+        return Delivery(list(files), [])  # Opening them tells what they are, or what is wrong.
+    if is_pattern:
+        raise UserError(f"{item} matches no file. Name your tiles, or their folder.")
+    way_out = f"If {others[0].name} is one, name it itself" if others else "Name your tiles' folder"
+    raise UserError(f"{item} holds no point cloud files. {way_out}.")
 
 
 def _walk(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise UserError(f"{error.filename} cannot be listed: {error.strerror}. Check its rights.")
 
-    for parent, folders, names in os.walk(folder, onerror=refuse):
-        is_workspace = "postgres" in folders and (Path(parent) / "postgres" / "data").exists()
-        folders[:] = [] if is_workspace else [name for name in folders if not name.startswith(".")]
-        for name in names:
-            if name.lower().endswith(SUFFIXES) and not name.startswith("."):
-                yield Path(parent, name)
+    visited = set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        place = Path(parent).resolve()
+        is_workspace = "postgres" in folders and (place / "postgres" / "data").exists()
+        if is_workspace or place in visited:
+            folders.clear()
+        if place not in visited:
+            folders[:] = [name for name in folders if not name.startswith(".")]
+            yield from (Path(parent, name) for name in names if not name.startswith("."))
+        visited.add(place)
 
 
 def _extent(source: Source) -> tuple[np.ndarray, int]:
     """An extent and the points in it: the header's where that is sound, else the first chunk's."""
-    if source.mins and source.maxs and source.scales and source.offsets and source.count:
-        extent = np.array([source.mins, source.maxs])
-        steps = (extent - source.offsets) / source.scales
-        if (abs(steps) < 2**31).all() and (extent[0, :2] < extent[1, :2]).all():
-            return extent, source.count
-    for chunk in source.chunks():
-        xyz = np.column_stack([chunk[axis] for axis in "XYZ"])
-        if len(xyz := xyz[np.isfinite(xyz).all(axis=1)]):
-            return np.percentile(xyz, [1, 99], axis=0), len(xyz)
-    raise UserError(f"{source.path} holds no points. Copy it again, or leave it out.")
+    if source.mins and source.maxs and source.count:
+        claimed = np.array([source.mins, source.maxs])
+        if _bears_out(claimed, source.count, _first_places(source, SAMPLE_POINTS)):
+            return claimed, source.count
+    places = _first_places(source, CHUNK_POINTS)
+    return _without_strays(places), len(places)
+
+
+def _bears_out(extent: np.ndarray, count: int, sample: np.ndarray) -> bool:
+    """Whether bounds hold a file's first points, and are not far too wide for all of them."""
+    inner = _without_strays(sample)
+    if not ((extent[0] <= inner[0]) & (inner[1] <= extent[1]) & (abs(extent) < 1e9)).all():
+        return False
+    claimed, seen = (np.ptp(box[:, :2], axis=0).prod() for box in (extent, inner))
+    return bool(0 < claimed / count <= LOOSEST_BOUNDS * seen / len(sample))
+
+
+def _first_places(source: Source, count: int) -> np.ndarray:
+    points = source.first_points(count)
+    if not len(points["X"]):
+        raise UserError(f"{source.path} holds no points. Copy it again, or leave it out.")
+    return np.column_stack([points[axis] for axis in "XYZ"])
+
+
+def _without_strays(places: np.ndarray) -> np.ndarray:
+    return np.percentile(places, [1, 99], axis=0, method="nearest")

@@ -1,10 +1,10 @@
-"""The user's footprints: read with GDAL, reprojected, repaired, and each given to a cell."""
+"""The user's footprints: checked, reprojected, repaired, and each given to a cell."""
 
 from __future__ import annotations
 
 import hashlib
 import math
-import warnings
+import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,18 +12,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
-from pyproj import CRS
 
 from etl.db.dataset import Dataset
 from etl.db.session import Session
+from etl.db.url import without_passwords
 from etl.engine.grid import FARTHEST, Cell
+from etl.engine.report import Reporter
 from etl.engine.scheduler import set_back
 from etl.engine.states import State
 from etl.errors import UserError
+from etl.load.delivery import storable
+from etl.load.features import Features
+from etl.load.footprint_files import read_file
+from etl.load.footprint_tables import URL_STARTS, read_remote_table, read_table
 from etl.load.frames import Frame
+from etl.load.readers.notation import Notation
 from etl.operators.footprints import repair
 
 ID_COLUMNS = ("id", "identificatie", "building_id", "gml_id", "osm_id", "cleabs", "objectid")
@@ -58,37 +62,30 @@ class Footprints:
 
 
 def read_footprints(
-    name: str, layer: str | None, id_column: str | None, height_column: str | None
+    session: Session, name: str, layer: str | None, id_column: str | None, height_column: str | None
 ) -> Footprints:
-    path = Path(name).expanduser()
-    if not path.exists():
-        raise UserError(f"The footprints {name} do not exist. Check the name.")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            layer = layer or _only_layer(path)
-            meta, fids, wkbs, values = pyogrio.raw.read(path, layer=layer, return_fids=True)
-    except (DataSourceError, DataLayerError, UnicodeError) as error:
-        cause = str(error).partition(";")[0].rstrip(".")
+    """`name` is a file, a database's URL, or a table in the session's database."""
+    wanted = {column.lower() for column in (*ID_COLUMNS, id_column, height_column) if column}
+    features: Features | None
+    if name.startswith(URL_STARTS):
+        features = read_remote_table(name, layer, wanted)
+    elif os.path.exists(path := Path(name).expanduser()):  # noqa: PTH110, as a name may be too long
+        features = read_file(path, layer)
+    else:
+        features = read_table(session, storable(name), wanted)
+    if features is None:
         raise UserError(
-            f"GDAL cannot read the footprints {name}: {cause}. Save them as a GeoPackage."
-        ) from None
-    if wkbs is None or not len(wkbs):
-        raise UserError(f"{name} holds no polygons. Name another file, or leave --footprints out.")
-    columns = dict(zip(meta["fields"], values, strict=True))
-    frame = Frame.of(CRS(meta["crs"])) if meta["crs"] else None
-    return footprints_of(name, frame, list(wkbs), columns, fids, id_column, height_column)
+            f"The footprints {without_passwords(name)} are neither a file nor a table with"
+            " geometry. Check the name."
+        )
+    return _checked(features, id_column, height_column)
 
 
-def footprints_of(
-    name: str,
-    frame: Frame | None,
-    wkbs: list[bytes | None],
-    columns: dict[str, Any],
-    row_numbers: Any,
-    id_column: str | None,
-    height_column: str | None,
-) -> Footprints:
-    """Pick the ids and heights from a table's columns, and check them."""
+def _checked(features: Features, id_column: str | None, height_column: str | None) -> Footprints:
+    """Pick the ids and heights from a layer's columns."""
+    name, crs, wkbs, columns, row_numbers = features
+    if not any(wkbs):
+        raise UserError(f"There are no polygons in {name}. Name others, or leave --footprints out.")
     lowered = {column.lower(): column for column in columns}
     for wanted in (id_column, height_column):
         if wanted and wanted.lower() not in lowered:
@@ -102,16 +99,18 @@ def footprints_of(
         pairs = zip(ids, columns[lowered[height_column.lower()]], strict=True)
         heights = [_height(name, key, value) for key, value in pairs]
     for key, wkb in zip(ids, wkbs, strict=True):
-        if wkb and len(wkb) > 16 * MOST_VERTICES:
+        if wkb and len(wkb) > 16 * MOST_VERTICES and _vertex_count(wkb) > MOST_VERTICES:
             raise UserError(
                 f"The footprint {key} in {name} has over {MOST_VERTICES:,} vertices. Simplify it."
             )
-    return Footprints(name, frame, ids, chosen or "feature number", heights, wkbs)
+    return Footprints(
+        name, Frame.of(crs) if crs else None, ids, chosen or "feature number", heights, wkbs
+    )
 
 
 def store_footprints(session: Session, dataset: Dataset, footprints: Footprints | None) -> None:
     """Put these in place of the dataset's footprints, and have the buildings modelled again."""
-    rows = list(_rows(footprints, dataset)) if footprints else []
+    rows = list(footprint_rows(footprints, dataset)) if footprints else []
     _check_unique(footprints.name if footprints else "", [row[0] for row in rows])
     with session.transaction():
         session.run("note_footprints_changed")
@@ -122,7 +121,17 @@ def store_footprints(session: Session, dataset: Dataset, footprints: Footprints 
         set_back(session, State.SPLIT)
 
 
-def _rows(footprints: Footprints, dataset: Dataset) -> Iterator[tuple[Any, ...]]:
+def check_overlap(session: Session, footprints: Footprints, reporter: Reporter) -> None:
+    if not session.value("footprints_meet_points"):
+        crs = f"is {footprints.frame.name}" if footprints.frame else "is not stated"
+        reporter.warn(
+            f"No footprint in {footprints.name} lies in the survey. Their CRS {crs}: check it"
+            " against the points'."
+        )
+
+
+def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[tuple[Any, ...]]:
+    """The values of COLUMNS for each part of each footprint, reprojected and repaired."""
     shapes = _in_metres(footprints, dataset)
     usable = abs(shapely.bounds(shapes)).max(axis=1) < FARTHEST
     if not usable.any():
@@ -157,21 +166,19 @@ def _in_metres(footprints: Footprints, dataset: Dataset) -> np.ndarray:
     source = footprints.frame if footprints.frame and target.crs else target
     with np.errstate(invalid="ignore"):
         shapes = shapely.force_2d(shapely.from_wkb(footprints.wkbs, on_invalid="fix"))
+        if source.crs and source.crs.is_geographic and not _has_degrees(shapes):
+            source = target  # GeoJSON that names no CRS claims to be in degrees
         if mapping := source.mapping_to(target, footprints.name):
             shapes = shapely.transform(shapes, mapping, interleaved=False)
         return shapely.transform(shapes, lambda xy: xy * dataset.unit_m)
 
 
-def _only_layer(path: Path) -> str | None:
-    layers = [(name, kind) for name, kind in pyogrio.list_layers(path) if kind]
-    names = [name for name, kind in layers if "Point" not in kind and "Line" not in kind]
-    if len(names) > 1:
-        raise UserError(
-            f"{path} has several layers: {', '.join(names)}. Choose one with --footprint-layer."
-        )
-    if not names:
-        raise UserError(f"{path} holds no polygons. Name another file, or leave --footprints out.")
-    return str(names[0])
+def _has_degrees(shapes: np.ndarray) -> bool:
+    return bool((abs(shapely.bounds(shapes)) <= 360).all(axis=1).any())
+
+
+def _vertex_count(wkb: bytes) -> int:
+    return int(shapely.get_num_coordinates(shapely.from_wkb(wkb, on_invalid="fix")))
 
 
 def _check_unique(name: str, ids: list[str]) -> None:
@@ -191,10 +198,9 @@ def _text(value: Any) -> str:
 
 
 def _height(name: str, key: str, value: Any) -> float | None:
-    try:
-        height = float(_text(value).strip().replace(",", ".") or 0)
-    except ValueError:
+    height = Notation().number(_text(value).strip().replace(",", "."))
+    if height is None:
         raise UserError(
             f"The footprint {key} in {name} has the height {value!r}. Make it a number of metres."
-        ) from None
+        )
     return height if 0 < height < math.inf else None

@@ -112,21 +112,28 @@ def parse_crs(text: str) -> Frame:
 
 def frame_of(source: Source, given: str | None) -> Frame:
     """--crs overrules the file, but does not erase what an agreeing file says of its heights."""
-    crs = source.crs
-    stated = Frame(crs, source.z_unit or Frame.of(crs).z_unit) if crs else None
-    if given is None:
-        if stated is None:
-            raise UserError(
-                f"{source.path} does not say what CRS it is in. Pass --crs with its code, such as"
-                " --crs EPSG:28992, or --crs local for plain metres."
-            )
-        return stated
-    frame = parse_crs(given)
-    if frame.crs is None or height_unit(frame.crs):
-        return frame
-    if stated is None:
-        return Frame(frame.crs, source.z_unit or frame.z_unit)
-    return stated if stated.horizontal == frame.horizontal else frame
+    if given is None and source.crs is None:
+        raise UserError(
+            f"{source.path} does not say what CRS it is in, nor does a .prj beside it. Pass --crs"
+            " with its code, such as --crs EPSG:28992, or --crs local for plain metres."
+        )
+    frame = Frame.of(source.crs) if given is None else parse_crs(given)
+    if source.xy_unit and not _is_same_unit(source.xy_unit, frame.unit):
+        raise UserError(
+            f"{source.path} has X and Y in units of {source.xy_unit:g} m, by its header, and"
+            f" {frame.name} does not. Pass the right --crs, or correct the header."
+        )
+    if given is not None:
+        if height_unit(frame.crs) or overrules(frame, source):
+            return frame
+        frame = Frame.of(source.crs) if source.crs else frame
+    is_other = source.z_unit and not _is_same_unit(source.z_unit, frame.z_unit)
+    return Frame(frame.crs, source.z_unit) if source.z_unit and is_other else frame
+
+
+def overrules(frame: Frame, source: Source) -> bool:
+    """Whether a frame puts a file's points elsewhere than the file does."""
+    return source.crs is not None and Frame.of(source.crs).horizontal != frame.horizontal
 
 
 def choose_frame(tiles: Sequence[tuple[Frame, int, np.ndarray]]) -> Frame:
@@ -166,6 +173,11 @@ def doubt(frame: Frame, extent: np.ndarray, count: int) -> str | None:
     ):
         return None
     return f"its coordinates lie outside the area where {frame.name} is used"
+
+
+def _is_same_unit(a: float, b: float) -> bool:
+    """A header that says feet seldom says which, and the two differ by 2 parts in a million."""
+    return math.isclose(a, b, rel_tol=1e-5)
 
 
 @cache

@@ -1,11 +1,9 @@
 """GeoTIFF keys, in which LAS before 1.4 states its CRS (OGC 19-008r4)."""
 
-import logging
 import math
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +13,6 @@ from pyproj.crs.datum import CustomDatum, CustomEllipsoid
 from pyproj.database import get_units_map, query_crs_info
 from pyproj.enums import PJType
 from pyproj.exceptions import CRSError
-
-log = logging.getLogger(__name__)
 
 
 class Key(IntEnum):
@@ -111,7 +107,7 @@ class GeoKeys:
         unit = _linear_units().get(self._code(Key.VERTICAL_UNIT))
         return unit.metres if unit else None
 
-    def horizontal(self, path: Path, easting: float) -> CRS | None:
+    def horizontal(self, easting: float) -> CRS | None:
         """The projected or geographic CRS; never the base of a projection that is not understood.
 
         The `easting` of a point shows up a false origin given in metres for a system in feet.
@@ -120,11 +116,20 @@ class GeoKeys:
             if not self.is_projected:
                 return self._geographic()
             if not self.has_code:
-                return self._user_defined(path, easting)
+                return self._user_defined(easting)
             crs = CRS.from_epsg(self._code(Key.PROJECTED_CRS))
             return _in_unit(crs, self._linear_unit()) if crs.is_projected else None
         except CRSError:
             return None
+
+    def origin_is_metric(self, easting: float) -> bool:
+        """A zone ends at twice its false easting. Does it hold a point only if that is metres?"""
+        origin = next((self.values[key] for key in _PARAMETER_KEYS["x_0"] if key in self.values), 0)
+        unit = self._linear_unit()
+        if unit is None or self.has_code or self._code(Key.PROJECTION):
+            return False
+        is_round = math.isclose(math.remainder(origin, _ROUND_FALSE_EASTING), 0, abs_tol=1e-3)
+        return is_round and easting * unit.metres < 2 * origin < easting
 
     def vertical(self) -> CRS | None:
         code = self._code(Key.VERTICAL_CRS)
@@ -174,7 +179,7 @@ class GeoKeys:
             else None
         )
 
-    def _user_defined(self, path: Path, easting: float) -> CRS | None:
+    def _user_defined(self, easting: float) -> CRS | None:
         base, unit = self._geographic(), self._linear_unit()
         if base is None or unit is None:
             return None
@@ -182,13 +187,13 @@ class GeoKeys:
         if code := self._code(Key.PROJECTION):
             conversion = CoordinateOperation.from_epsg(code)
         else:
-            conversion = self._conversion(unit, path, easting)
+            conversion = self._conversion(unit, easting)
         if conversion is None:
             return None
         crs = ProjectedCRS(conversion, name="User-defined projection", geodetic_crs=base)
         return _identified(_in_unit(CRS(crs.to_wkt()), unit).to_wkt())
 
-    def _conversion(self, unit: _Unit, path: Path, easting: float) -> CoordinateOperation | None:
+    def _conversion(self, unit: _Unit, easting: float) -> CoordinateOperation | None:
         method, *required = _METHODS.get(self._code(Key.METHOD), ("",))
         given = {
             name: self.values[key]
@@ -202,18 +207,9 @@ class GeoKeys:
         parameters = {"lat_0": given.get("lat_0", 0)} | {name: given[name] for name in required}
         if method == "lcc":
             parameters.setdefault("lat_1", given["lat_0"])
-        metres = unit.metres
-        if _origin_is_metric(given.get("x_0", 0), easting, unit):
-            log.warning("%s: took its false easting for metres. If it is not, pass --crs.", path)
-            metres = 1
+        metres = 1 if self.origin_is_metric(easting) else unit.metres
         parameters |= {name: given.get(name, 0) * metres for name in ("x_0", "y_0")}
         return CRS.from_dict({"proj": method, **parameters}).coordinate_operation
-
-
-def _origin_is_metric(false_easting: float, easting: float, unit: _Unit) -> bool:
-    """A zone lies between easting 0 and twice its false easting. Does it only if that is metres?"""
-    is_round = math.isclose(math.remainder(false_easting, _ROUND_FALSE_EASTING), 0, abs_tol=1e-3)
-    return is_round and easting * unit.metres < 2 * false_easting < easting
 
 
 def _in_unit(crs: CRS, unit: _Unit | None) -> CRS:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from os import fsencode
 from pathlib import Path
@@ -14,9 +14,11 @@ from etl.db.session import Session
 from etl.engine.report import Reporter
 from etl.errors import UserError
 from etl.load.delivery import Tile, inspect, stamp_of, storable
-from etl.load.frames import Frame, doubt, parse_crs
+from etl.load.frames import Frame, doubt, overrules, parse_crs
 from etl.load.layouts import extent_in
-from etl.load.loader import remove_tile
+from etl.load.loader import MOST_CELL_POINTS, remove_tile
+
+MOST_NAMED = 5
 
 
 @dataclass
@@ -30,6 +32,8 @@ def examine(
     session: Session, dataset: Dataset | None, paths: Sequence[Path], crs: str | None, skip: bool
 ) -> Intake:
     """Sort files into new ones, copies and, if `skip`, bad ones. It changes nothing."""
+    if crs is not None:
+        parse_crs(crs)  # A fault in the option is no fault of the files, and must not skip them.
     loaded = {row.path: row for row in session.rows("loaded_tiles")} if dataset else {}
     fallback = next((row.given_crs for row in loaded.values() if row.given_crs), None)
     intake, tiles = Intake(), []
@@ -62,24 +66,44 @@ def examine(
 def admit(session: Session, dataset: Dataset, intake: Intake, reporter: Reporter) -> None:
     """Record the new tiles as pending, so that any later run can finish loading them."""
     frame = Frame.of_dataset(dataset)
-    warnings: dict[str, list[Path]] = defaultdict(list)
+    alike: dict[str, tuple[str, list[Path]]] = {}  # warnings that differ only in their numbers
     with session.transaction():
         for path, reason in intake.bad.items():
             session.run("forget_unloaded_tile", path=storable(path))
             _insert(session, path, "skipped", reason)
         for tile in intake.new:
-            warning = _warning(tile, frame, dataset)
-            if warning:
-                warnings[warning].append(tile.path)
+            warnings = list(_warnings(tile, frame, dataset))
+            for warning in warnings:
+                alike.setdefault(re.sub(r"\d+", "", warning), (warning, []))[1].append(tile.path)
             session.run("forget_unloaded_tile", path=storable(tile.path))
-            _insert(session, tile.path, "pending", warning, tile)
+            _insert(session, tile.path, "pending", "; ".join(warnings) or None, tile)
         copies = [tile.path for tile in intake.copies if not _follow(session, tile)]
     if copies:
         reporter.note(f"{_some(copies)}: the same bytes as another tile, so counted once.")
     for name in sorted({t.frame.name for t in intake.new if t.frame.mapping_to(frame, t.path)}):
         reporter.note(f"Reprojecting from {name} to {frame.name}.")
-    for warning, paths in warnings.items():
+    for warning, paths in alike.values():
         reporter.warn(f"{_some(paths)}: {warning}.")
+
+
+def mention(passed_over: Sequence[Path], reporter: Reporter) -> None:
+    if passed_over:
+        names = ", ".join(path.name for path in passed_over[:MOST_NAMED])
+        more = len(passed_over) - MOST_NAMED
+        reporter.warn(
+            f"Not taken for points: {names}{f' and {more:,} more' * (more > 0)}. To load such a"
+            " file, name it itself."
+        )
+
+
+def check_crowding(session: Session) -> None:
+    """The loader counts one tile at a time, and many tiles can lie on top of each other."""
+    if cell := session.row("crowded_cell", most=MOST_CELL_POINTS):
+        raise UserError(
+            f"{cell.path} and other tiles put {cell.points:,} points into one cell, and the limit"
+            f" is {MOST_CELL_POINTS:,}. Check that --crs is right, take tiles out with --remove,"
+            " or start again with a smaller --cell-size."
+        )
 
 
 def remove(session: Session, names: Iterable[Path]) -> None:
@@ -133,16 +157,19 @@ def _portable(crs: str) -> str:
     return parsed.to_wkt() if parsed and crs.lower().endswith(".prj") else crs
 
 
-def _warning(tile: Tile, frame: Frame, dataset: Dataset) -> str | None:
-    if why := doubt(tile.frame, tile.extent, tile.source.count or 100):
-        return f"{why}; check --crs"
+def _warnings(tile: Tile, frame: Frame, dataset: Dataset) -> Iterator[str]:
+    source = tile.source
+    yield from source.warnings
+    if overrules(tile.frame, source):
+        yield f"--crs overrules its own CRS, {Frame.of(source.crs).name}"
+    if why := doubt(tile.frame, tile.extent, source.count or 100):
+        yield f"{why}; check --crs"
     mine, theirs = tile.frame.vertical, frame.vertical
     if mine and theirs and mine.datum != theirs.datum:
-        return f"its heights are in {mine.name}, and are not shifted to {theirs.name}"
-    has_time = any(dimension.name == "GpsTime" for dimension in tile.source.dimensions)
-    if has_time and tile.source.standard_gps_time != dataset.standard_gps_time:
-        return "its GPS times count from another start than the dataset's, and are kept as they are"
-    return None
+        yield f"its heights are in {mine.name}, and are not shifted to {theirs.name}"
+    has_time = any(dimension.name == "GpsTime" for dimension in source.dimensions)
+    if has_time and source.standard_gps_time != dataset.standard_gps_time:
+        yield "its GPS times count from another start than the dataset's, and are kept as they are"
 
 
 def _check_same_crs(tile: Tile, loaded: Any, dataset: str) -> None:

@@ -112,3 +112,53 @@ TRUNCATE staged_patches;
 -- Only columns that queries choose by: sampling patches and solids would read them whole.
 ANALYZE tiles, cells, fragments, footprints, buildings, patches (id, cell_id, tile_id, geom),
     solids (id, building_id, lod), surfaces (id, building_id, lod, kind, geom), terrain (id);
+
+-- name: crowded_cell
+-- Of the cells that have new points, the fullest, if it has too many; and its largest tile.
+WITH counted AS (
+    SELECT cell_id, tile_id, point_count FROM staged_patches
+    UNION ALL
+    SELECT cell_id, tile_id, point_count FROM patches
+    WHERE cell_id IN (SELECT cell_id FROM staged_patches)
+)
+SELECT sum(point_count) AS points, (
+    SELECT path FROM tiles WHERE id = mode() WITHIN GROUP (ORDER BY counted.tile_id)
+) AS path
+FROM counted GROUP BY cell_id HAVING sum(point_count) > :'most' ORDER BY 1 DESC LIMIT 1;
+
+-- name: footprints_meet_points
+SELECT EXISTS (SELECT FROM footprints JOIN patches ON footprints.geom && patches.geom)
+    OR EXISTS (SELECT FROM footprints JOIN staged_patches ON footprints.geom && staged_patches.geom);
+
+-- name: geometry_tables
+SELECT DISTINCT format('%I.%I', nspname, relname) AS name
+FROM pg_attribute
+JOIN pg_type ON pg_type.oid = atttypid
+JOIN pg_class ON pg_class.oid = attrelid
+JOIN pg_namespace ON pg_namespace.oid = relnamespace
+WHERE typname IN ('geometry', 'geography') AND relkind IN ('r', 'p', 'v', 'm', 'f')
+ORDER BY 1 LIMIT :'most';
+
+-- name: geometry_columns_named
+-- By table, schema.table or schema.table.column, with or without SQL's quotes.
+SELECT nspname AS schema, relname AS table, attname AS geometry,
+    ARRAY(
+        SELECT attname::text FROM pg_attribute
+        WHERE attrelid = pg_class.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum
+    ) AS columns,
+    (
+        SELECT attname FROM pg_index JOIN pg_attribute ON (attrelid, attnum) = (indrelid, indkey[0])
+        WHERE indrelid = pg_class.oid AND indisprimary AND indnkeyatts = 1
+    ) AS primary_key
+FROM pg_attribute
+JOIN pg_type ON pg_type.oid = atttypid
+JOIN pg_class ON pg_class.oid = attrelid
+JOIN pg_namespace ON pg_namespace.oid = relnamespace
+WHERE typname IN ('geometry', 'geography') AND relkind IN ('r', 'p', 'v', 'm', 'f')
+  AND replace(:'name', '"', '') IN (
+      relname::text, concat_ws('.', nspname, relname), concat_ws('.', nspname, relname, attname)
+  )
+ORDER BY 1, 2, 3;
+
+-- name: srid_text
+SELECT srtext FROM spatial_ref_sys WHERE srid = :'srid';

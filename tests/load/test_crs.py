@@ -103,8 +103,8 @@ def test_sample_files(data, name, code, z_unit):
     assert source.z_unit == pytest.approx(z_unit)
 
 
-def test_metric_false_easting_in_a_system_of_feet_is_noticed(data, caplog):
+def test_metric_false_easting_in_a_system_of_feet_is_noticed(data):
     source = open_source(data / "formats/pdal/lots_of_vlr.las")
     in_florida_east = Transformer.from_crs(source.crs, 2236).transform(*source.mins[:2])
     assert in_florida_east == pytest.approx(source.mins[:2], abs=10)
-    assert "--crs" in caplog.text
+    assert "--crs" in source.warnings[0]

@@ -7,18 +7,16 @@ from etl.load.readers import las_header, ply
 from etl.load.readers.foreign import open_foreign
 from etl.load.readers.las import open_las
 from etl.load.readers.lines import narrowed
-from etl.load.readers.scan import PDAL_SUFFIXES, POINT_SUFFIXES
+from etl.load.readers.scan import PDAL_SUFFIXES, POINT_SUFFIXES, TABLE_SUFFIXES
 from etl.load.readers.source import Chunk, Source
 from etl.load.readers.streams import COPY_AGAIN, ReadError, open_bytes, plain_errors, suffix_of
 from etl.load.readers.text import open_text
 
-__all__ = ["SUFFIXES", "Chunk", "Source", "open_source"]
-
-SUFFIXES = POINT_SUFFIXES
+__all__ = ["Chunk", "Source", "open_source"]
 
 _ARCHIVE = re.compile(rb"PK\x03\x04|7z\xbc\xaf|Rar!|BZh[1-9]1AY|\xfd7zXZ|.{257}ustar", re.DOTALL)
 _NOT_IN_TEXT = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_TEXT_CHECK_BYTES = 512
+_TEXT_CHECK_BYTES = 4096
 
 
 def open_source(path: Path) -> Source:
@@ -39,10 +37,12 @@ def open_source(path: Path) -> Source:
         suffix = suffix_of(path)
         if suffix not in (*PDAL_SUFFIXES, ".obj") and _is_text(start):
             return open_text(path)
-        if suffix in (".las", ".laz"):
-            raise ReadError(f"is not a LAS or LAZ file, whatever its name says. {COPY_AGAIN}")
+        if suffix in POINT_SUFFIXES + TABLE_SUFFIXES:  # PDAL would read any nonsense there as 0
+            raise ReadError(f"is not a LAS, LAZ, PLY or text file. {COPY_AGAIN}")
         return open_foreign(path)
 
 
 def _is_text(start: bytes) -> bool:
-    return not _NOT_IN_TEXT.search(start, endpos=_TEXT_CHECK_BYTES)
+    """Random bytes are one in twelve control characters, and text has at most a stray one."""
+    sample = start[:_TEXT_CHECK_BYTES]
+    return len(_NOT_IN_TEXT.findall(sample)) <= len(sample) // 40

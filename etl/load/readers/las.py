@@ -33,9 +33,15 @@ class LasSource(Source):
     decompressor: Path | None  # PDAL, where lazrs does not know the compression
 
     def chunks(self) -> Iterator[Chunk]:
+        return self._chunks(CHUNK_POINTS)
+
+    def first_points(self, count: int) -> Chunk:
+        return next(self._chunks(count))
+
+    def _chunks(self, most: int) -> Iterator[Chunk]:
         header = self.header
         record = np.dtype(header.point_format.fields + _extra_fields(self.extras))
-        step = min(CHUNK_POINTS, CHUNK_BYTES // header.point_size)
+        step = min(most, CHUNK_BYTES // header.point_size)
         with plain_errors(self.path), self._filler() as fill:
             for done in range(0, header.count, step):
                 raw = np.empty(min(step, header.count - done) * header.point_size, np.uint8)
@@ -78,7 +84,9 @@ def open_las(path: Path) -> LasSource:
             f"has {len(extras):,} extra attributes, and the limit is {MOST_DIMENSIONS}."
             " Save it with fewer."
         )
-    crs, z_unit = georeference_of_las(path, header.records, header.uses_wkt, header.mins[0])
+    crs, z_unit, warnings = georeference_of_las(
+        path, header.records, header.uses_wkt, header.mins[0]
+    )
     return LasSource(
         path=path,
         count=header.count,
@@ -90,6 +98,7 @@ def open_las(path: Path) -> LasSource:
         maxs=header.maxs,
         dimensions=header.point_format.dimensions + extras,
         standard_gps_time=header.standard_gps_time,
+        warnings=warnings,
         header=header,
         extras=extras,
         decompressor=decompressor,

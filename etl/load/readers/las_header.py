@@ -25,6 +25,7 @@ _EXTENDED_RECORD = struct.Struct("<2x16sHQ32x")
 _USERS_WE_READ = ("LASF_Projection", "LASF_Spec", "liblas", "laszip encoded")
 _STANDARD_GPS_TIME, _USES_WKT = 1, 16
 _COMPRESSED = 0xC0
+_FARTHEST = 1e15  # in any unit, for a scale or an offset
 _LARGEST_FILE = 1 << 42  # bytes; file systems refuse to seek much further
 
 Records = dict[tuple[str, int], bytes]  # by user and record id
@@ -61,7 +62,7 @@ def read_header(file: BinaryIO) -> Header:
         raise DamagedError("its points start inside its header")
     if start > file_size:
         raise EOFError
-    if not all(map(math.isfinite, scales + offsets)) or 0 in scales:
+    if not all(abs(value) < _FARTHEST for value in scales + offsets) or 0 in scales:
         raise DamagedError(f"its coordinates have the scales {scales} and offsets {offsets}")
 
     records = dict(_records(file, _RECORD, size, record_count, end=start))

@@ -13,10 +13,14 @@ from etl.load.readers.streams import DamagedError
 
 Filler = Callable[[memoryview], None]  # fills a buffer with the next point records
 
-MOST_CHUNKS = 10_000_000  # at the usual 50,000 points each, 500 billion points
+MOST_CHUNKS = 1_000_000  # at the usual 50,000 points each, 50 billion points
 
 _LASZIP_RECORD = ("laszip encoded", 22204)
 _UNCHUNKED = b"\1\0"  # the compressor of LASzip 1, at the start of that record
+_LAYERED = b"\3\0"  # the compressor for the point formats from 6 on
+_ITEMS_START, _ITEM = 34, struct.Struct("<HH2x")  # the kind and width of each part of a point
+_WIDTHS = {6: 20, 7: 8, 8: 6, 9: 29, 10: 30, 11: 6, 12: 8, 13: 29}  # by kind, where it is fixed
+_LAYERS = {10: 9, 11: 1, 12: 2, 13: 1}  # by kind; extra bytes have one each
 _TABLE_POSITION = struct.Struct("<q")
 _TABLE_START = struct.Struct("<4xI")
 
@@ -26,6 +30,11 @@ def check(file: BinaryIO, header: Header) -> None:
     record = header.records.get(_LASZIP_RECORD)
     if record is None:
         raise DamagedError("it is compressed, and does not say how")
+    items = _items(record)
+    if sum(width for _, width in items) != header.point_size or any(
+        _WIDTHS.get(kind, width) != width for kind, width in items
+    ):
+        raise DamagedError("it gives two different sizes for a point")
     if not record.startswith(_UNCHUNKED):
         _check_chunk_table(file, header, record)
 
@@ -57,6 +66,12 @@ def decoder(file: BinaryIO, header: Header) -> Filler:
     return fill
 
 
+def _items(record: bytes) -> list[tuple[int, int]]:
+    count = int.from_bytes(record[_ITEMS_START - 2 : _ITEMS_START], "little")
+    listed = record[_ITEMS_START:][: count * _ITEM.size]
+    return list(_ITEM.iter_unpack(listed)) if len(listed) == count * _ITEM.size else []
+
+
 def _as_one_chunk(record: bytes) -> bytes:
     """LASzip 1 leaves the chunk size at -1, which lazrs takes for chunks of varying size."""
     return record[:12] + struct.pack("<I", 2**32 - 2) + record[16:]
@@ -65,29 +80,43 @@ def _as_one_chunk(record: bytes) -> bytes:
 def _check_chunk_table(file: BinaryIO, header: Header, record: bytes) -> None:
     """The table follows the points, so a file that has it is whole."""
     size = file.seek(0, os.SEEK_END)
-    position = _number_at(file, _TABLE_POSITION, header.points_start, size)
+    [position] = _numbers_at(file, _TABLE_POSITION, header.points_start, size)
     if position == -1:  # written to a pipe, so the position comes last
-        position = _number_at(file, _TABLE_POSITION, size - _TABLE_POSITION.size, size)
+        [position] = _numbers_at(file, _TABLE_POSITION, size - _TABLE_POSITION.size, size)
     if position <= header.points_start:
         raise EOFError
-    chunks = _number_at(file, _TABLE_START, position, size)
+    [chunks] = _numbers_at(file, _TABLE_START, position, size)
     if chunks > min(MOST_CHUNKS, position - header.points_start):
         raise DamagedError(f"it claims {chunks:,} compressed chunks")
     file.seek(header.points_start)
     with _as_damage():
         description = lazrs.LazVlr(record)
-        room = sum(points for points, _ in lazrs.read_chunk_table(file, description))
-    if description.item_size() != header.point_size:
-        raise DamagedError("it gives two different sizes for a point")
-    if room < header.count:
+        table = lazrs.read_chunk_table(file, description)
+    if (room := sum(points for points, _ in table)) < header.count:
         raise DamagedError(f"it claims {header.count:,} points, and holds at most {room:,}")
+    if record.startswith(_LAYERED):
+        _check_layers(file, header, record, table, size)
 
 
-def _number_at(file: BinaryIO, layout: struct.Struct, at: int, size: int) -> int:
+def _check_layers(
+    file: BinaryIO, header: Header, record: bytes, table: list[tuple[int, int]], size: int
+) -> None:
+    """A chunk starts with a raw point, a count, and the lengths that lazrs allocates unchecked."""
+    lengths = struct.Struct(f"<{sum(_LAYERS.get(kind, width) for kind, width in _items(record))}I")
+    start, left = header.points_start + _TABLE_POSITION.size, header.count
+    for points, chunk_size in table:
+        if points and left > 0:
+            claimed = sum(_numbers_at(file, lengths, start + header.point_size + 4, size))
+            if header.point_size + 4 + lengths.size + claimed != chunk_size or chunk_size > size:
+                raise DamagedError("a compressed chunk gives two different lengths for itself")
+        start, left = start + chunk_size, left - points
+
+
+def _numbers_at(file: BinaryIO, layout: struct.Struct, at: int, size: int) -> tuple[int, ...]:
     if at + layout.size > size:
         raise EOFError
     file.seek(at)
-    return int(layout.unpack(file.read(layout.size))[0])
+    return layout.unpack(file.read(layout.size))
 
 
 @contextmanager

@@ -5,19 +5,21 @@ tables, so those are told apart by their content.
 """
 
 import re
+import zlib
 from pathlib import Path
 
 from etl.load.readers.columns import NoPointTable
 from etl.load.readers.las_header import SIGNATURE
 from etl.load.readers.notation import is_number
 from etl.load.readers.sniff import Sniffed, sniff
-from etl.load.readers.streams import open_bytes, suffix_of
+from etl.load.readers.streams import ReadError, open_bytes, suffix_of
 from etl.load.readers.text import first_lines
 
 PDAL_SUFFIXES = (".e57", ".bpf", ".pcd", ".qi", ".csd", ".rxp", ".rdbx", ".drc")
 POINT_SUFFIXES = (".las", ".laz", ".copc", ".ply", ".pts", ".xyz", ".xyzi", ".xyzrgb")
 TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".asc", ".dat")
 PACKED_SUFFIXES = (".zip", ".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst", ".zlas", ".ptx")
+SIDECAR_SUFFIXES = (".prj", ".lax", ".lasx", ".wdp", ".xml", ".md5", ".sha256", ".pdf")
 LARGEST_LIST = 1_000_000  # bytes; a table of numbers that is larger is taken for a survey
 
 _NAMES_OF_LISTS = re.compile("index|control|gcp|check.?p|read.?me|metadata", re.IGNORECASE)
@@ -38,7 +40,12 @@ def holds_points(path: Path) -> bool:
     except NoPointTable:
         words = [word for line in lines for word in re.split("[ \t,;]+", line.text)]
         return not is_small and sum(map(is_number, words)) > 0.9 * len(words)
-    except Exception:  # Opening it will tell the user what is wrong.
+    except (
+        ReadError,
+        OSError,
+        EOFError,
+        zlib.error,
+    ):  # Opening it will tell the user what is wrong.
         return not _NAMES_OF_LISTS.search(path.name)
     if _is_trajectory(sniffed):
         return False
@@ -46,6 +53,10 @@ def holds_points(path: Path) -> bool:
     return not (
         is_small and (is_prose or _names_rows(sniffed) or _NAMES_OF_LISTS.search(path.name))
     )
+
+
+def is_sidecar(path: Path) -> bool:
+    return path.suffix.lower() in SIDECAR_SUFFIXES and path.is_file()
 
 
 def might_hold_points(path: Path) -> bool:

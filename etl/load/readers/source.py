@@ -42,6 +42,11 @@ class Source(ABC):
         Raises UserError where the file turns out to be damaged or cut short.
         """
 
+    def first_points(self, count: int) -> Chunk:
+        """At most `count`, and at most a chunk."""
+        first = next(self.chunks(), dict.fromkeys("XYZ", np.zeros(0)))
+        return {name: values[:count] for name, values in first.items()}
+
 
 def gathered(pieces: Iterable[Chunk]) -> Iterator[Chunk]:
     """Small pieces of a cloud, joined into chunks of about the usual size."""

@@ -1,0 +1,113 @@
+"""Footprints from a file: any that GDAL reads, or a spreadsheet with a column of WKT."""
+
+import csv
+import io
+import re
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj import CRS
+
+from etl.errors import UserError
+from etl.load.crs import crs_beside
+from etl.load.features import Features
+from etl.load.readers.lines import decoded, narrowed
+from etl.load.readers.streams import open_bytes, plain_errors, suffix_of
+
+_POLYGON = re.compile(r"\s*(MULTI)?POLYGON[ ZM]*\(", re.IGNORECASE)
+
+
+def read_file(path: Path, layer: str | None) -> Features:
+    with plain_errors(path):
+        if suffix_of(path) in (".csv", ".tsv", ".txt"):
+            return _read_spreadsheet(path)
+        if suffix_of(path) not in (".geojson", ".json"):
+            return _read_with_gdal(path, path, layer)
+        with TemporaryDirectory(prefix="pgcity-") as folder:  # GDAL knows only UTF-8
+            copy = Path(folder, "footprints.geojson")
+            copy.write_text(_text(path), encoding="utf-8")
+            return _read_with_gdal(copy, path, None)
+
+
+def _read_with_gdal(path: Path, shown: Path, layer: str | None) -> Features:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            layer = layer or _only_layer(path, shown)
+            meta, fids, wkbs, values = pyogrio.raw.read(path, layer=layer, return_fids=True)
+    except (DataSourceError, DataLayerError, UnicodeError) as error:
+        cause = str(error).partition(";")[0].rstrip(".").replace(str(path), shown.name)
+        raise UserError(
+            f"GDAL cannot read the footprints {shown}: {cause}. Save them as a GeoPackage."
+        ) from None
+    return Features(
+        str(shown),
+        CRS(meta["crs"]) if meta["crs"] else crs_beside(shown),
+        [] if wkbs is None else list(wkbs),
+        dict(zip(meta["fields"], values, strict=True)),
+        list(fids),
+    )
+
+
+def _only_layer(path: Path, shown: Path) -> str:
+    layers = [(name, kind) for name, kind in pyogrio.list_layers(path) if kind]
+    names = [name for name, kind in layers if "Point" not in kind and "Line" not in kind]
+    if len(names) > 1:
+        raise UserError(
+            f"{shown} has several layers: {', '.join(names)}. Choose one with --footprint-layer."
+        )
+    if not names:
+        raise UserError(f"{shown} holds no polygons. Name another file, or leave --footprints out.")
+    return str(names[0])
+
+
+def _read_spreadsheet(path: Path) -> Features:
+    """The header is the last row above the first polygon."""
+    text = _text(path)
+    csv.field_size_limit(max(len(text), csv.field_size_limit()))
+    for delimiter in ";\t|,":
+        reader = csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True)
+        rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
+        if found := _first_polygon([row for _, row in rows]):
+            break
+    else:
+        raise UserError(
+            f"{path} has no column of polygons under a header. Write them as WKT, in quotes, or"
+            " save the footprints as a GeoPackage."
+        )
+    start, position = found
+    header, body = rows[start - 1][1], rows[start:]
+    for line, row in body:
+        if len(row) <= position or "".join(row[len(header) :]).strip():
+            raise UserError(
+                f"{path} has {len(row)} values in line {line:,}, and {len(header)} in its header."
+                " Correct or remove that line."
+            )
+    columns = {
+        name.strip(): [row[i].strip() if i < len(row) else "" for _, row in body]
+        for i, name in enumerate(header)
+    }
+    with np.errstate(invalid="ignore"):
+        shapes = shapely.from_wkt([row[position] for _, row in body], on_invalid="fix")
+    numbers = list(range(1, len(body) + 1))
+    return Features(str(path), crs_beside(path), list(shapely.to_wkb(shapes)), columns, numbers)
+
+
+def _first_polygon(rows: list[list[str]]) -> tuple[int, int] | None:
+    """Its row and column, if the delimiter has left it whole and a header stands above."""
+    for number, row in enumerate(rows):
+        for position, cell in enumerate(row):
+            if _POLYGON.match(cell) and cell.rstrip().endswith(")"):
+                # Rows without a polygon may come first; a header has a name in that column.
+                named = [i for i in range(number) if "".join(rows[i][position:][:1]).strip()]
+                return (named[-1] + 1, position) if named else None
+    return None
+
+
+def _text(path: Path) -> str:
+    with open_bytes(path) as file:
+        return decoded(b"".join(narrowed(file)))

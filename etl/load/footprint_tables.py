@@ -1,0 +1,80 @@
+"""Footprints from a PostGIS table or view."""
+
+from collections.abc import Collection
+from typing import Any
+
+import psycopg
+from psycopg import sql
+
+from etl.db.session import Address, Session
+from etl.errors import UserError
+from etl.load.crs import from_wkt
+from etl.load.features import Features
+
+URL_STARTS = ("postgresql://", "postgres://", "PG:")  # the last is how GDAL marks one
+MOST_LISTED = 8
+
+
+def read_remote_table(url: str, table: str | None, wanted: Collection[str]) -> Features:
+    try:
+        session = Session(Address(url.removeprefix("PG:")))
+    except UserError as error:
+        cause = str(error).partition(" Check --db")[0]
+        raise UserError(f"{cause} Check --footprints.") from None
+    with session:
+        if table and (features := read_table(session, table, wanted)):
+            return features
+        names = [row.name for row in session.rows("geometry_tables", most=MOST_LISTED)]
+    cause = f"has no table {table} with geometry" if table else "can hold many tables"
+    known = f", such as {', '.join(names)}" if names else ""
+    raise UserError(f"The footprints' database {cause}. Name one with --footprint-layer{known}.")
+
+
+def read_table(session: Session, name: str, wanted: Collection[str]) -> Features | None:
+    """`table`, `schema.table` or `schema.table.column`; None if nothing has that name.
+
+    Only the columns in `wanted`, in lower case, get their values.
+    """
+    found = session.rows("geometry_columns_named", name=name)
+    if not found:
+        return None
+    if len(found) > 1:
+        choices = ", ".join(f"{row.schema}.{row.table}.{row.geometry}" for row in found)
+        raise UserError(f"The footprints {name} could be any of {choices}. Name one of these.")
+    [source] = found
+    shown = f"the table {source.schema}.{source.table}"
+    read = [column for column in source.columns if column.lower() in wanted]
+    try:
+        rows = session.connection.execute(_selection(source, read), binary=True).fetchall()
+    except (psycopg.ProgrammingError, psycopg.InternalError, psycopg.DataError) as error:
+        raise UserError(
+            f"The footprints in {shown} cannot be read: {error.diag.message_primary}. Have its"
+            " owner mend that, or GRANT SELECT on it."
+        ) from None
+    srids = {row[1] for row in rows if row[0]}
+    if len(srids) > 1:
+        raise UserError(
+            f"The footprints in {shown} have several SRIDs: {', '.join(map(str, sorted(srids)))}."
+            " Name a view that transforms them to one."
+        )
+    wkt = session.value("srid_text", srid=srids.pop()) if srids else None
+    columns: dict[str, list[Any]] = {column: [] for column in source.columns}
+    columns |= {column: [row[i] for row in rows] for i, column in enumerate(read, start=3)}
+    numbers = [row[2] or number for number, row in enumerate(rows, start=1)]
+    crs = from_wkt(wkt.encode()) if wkt else None
+    return Features(shown, crs, [row[0] for row in rows], columns, numbers)
+
+
+def _selection(source: Any, columns: list[str]) -> sql.Composed:
+    """In an order that does not depend on the table's, so that the same rows are the same input."""
+    key = sql.Identifier(source.primary_key) if source.primary_key else sql.NULL
+    return sql.SQL(
+        "SELECT ST_AsBinary(ST_Force2D(ST_CurveToLine({shape}::geometry))), ST_SRID({shape}),"
+        " {texts} FROM {table} ORDER BY 3, 1"
+    ).format(
+        shape=sql.Identifier(source.geometry),
+        texts=sql.SQL(", ").join(
+            sql.SQL("{}::text").format(value) for value in (key, *map(sql.Identifier, columns))
+        ),
+        table=sql.Identifier(source.schema, source.table),
+    )
