@@ -11,14 +11,18 @@ from etl.operators.roofs.linkage import linked
 from etl.operators.roofs.planes import STEEPEST, Planes, fit_planes
 
 # The longest edge that each minimum spanning tree keeps:
-TURNS = np.radians([5, 2.5, 1.2, 0.6])  # between normals; the next is for what is not yet a plane
+TURN = math.radians(5)  # between normals
 OFFSET_GAP = 0.1  # metres along a cluster's normal
 PLACE_GAP = 2.0  # point spacings between the centres of triangles
 
 FEWEST_TRIANGLES = 5  # of a plane
+FEWEST_POINTS = 6
+MOST_HALVINGS = 6  # of a cluster that is not a plane
 FLAT = 0.06  # metres; the root mean square distance of a plane's triangles from it
 TOLERANCE = 0.15  # metres from a point to a plane that it joins
-SMOOTHINGS = 6
+HANDICAP = 0.3  # metres over the root of its count of points, when planes compete for a point
+SMOOTHING = 1.0  # metres over which normals are smoothed
+ROUNDS = (2, 20)  # the fewest and the most of that
 CREASE = math.radians(20)  # normals much farther apart do not smooth one another
 CALM = math.radians(7)  # between a triangle's smoothed normal and those of two neighbours
 SPREADS = 3  # rings of points around a cluster that may join its plane
@@ -30,7 +34,9 @@ def cluster_triangles(xyz: np.ndarray, spacing: float) -> Planes:
         mesh = Delaunay(xyz[:, :2])
     except QhullError:
         return fit_planes(xyz, np.full(len(xyz), -1))
-    normals, calm = _normals(xyz[mesh.simplices], mesh.neighbors)
+    rounds = int(np.clip((SMOOTHING / spacing) ** 2, *ROUNDS))
+    normals = _normals(xyz[mesh.simplices], mesh.neighbors, rounds)
+    calm = _calm(xyz[mesh.simplices], mesh.neighbors, normals)
     corners = mesh.simplices[calm]
     clusters = _clusters(xyz[corners].mean(axis=1), normals[calm], spacing)
     labels = np.full(len(xyz), -1)
@@ -41,36 +47,40 @@ def cluster_triangles(xyz: np.ndarray, spacing: float) -> Planes:
     return planes
 
 
-def _normals(corners: np.ndarray, neighbours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Smoothed unit normals, and which are of roof triangles that agree with their neighbours.
-
-    In a dense survey a few centimetres of noise turn a triangle by ten degrees. Raw normals, and
-    those of triangles over a ridge, would chain every cluster to every other.
-    """
+def _normals(corners: np.ndarray, neighbours: np.ndarray, rounds: int) -> np.ndarray:
+    """Smoothed, as in a dense survey a few centimetres of noise turn a triangle by ten degrees."""
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     shadows = np.abs(normals[:, 2]) + 1e-12
     normals = _unit(normals * np.sign(normals[:, 2:]))
     around = np.column_stack([np.arange(len(corners)), neighbours])
     weights = np.where(around >= 0, shadows[around], 0)
-    for _ in range(SMOOTHINGS):
+    for _ in range(rounds):
         agreement = np.einsum("ik,ijk->ij", normals, normals[around])
         shares = weights * np.exp((agreement - 1) / CREASE**2)
         normals = _unit(np.einsum("ij,ijk->ik", shares, normals[around]))
-    agrees = (np.einsum("ik,ijk->ij", normals, normals[neighbours]) > math.cos(CALM)) & (
-        neighbours >= 0
+    return normals
+
+
+def _calm(corners: np.ndarray, neighbours: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """The triangles inside a roof plane. Those over a ridge or a step would chain two clusters."""
+    agrees = np.einsum("ik,ijk->ij", normals, normals[neighbours]) > math.cos(CALM)
+    return (
+        ((agrees & (neighbours >= 0)).sum(axis=1) >= 2)
+        & (np.ptp(np.einsum("ik,ijk->ij", normals, corners), axis=1) < TOLERANCE)
+        & (normals[:, 2] > 1 / math.hypot(1, STEEPEST))
     )
-    return normals, (agrees.sum(axis=1) >= 2) & (normals[:, 2] > 1 / math.hypot(1, STEEPEST))
 
 
 def _clusters(centres: np.ndarray, normals: np.ndarray, spacing: float) -> np.ndarray:
     """The plane of each triangle, or -1."""
     found = np.full(len(centres), -1)
-    waiting, groups = np.arange(len(centres)), np.zeros(len(centres), np.int64)
-    for turn in TURNS:
-        if not len(waiting):
-            break
+    waiting = np.arange(len(centres))
+    if not len(waiting):
+        return found
+    # The stereographic map of the hemisphere halves angles at its centre.
+    groups = linked(normals[:, :2] / (1 + normals[:, 2:]), TURN / 2, np.zeros_like(found))
+    for _ in range(MOST_HALVINGS):
         at, facing = centres[waiting], normals[waiting]
-        groups = linked(facing[:, :2] / (1 + facing[:, 2:]), turn / 2, groups)
         groups = linked(_offsets(at, facing, groups)[:, None], OFFSET_GAP, groups)
         groups = linked(at, PLACE_GAP * spacing, groups)
         sizes = np.bincount(groups)
@@ -78,15 +88,30 @@ def _clusters(centres: np.ndarray, normals: np.ndarray, spacing: float) -> np.nd
         large = sizes >= FEWEST_TRIANGLES
         done, again = (large & flat)[groups], (large & ~flat)[groups]
         found[waiting[done]] = found.max() + 1 + groups[done]
-        waiting, groups = waiting[again], groups[again]
+        if not again.any():
+            break
+        waiting, groups = waiting[again], _halved(facing, groups)[again]
     return found
+
+
+def _halved(normals: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Each group parted across the longest spread of its normals, as on a vault or a soft fold."""
+    spread = (normals - _means(normals, groups))[:, :2] @ (1, 1j)
+    # Squares of complex numbers add up opposite directions, instead of cancelling them.
+    axis = np.sqrt(_means((spread**2)[:, None].view(float), groups) @ (1, 1j))
+    return 2 * groups + ((spread * axis.conj()).real > 0)
 
 
 def _offsets(centres: np.ndarray, normals: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """How far each triangle lies from its group's middle, along the group's average normal."""
-    sums = np.column_stack([np.bincount(groups, column) for column in (*centres.T, *normals.T)])
-    means = (sums / np.bincount(groups)[:, None])[groups]
-    return np.einsum("ik,ik->i", centres - means[:, :3], _unit(means[:, 3:]))
+    offsets = centres - _means(centres, groups)
+    return np.einsum("ik,ik->i", offsets, _unit(_means(normals, groups)))
+
+
+def _means(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """For each row, the mean row of its group."""
+    sums = np.column_stack([np.bincount(groups, column) for column in values.T])
+    return sums[groups] / np.bincount(groups)[groups, None]
 
 
 def _nearest_planes(xyz: np.ndarray, corners: np.ndarray, planes: Planes) -> np.ndarray:
@@ -95,11 +120,14 @@ def _nearest_planes(xyz: np.ndarray, corners: np.ndarray, planes: Planes) -> np.
     point, plane = point[plane >= 0], plane[plane >= 0]
     (a, b, c), (x, y, z) = planes.coefficients[plane].T, xyz[point].T
     gaps = np.abs(a * x + b * y + c - z) / np.sqrt(1 + a * a + b * b)
-    least, labels = np.full(len(xyz), TOLERANCE), np.full(len(xyz), -1)
+    # Without a handicap the scraps along a ridge, which noise has fitted, would keep their points.
+    sizes = np.bincount(planes.labels[planes.labels >= 0])
+    gaps = np.where(gaps < TOLERANCE, gaps + HANDICAP / np.sqrt(sizes[plane]), np.inf)
+    least, labels = np.full(len(xyz), TOLERANCE + HANDICAP), np.full(len(xyz), -1)
     np.minimum.at(least, point, gaps)
     nearest = gaps == least[point]
     labels[point[nearest]] = plane[nearest]
-    return labels
+    return np.where(np.bincount(labels + 1)[labels + 1] >= FEWEST_POINTS, labels, -1)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ SHORTEST_SEAM = 1e-4  # metres; less is what rounding makes of four planes throu
 
 
 class Roof(NamedTuple):
-    """The upper surface of the polyhedra that are inside."""
+    """The facets that look up from the polyhedra that are inside."""
 
     facets: Facets
     on_top: np.ndarray  # which facets
@@ -27,10 +27,12 @@ class Roof(NamedTuple):
     source: np.ndarray  # each one's number among the scene's roof planes, or -1
 
     def planes_over(self, xy: np.ndarray) -> np.ndarray:
-        """The scene's plane over each place. One on an edge may get -1."""
-        found = np.full(len(xy), -1)
+        """The highest of the scene's planes over each place. One on an edge may get -1."""
         facet, place = shaded(self.facets, self.on_top, xy)
-        found[place] = self.source[self.facets.plane[facet]]
+        plane = self.facets.plane[facet]
+        (a, b, c, d), (x, y) = self.planes[plane].T, xy[place].T
+        upward, found = np.argsort(-(a * x + b * y + d) / c), np.full(len(xy), -1)
+        found[place[upward]] = self.source[plane[upward]]
         return found
 
     def seams(self) -> np.ndarray:
@@ -74,13 +76,10 @@ def roof_of(scene: Scene) -> Roof:
         np.concatenate([first, len(order) + 4 * np.arange(len(wall))]),
     )
     facets = grow(integer_planes(planes), primitives)
-    cost = facet_costs(facets, source, scene)
-
-    behind, front = polyhedra(facets).T
-    under, over = np.where(facets.plane == TOP, (front, behind), (behind, front))
-    upright, inner = source[facets.plane] < 0, facets.plane >= BOTTOM
-    filled = inside(under[inner], over[inner], cost[inner], upright[inner])
-    return Roof(facets, ~upright & filled[under] & ~filled[over], planes, source)
+    pairs, inner = polyhedra(facets), facets.plane >= BOTTOM
+    behind, front = inside(pairs[inner], facet_costs(facets, source, scene)[inner])[pairs].T
+    on_top = np.where(facets.plane == TOP, front, behind & ~front) & (source[facets.plane] >= 0)
+    return Roof(facets, on_top, planes, source)
 
 
 def _sides(box: Bounds, bottom: float, top: float) -> np.ndarray:

@@ -8,24 +8,24 @@ import numpy as np
 import shapely
 
 from etl.operators.bounds import Bounds
-from etl.operators.building import _to_edges
+from etl.operators.building import LOWEST_BLOCK, edges_of
 from etl.operators.roofs.cells import Cells, centre_and_area, cut_cells
-from etl.operators.roofs.clipping import HEADROOM, LOWEST_EAVE
+from etl.operators.roofs.clipping import HEADROOM
+from etl.operators.roofs.costs import cell_costs, point_reaches
 from etl.operators.roofs.kinetic.box import Roof, roof_of
 from etl.operators.roofs.kinetic.scene import Scene, parts
-from etl.operators.roofs.kinetic.votes import FARTHEST
-from etl.operators.roofs.labelling import OUTSIDE, cell_costs
+from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.lines import Lines
 from etl.operators.roofs.linkage import linked
-from etl.operators.roofs.outlines import edges_of, main_directions
-from etl.operators.roofs.partition import _plan
+from etl.operators.roofs.outlines import main_directions
+from etl.operators.roofs.partition import FACE_COST, RETRIES
+from etl.operators.roofs.plan import plan_of
 from etl.operators.roofs.planes import Planes
 from etl.operators.roofs.pruning import prune
 from etl.operators.roofs.sampling import point_spacing
 from etl.operators.roofs.shell import raise_plan
 from etl.operators.solid import Solid
 
-FACE_COSTS = (0.05, 0.4, 2.0)  # m4 of votes that a face must save; the later ones are for repairs
 SLACK = 0.005  # metres by which rounding may put a roof outside its box
 PATCH_GAP = 4.0  # point spacings between two primitives on one plane
 
@@ -45,12 +45,12 @@ def kinetic(
     cells = cut_cells(edges_of(scene.footprint), seams, scene.xyz)
     limits = np.tile(scene.planes[-2:, 2] + (-SLACK, SLACK), (len(scene.planes), 1))
     known = Planes(scene.planes, scene.label)
-    costs = cell_costs(cells, scene.xyz, known, scene.to_wall, limits, scene.spacing)
+    costs = cell_costs(cells, scene.xyz, known, scene.reaches, limits, scene.spacing)
     labels = _labels(cells, roofs, costs)
-    for face_cost in FACE_COSTS:
+    for times in RETRIES:
         # A cut weighs areas but cannot count faces, so it leaves scraps.
-        prune(cells, scene.planes, costs, labels, face_cost)
-        plan = _plan(cells, labels, _turned(scene.planes, turn.T))
+        prune(cells, scene.planes, costs, labels, times * FACE_COST)
+        plan = plan_of(cells, labels, _turned(scene.planes, turn.T))
         yield from raise_plan(plan._replace(places=plan.places @ turn.T), ground_z)
 
 
@@ -66,19 +66,20 @@ def _scene(
     footprint = shapely.transform(footprint, lambda xy: xy @ turn)
     shapely.prepare(footprint)
     xyz, label = _turned(xyz, turn), planes.labels
+    walls = (walls.reshape(-1, 2) @ turn).reshape(-1, 4)
     patch = np.where(label < 0, -1, linked(xyz[:, :2], PATCH_GAP * spacing, label))
-    bottom = ground_z + LOWEST_EAVE
+    bottom = ground_z + LOWEST_BLOCK
     lids = [0, 0, bottom], [0, 0, max(xyz[:, 2].max(), bottom) + HEADROOM]
     return Scene(
         footprint,
         Bounds(*footprint.bounds).grown(spacing),
         spacing,
         np.vstack([_turned(planes.coefficients, turn), lids]),
-        (walls.reshape(-1, 2) @ turn).reshape(-1, 4),
+        walls,
         xyz,
         label,
         patch,
-        _to_edges(edges_of(footprint), xyz[:, 0].copy(), xyz[:, 1].copy(), FARTHEST),
+        point_reaches(edges_of(footprint), walls, xyz, label),
     )
 
 

@@ -40,15 +40,11 @@ def polyhedra(facets: Facets) -> np.ndarray:
     return found
 
 
-def inside(
-    under: np.ndarray, over: np.ndarray, cost: np.ndarray, upright: np.ndarray
-) -> np.ndarray:
+def inside(pairs: np.ndarray, cost: np.ndarray) -> np.ndarray:
     """Which polyhedra make the building, by a minimum cut between the earth and the sky.
 
-    Each facet parts two polyhedra, and has a cost if it is on the building's surface. Unless it
-    is upright, the one over it can be inside only if the one under it is.
+    Each facet parts a pair of polyhedra, and has a cost if it is on the building's surface.
     """
-    gains = np.zeros(max(under.max(), over.max()) + 1)
+    gains = np.zeros(pairs.max() + 1)
     gains[[EARTH, SKY]] = np.inf, -np.inf
-    capacities = np.column_stack([cost, np.where(upright, cost, np.inf)])
-    return min_cut(gains, np.column_stack([under, over]), capacities)
+    return min_cut(gains, pairs, np.column_stack([cost, cost]))

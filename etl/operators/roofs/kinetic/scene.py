@@ -28,7 +28,7 @@ class Scene:
     xyz: np.ndarray
     label: np.ndarray  # each point's plane, or -1
     patch: np.ndarray  # its connected piece of that plane, or -1
-    to_wall: np.ndarray  # metres from each point to the outline
+    reaches: np.ndarray  # (n, 2): the farthest that it can be from a solid, under its roof or over
 
     def within(self, box: Bounds) -> Scene:
         """If no point is in the box, the nearest one stands in."""
@@ -36,7 +36,7 @@ class Scene:
         kept = gaps == gaps.min()
         pieces = shapely.clip_by_rect(shapely.linestrings(self.walls.reshape(-1, 2, 2)), *box)
         walls = shapely.get_coordinates(pieces[shapely.length(pieces) > 0.01]).reshape(-1, 4)
-        columns = {name: getattr(self, name)[kept] for name in ("xyz", "label", "patch", "to_wall")}
+        columns = {name: getattr(self, name)[kept] for name in ("xyz", "label", "patch", "reaches")}
         return replace(self, box=box, walls=walls, **columns)
 
     @property

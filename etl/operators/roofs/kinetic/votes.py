@@ -12,16 +12,15 @@ import numpy as np
 import shapely
 
 from etl.operators.faces import cross, dot, minus, row
+from etl.operators.roofs.costs import KNEE
 from etl.operators.roofs.kinetic.facet import BOX
 from etl.operators.roofs.kinetic.growth import MOST_PLANES, Facets
 from etl.operators.roofs.kinetic.scene import Scene
 
-KNEE = 0.5  # metres; beyond it a vote grows only as the distance
-FARTHEST = 3.0  # metres; and beyond this not at all
 # For a square metre of surface:
-WALL_COST = 0.015
-ROOF_COST = 0.002
-LID_COST = 0.02  # of the box's top or bottom as a roof, for which no point spoke
+WALL_COST = 0.025
+ROOF_COST = 0.01
+LID_COST = 0.05  # of the box's top or bottom as a roof, for which no point spoke
 OUTSIDE = 0.01  # the share of these that is paid outside the footprint
 
 
@@ -34,8 +33,7 @@ def facet_costs(facets: Facets, source: np.ndarray, scene: Scene) -> np.ndarray:
     facet, point = shaded(facets, roof >= 0, scene.xyz)
     (a, b, c), (x, y, z) = scene.planes[roof[facet]].T, scene.xyz[point].T
     under = (a * x + b * y + c - z) / np.sqrt(1 + a * a + b * b)
-    # A point far under a roof may be on a facade, so it counts only its distance from that.
-    gaps = np.minimum(np.abs(np.minimum(under, scene.to_wall[point])), FARTHEST)
+    gaps = np.minimum(np.abs(under), scene.reaches[point, (under < 0).astype(int)])
     near = np.minimum(gaps, KNEE)
     votes = np.bincount(facet, near * (2 * gaps - near), len(roof))
     rates = np.select([roof < 0, facets.plane < BOX], [WALL_COST, LID_COST], ROOF_COST)
