@@ -13,6 +13,7 @@ import shapely
 
 from etl.operators.building import MOST_POINTS, Block, edges_of
 from etl.operators.cloud import Cloud
+from etl.operators.roofs.kinetic import kinetic
 from etl.operators.roofs.layers import flat_layers
 from etl.operators.roofs.lines import Lines, find_lines
 from etl.operators.roofs.outlines import main_directions
@@ -20,6 +21,7 @@ from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import Planes, regularise
 from etl.operators.roofs.regions import grow_regions
 from etl.operators.roofs.sampling import point_spacing, thinned
+from etl.operators.roofs.triangles import cluster_triangles
 from etl.operators.solid import Solid, distances, volume
 from etl.operators.validity import Grid, fault, rounded
 
@@ -34,13 +36,13 @@ RoofMethod = Callable[[shapely.Polygon, np.ndarray, Planes, Lines, float], Itera
 The first draft that is valid once rounded is kept, so later ones are repairs and are seldom made.
 """
 
-PLANES: dict[str, PlaneDetector] = {"regions": grow_regions}
-ROOFS: dict[str, RoofMethod] = {"partition": partition}
+PLANES: dict[str, PlaneDetector] = {"regions": grow_regions, "triangles": cluster_triangles}
+ROOFS: dict[str, RoofMethod] = {"partition": partition, "kinetic": kinetic}
 DEFAULT_ROOFS = "partition"
 
 MOST_DRAFTS = 9
 STRAIGHT = 0.01  # metres; a corner that stands out less from its wall is none
-WORSE = (1.2, 0.05)  # a solid may have this many times the simpler one's RMSE, plus these metres
+WORSE = (1.05, 0.03)  # a solid may have this many times the simpler one's RMSE, plus these metres
 
 
 class Fitted(NamedTuple):
