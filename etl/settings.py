@@ -38,7 +38,12 @@ class Settings:
     classifier: str = option(
         "trees", "classify", "The classifier: trees, svm, or a file made by `etl train`."
     )
-    detector: str = option("classes", "split", "How buildings are found.", choices=("classes",))
+    detector: str = option(
+        "classes",
+        "split",
+        "How buildings are found; voxel, voronoi and histogram read no classes.",
+        choices=("classes", "voxel", "voronoi", "histogram", "kinetic"),
+    )
     lod: int = option(2, "model", "The highest level of detail.", choices=(1, 2))
     planes: str = option(
         "regions", "model", "How roof planes are found.", choices=("regions", "triangles")

@@ -1,7 +1,9 @@
 -- The tables of a dataset, created in the first schema of the search path.
 -- SRIDs and the patch format are declared later, by sql/declare.sql, once the input is known.
 
-CREATE TYPE cell_state AS ENUM ('loaded', 'scanned', 'classified', 'split', 'modelled', 'done');
+CREATE TYPE cell_state AS ENUM (
+    'loaded', 'scanned', 'classified', 'mapped', 'split', 'modelled', 'done'
+);
 COMMENT ON TYPE cell_state IS 'How far a cell has come. The values compare in pipeline order.';
 
 CREATE TABLE dataset (
@@ -302,6 +304,15 @@ COMMENT ON COLUMN surfaces.area_m2 IS 'Measured in its own plane.';
 COMMENT ON COLUMN surfaces.slope_deg IS '0 is level and 90 is upright.';
 COMMENT ON COLUMN surfaces.azimuth_deg IS 'The way that it faces, clockwise from grid north. NULL where it is level.';
 COMMENT ON COLUMN surfaces.geom IS 'Anticlockwise, seen from outside.';
+
+CREATE TABLE extracted_points (
+    building_id bigint PRIMARY KEY REFERENCES buildings ON DELETE CASCADE,
+    geom geometry NOT NULL
+);
+CREATE INDEX ON extracted_points USING gist (geom);
+COMMENT ON TABLE extracted_points IS 'A building''s own points, with its facades, as --detector voxel extracts them. Empty with other detectors.';
+COMMENT ON COLUMN extracted_points.building_id IS 'The building, and the key.';
+COMMENT ON COLUMN extracted_points.geom IS 'The points.';
 
 CREATE TABLE terrain (
     id bigint PRIMARY KEY REFERENCES cells ON DELETE CASCADE,

@@ -16,6 +16,7 @@ BEGIN
             ('buildings', 'footprint', 'Polygon'),
             ('solids', 'geom', 'PolyhedralSurfaceZ'),
             ('surfaces', 'geom', 'PolygonZ'),
+            ('extracted_points', 'geom', 'MultiPointZ'),
             ('terrain', 'geom', 'TINZ'),
             ('misses', 'geom', 'MultiPolygon')
         ) AS columns (relation, name, shape)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-POLYGON, POLYHEDRAL_SURFACE, TIN, TRIANGLE = 3, 15, 16, 17
+POINT, POLYGON, MULTIPOINT, POLYHEDRAL_SURFACE, TIN, TRIANGLE = 1, 3, 4, 15, 16, 17
 HAS_Z, HAS_SRID = 0x80000000, 0x20000000
 
 WHOLE = struct.Struct("<BIII")  # byte order, type, SRID, count of parts or rings
 PART = struct.Struct("<BII")  # the same without the SRID
 COUNT = struct.Struct("<I")
+POINT_RECORD = np.dtype([("order", "u1"), ("type", "<u4"), ("place", "<f8", 3)])
 TRIANGLE_RECORD = np.dtype(
     [("order", "u1"), ("type", "<u4"), ("rings", "<u4"), ("count", "<u4"), ("ring", "<f8", (4, 3))]
 )
@@ -21,6 +22,13 @@ Face = Sequence[Sequence[int]]  # rings of vertex indices, none closed by repeti
 def rectangle(west: float, south: float, east: float, north: float, srid: int) -> bytes:
     ring = struct.pack("<I10d", 5, west, south, east, south, east, north, west, north, west, south)
     return WHOLE.pack(1, POLYGON | HAS_SRID, srid, 1) + ring
+
+
+def multipoint(places: np.ndarray, srid: int) -> bytes:
+    """A MultiPointZ of places (n, 3)."""
+    records = np.empty(len(places), POINT_RECORD)
+    records["order"], records["type"], records["place"] = 1, POINT | HAS_Z, places
+    return WHOLE.pack(1, MULTIPOINT | HAS_Z | HAS_SRID, srid, len(places)) + records.tobytes()
 
 
 def shell(vertices: np.ndarray, faces: Sequence[Face], srid: int) -> tuple[bytes, list[bytes]]:

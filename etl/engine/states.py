@@ -9,6 +9,7 @@ class State(StrEnum):
     LOADED = "loaded"
     SCANNED = "scanned"
     CLASSIFIED = "classified"
+    MAPPED = "mapped"  # only with a detector that has a map step
     SPLIT = "split"
     MODELLED = "modelled"
     DONE = "done"

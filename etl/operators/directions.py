@@ -19,7 +19,8 @@ from etl.operators.raster import Raster
 DIRECTION_PIXEL = 16.0  # metres
 DIRECTION_BINS = 45
 TANGENT_RADIUS = 6  # mask pixels; wide enough to see past their staircase
-DIRECTION_REACH = MASK_REACH + TANGENT_RADIUS * MASK_PIXEL
+DIRECTION_MARGIN = TANGENT_RADIUS * MASK_PIXEL  # metres of mask round a cell
+DIRECTION_REACH = MASK_REACH + DIRECTION_MARGIN
 NEIGHBOURHOOD = 3 * DIRECTION_PIXEL  # metres; no histogram farther from a place is read for it
 
 SMOOTHING = math.radians(5)  # the Gaussian's deviation: about the scatter of a tangent
@@ -33,7 +34,7 @@ _GAUSSIAN = np.exp(-0.5 * (np.minimum(_TURNS, DIRECTION_BINS - _TURNS) * _BIN / 
 
 def survey_cell(cloud: Cloud, own: Bounds) -> tuple[Raster, Raster]:
     """The building mask of `own` and its tangent histograms, from points in DIRECTION_REACH."""
-    mask = building_mask(cloud, own.grown(TANGENT_RADIUS * MASK_PIXEL))
+    mask = building_mask(cloud, own.grown(DIRECTION_MARGIN))
     return mask.within(own.grown(MASK_PIXEL)), tangent_histograms(mask, own)
 
 
@@ -44,7 +45,7 @@ def tangent_histograms(mask: Raster, own: Bounds) -> Raster:
     of the result, their counts add up to what one large cell would give.
     """
     histograms = Raster.covering(own, DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS)
-    window = mask.within(own.grown(TANGENT_RADIUS * MASK_PIXEL))
+    window = mask.within(own.grown(DIRECTION_MARGIN))
     rows, columns, angles = _tangents(np.ascontiguousarray(window.values)).T
     x, y = (window.column + columns) * MASK_PIXEL, (window.row + rows) * MASK_PIXEL
     bins = np.round(angles / _BIN).astype(int) % DIRECTION_BINS

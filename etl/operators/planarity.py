@@ -46,7 +46,7 @@ def is_foliage(mask: Raster, cloud: Cloud) -> bool:
     roof = planarity(cloud.of_class(Class.BUILDING), bounds, from_above=True).at(x, y)
     if np.count_nonzero(roof) * mask.pixel**2 < FEWEST_JUDGED or _share(roof) >= ROOF_SHARE:
         return False
-    ground = planarity(cloud.of_class(Class.GROUND), bounds.grown(CONTROL), from_above=True)
+    ground = planarity(cloud.of_class(Class.GROUND), bounds.grown(CONTROL), from_above=False)
     return _share(ground.values) >= CLEAN_SHARE
 
 

@@ -3,22 +3,21 @@
 import logging
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import psycopg
 import shapely
 
 from etl.engine.grid import Cell
 from etl.operators.bounds import Bounds
-from etl.operators.building import GROUND_REACH, Block, block, ground_level, prism
-from etl.operators.cloud import Class, Cloud
-from etl.operators.outline import OUTLINE_REACH
+from etl.operators.building import Block, block, ground_level, prism
+from etl.operators.cloud import Cloud
 from etl.operators.roofs import describe, reconstruct
 from etl.stages import terrain
-from etl.stages.outlines import Plot, plots_of
+from etl.stages.outlines import MARGIN, Plot, Site, plots_of
 from etl.stages.store import Store
 from etl.stages.store.buildings import Building, Level
 
-MARGIN = max(GROUND_REACH, OUTLINE_REACH)  # metres of points round a building
 OVERHANG = 64.0  # metres; a building that juts farther out of its cell is read by itself
 MOST_POINTS = 1_500_000  # that are read for such a building
 PERCENTILE_COLUMNS = {"z_p50": "p50_z", "z_p70": "p70_z", "z_p95": "p95_z"}
@@ -31,17 +30,26 @@ def run(cell: Cell, store: Store) -> None:
     read = [plot.bounds.grown(max(plot.reach, MARGIN)) for plot in plots if plot.bounds]
     buildings = [plot.building for plot in plots if not plot.bounds]
     for plot, cloud in _with_points(cell, plots, store):
-        try:
-            if _model(plot, cloud, store, read):
-                buildings.append(plot.building)
-        except psycopg.Error:
-            raise
-        except Exception as error:  # one building never stops a city
-            log.debug("building %s failed", plot.building.key, exc_info=True)
-            plot.building.status, plot.building.levels = "failed", []
-            plot.building.notes.append(f"{type(error).__name__}: {error}")
-            buildings.append(plot.building)
+        with _surviving(plot.building, buildings):
+            for site in plot.find(cloud):
+                with _surviving(site.building, buildings):
+                    _model(site, plot.given_height, store, read)
+                    buildings.append(site.building)
     store.buildings.save(cell, buildings, Bounds.union(read) if read else None)
+
+
+@contextmanager
+def _surviving(building: Building, buildings: list[Building]) -> Iterator[None]:
+    """One building never stops a city: it is listed as failed, with the reason."""
+    try:
+        yield
+    except psycopg.Error:
+        raise
+    except Exception as error:
+        log.debug("building %s failed", building.key, exc_info=True)
+        building.status, building.levels = "failed", []
+        building.notes.append(f"{type(error).__name__}: {error}")
+        buildings.append(building)
 
 
 def _with_points(cell: Cell, plots: list[Plot], store: Store) -> Iterator[tuple[Plot, Cloud]]:
@@ -63,18 +71,16 @@ def _with_points(cell: Cell, plots: list[Plot], store: Store) -> Iterator[tuple[
             yield plot, store.points.at_most(MOST_POINTS, window)
 
 
-def _model(plot: Plot, cloud: Cloud, store: Store, read: list[Bounds]) -> bool:
-    """Fill in the plot's building, or say that it has none. Adds to the areas that were read."""
-    found = plot.find(cloud)
-    building, grid = plot.building, store.buildings.grid
-    if found is None or ("root_id" in building.facts and not len(found[1])):
-        return False
-    footprint, points = found
-    building.footprint, building.status = footprint, "ok" if len(points) else "no_points"
+def _model(site: Site, given_height: float | None, store: Store, read: list[Bounds]) -> None:
+    """Fill in a site's building. Adds to the areas that were read."""
+    building, points, ground = site
+    footprint, grid = building.footprint, store.buildings.grid
+    assert footprint is not None
+    building.status = "ok" if len(points) else "no_points"
     building.facts |= {"area_m2": footprint.area, "point_count": len(points)}
-    if not len(points) and not plot.given_height:
-        return True
-    ground_z = ground_level(footprint, cloud.of_class(Class.GROUND))
+    if not len(points) and not given_height:
+        return
+    ground_z = ground_level(footprint, ground)
     if ground_z is None:
         ground_z = _filled_ground(footprint, store, read)
     if math.isnan(ground_z):
@@ -82,11 +88,10 @@ def _model(plot: Plot, cloud: Cloud, store: Store, read: list[Bounds]) -> bool:
         building.notes.append("there is no ground within reach to stand it on")
     elif len(points):
         _add_solids(building, block(footprint, points, ground_z, grid), points, ground_z, store)
-    elif plot.given_height:
+    elif given_height:
         building.status = "extruded"
-        extruded = prism(footprint, ground_z, ground_z + plot.given_height, grid)
+        extruded = prism(footprint, ground_z, ground_z + given_height, grid)
         _add_solids(building, extruded, points, ground_z, store)
-    return True
 
 
 def _filled_ground(footprint: shapely.Polygon, store: Store, read: list[Bounds]) -> float:

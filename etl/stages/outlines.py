@@ -2,46 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from etl.engine.grid import Cell
 from etl.operators.bounds import Bounds
-from etl.operators.building import roof_points
-from etl.operators.cloud import Cloud
+from etl.operators.building import GROUND_REACH, roof_points
+from etl.operators.cloud import Class, Cloud
+from etl.operators.detectors import Found, Rasters, load_detector
 from etl.operators.directions import DIRECTION_BINS, DIRECTION_PIXEL, NEIGHBOURHOOD
 from etl.operators.mask import MASK_PIXEL
-from etl.operators.outline import outline
+from etl.operators.outline import OUTLINE_REACH
 from etl.operators.raster import Raster
+from etl.stages.detection import read_layers
 from etl.stages.store import Store
 from etl.stages.store.buildings import Building, Footprint
 from etl.stages.store.fragments import Whole, first_pixel
 
-Found = tuple[shapely.Polygon, Cloud]  # a footprint, and the building's own points
+MARGIN = max(GROUND_REACH, OUTLINE_REACH)  # metres of points round a plot
+
+
+class Site(NamedTuple):
+    """A building with its footprint, ready to be modelled."""
+
+    building: Building
+    roof: Cloud  # its points inside the footprint
+    ground: Cloud  # the ground points round it
 
 
 @dataclass(frozen=True)
 class Plot:
-    """A place that may hold a building."""
+    """A place that may hold buildings."""
 
     building: Building  # all that is known before the points are read
     bounds: Bounds | None  # None where there is nothing to look at
-    find: Callable[[Cloud], Found | None]  # from the points round the bounds; None for a scrap
+    find: Callable[[Cloud], list[Site]]  # from the points round the bounds; none for a scrap
     reach: float = 0  # metres round the bounds that `find` reads rasters from
     given_height: float | None = None
 
 
 def plots_of(cell: Cell, store: Store) -> list[Plot]:
     if store.dataset.footprints_digest:
-        return [_given(footprint) for footprint in store.buildings.footprints_of(cell)]
+        return [_given(footprint, store) for footprint in store.buildings.footprints_of(cell)]
     return _detected(store.fragments.buildings_rooted_in(cell, MASK_PIXEL), store)
 
 
-def _given(footprint: Footprint) -> Plot:
+def _given(footprint: Footprint, store: Store) -> Plot:
     polygon = footprint.polygon
     building = Building(
         footprint.key,
@@ -50,35 +60,40 @@ def _given(footprint: Footprint) -> Plot:
         polygon,
         facts={"source_id": footprint.source_id},
     )
-    return Plot(
-        building,
-        polygon and Bounds(*polygon.bounds),
-        lambda cloud: (polygon, roof_points(polygon, cloud)),
-        given_height=footprint.height_m,
-    )
+    if not polygon:
+        return Plot(building, None, lambda cloud: [])
+    bounds = Bounds(*polygon.bounds)
+
+    def find(cloud: Cloud) -> list[Site]:
+        cloud, _ = _as_detected(cloud, bounds, store)
+        return [Site(building, roof_points(polygon, cloud), cloud.of_class(Class.GROUND))]
+
+    return Plot(building, bounds, find, given_height=footprint.height_m)
 
 
 def _detected(wholes: list[Whole], store: Store) -> list[Plot]:
     if not wholes:
         return []
+    detector = load_detector(store.settings.detector)
     around = Bounds.union(whole.bounds for whole in wholes).grown(NEIGHBOURHOOD)
     blank = Raster.covering(around, DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS)
     directions = store.rasters.mosaic("directions", blank, np.add)
     segments = cache(partial(store.rasters.of_cell, name="segments"))
 
-    def find(whole: Whole, cloud: Cloud) -> Found | None:
+    def find(whole: Whole, cloud: Cloud) -> list[Site]:
         mask = Raster.covering(whole.bounds, MASK_PIXEL, False, bool)
         for cell_id, label in whole.pieces:
             labels = segments(cell_id)
             assert labels, "a cell saves its fragments and their raster together"
             labels = labels.within(whole.bounds)
             mask.paste(labels.like(labels.values == label), np.logical_or)
-        polygon = outline(mask, cloud, directions)
-        return polygon and (polygon, roof_points(polygon, cloud))
+        cloud, kept = _as_detected(cloud, whole.bounds, store)
+        found = detector.outlines(mask, cloud, {"directions": directions, **kept})
+        return list(_sites(whole, found, cloud))
 
     return [
         Plot(
-            Building(_key(whole), facts={"root_id": whole.root_id, "party_wall_m2": 0.0}),
+            _building(whole),
             whole.bounds,
             partial(find, whole),
             NEIGHBOURHOOD,
@@ -87,5 +102,24 @@ def _detected(wholes: list[Whole], store: Store) -> list[Plot]:
     ]
 
 
-def _key(whole: Whole) -> str:
-    return "_".join(f"{index * MASK_PIXEL:.1f}" for index in first_pixel(whole.root_id))
+def _as_detected(cloud: Cloud, bounds: Bounds, store: Store) -> tuple[Cloud, Rasters]:
+    """A plot's points with the classes that the detector gives them, and its kept layers."""
+    detector = load_detector(store.settings.detector)
+    kept = read_layers(detector.kept, bounds.grown(MARGIN), store)
+    return detector.labelled(cloud, kept), kept
+
+
+def _sites(whole: Whole, found: list[Found], cloud: Cloud) -> Iterator[Site]:
+    for number, (polygon, members) in enumerate(found, 1):
+        if len(roof := roof_points(polygon, cloud)):
+            building = _building(whole)
+            building.footprint, building.extracted = polygon, members.xyz if members else None
+            if len(found) > 1:
+                building.key += f"-{number}"
+                del building.facts["party_wall_m2"]  # so that it is measured
+            yield Site(building, roof, cloud.of_class(Class.GROUND))
+
+
+def _building(whole: Whole) -> Building:
+    key = "_".join(f"{index * MASK_PIXEL:.1f}" for index in first_pixel(whole.root_id))
+    return Building(key, facts={"root_id": whole.root_id, "party_wall_m2": 0.0})

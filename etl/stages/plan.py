@@ -4,8 +4,9 @@ from etl.engine.grid import Cell
 from etl.engine.scheduler import Chore, Stage
 from etl.engine.states import State
 from etl.operators.classify import SCAN_REACH
+from etl.operators.detectors import MAP_REACH, load_detector
 from etl.settings import Settings
-from etl.stages import classify, model, party_walls, scan, split, terrain
+from etl.stages import classify, detection, model, party_walls, scan, split, terrain
 from etl.stages.store import Store
 
 
@@ -24,9 +25,12 @@ def stages_for(settings: Settings) -> list[Stage]:
                 gather=scan.gather,
             ),
         ]
+    detector = load_detector(settings.detector)
+    mapping = Stage("map", State.CLASSIFIED, State.MAPPED, MAP_REACH, detection.run_map)
+    before_split = [*classifying, mapping] if detector.mapped else classifying
     return [
-        *classifying,
-        Stage("split", State.CLASSIFIED, State.SPLIT, split.REACH, split.run),
+        *before_split,
+        Stage("split", before_split[-1].gives, State.SPLIT, split.reach(detector), split.run),
         # How far a cell's buildings reach differs from cell to cell, and is kept in its row.
         Stage("model", State.SPLIT, State.MODELLED, 0, model.run, gather=split.gather),
         Stage("terrain", State.MODELLED, State.DONE, terrain.REACH, terrain.run, reads=State.SPLIT),

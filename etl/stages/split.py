@@ -4,24 +4,31 @@ import numpy as np
 
 from etl.engine.grid import Cell
 from etl.operators.components import find_components
-from etl.operators.directions import DIRECTION_REACH, survey_cell
+from etl.operators.detectors import Detector, load_detector
+from etl.operators.directions import DIRECTION_MARGIN, DIRECTION_REACH, tangent_histograms
 from etl.operators.raster import Raster
 from etl.operators.terrain import ground_rasters
+from etl.stages.detection import read_layers
 from etl.stages.store import Store
 from etl.stages.store.fragments import resolve
 
-REACH = DIRECTION_REACH
+
+def reach(detector: Detector) -> float:
+    return max([DIRECTION_REACH, *(DIRECTION_MARGIN + of.reach for of in detector.mapped.values())])
 
 
 def run(cell: Cell, store: Store) -> None:
-    cloud = store.points.within(cell.bounds.grown(REACH))
-    mask, directions = survey_cell(cloud, cell.bounds)
-    save_segments(cell, mask, store)
-    store.rasters.save(cell, {"directions": directions, **ground_rasters(cloud, cell.bounds)})
+    detector, own = load_detector(store.settings.detector), cell.bounds
+    cloud, bounds = store.points.within(own.grown(DIRECTION_REACH)), own.grown(DIRECTION_MARGIN)
+    found = detector.reduce(cloud, read_layers(detector.mapped, bounds, store), bounds)
+    save_segments(cell, found["mask"], store)
+    kept = {name: found[name].within(own) for name in detector.kept}
+    directions = tangent_histograms(found["mask"], own)
+    store.rasters.save(cell, {"directions": directions, **kept, **ground_rasters(cloud, own)})
 
 
 def save_segments(cell: Cell, mask: Raster, store: Store) -> None:
-    """The mask of building pixels reaches one pixel beyond the cell."""
+    """The mask of building pixels reaches at least one pixel beyond the cell."""
     found = find_components(mask, cell.bounds)
     pixels = np.bincount(found.labels.values.ravel())[1:, None]
     store.fragments.save(cell, "building", found, range(1, found.count + 1), pixels)

@@ -35,6 +35,9 @@ WHERE buildings.key = new.key;
 WITH gone AS (DELETE FROM solids WHERE building_id = ANY (:'buildings'))
 DELETE FROM surfaces WHERE building_id = ANY (:'buildings');
 
+-- name: delete_extracted_points
+DELETE FROM extracted_points WHERE building_id = ANY (:'buildings');
+
 -- name: best_solids
 SELECT DISTINCT ON (building_id) building_id, ST_AsBinary(geom, 'NDR') AS wkb, ARRAY(
     SELECT kind FROM surfaces

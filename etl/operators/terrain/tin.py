@@ -57,7 +57,7 @@ def _groundless(filled: Raster, pixels: Raster) -> np.ndarray:
     unknown = np.isnan(filled.values)
     if not unknown.any():
         return np.zeros_like(pixels.values)
-    rows, columns = np.indices(pixels.values.shape, sparse=True)
+    rows, columns = np.ogrid[: pixels.values.shape[0], : pixels.values.shape[1]]
     beside = filled.like(spread(np.pad(unknown, 1), 2))
     return beside.at(pixels.column + columns, pixels.row + rows)
 

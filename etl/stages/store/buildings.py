@@ -55,6 +55,7 @@ class Building:
     footprint: shapely.Polygon | None = None
     levels: list[Level] = field(default_factory=list)  # from the simplest
     facts: dict[str, Any] = field(default_factory=dict)  # by column; those named *_z in metres
+    extracted: np.ndarray | None = None  # (n, 3); its own points, from a detector that gives them
 
 
 class Footprint(NamedTuple):
@@ -99,6 +100,17 @@ class Buildings(Shelf):
                 surfaces += ((*owner, *face) for face in _measured(level.solid, faces))
         session.copy("solids", SOLID_COLUMNS, solids)
         session.copy("surfaces", SURFACE_COLUMNS, surfaces)
+        self._save_extracted({ids[building.key]: building.extracted for building in buildings})
+
+    def _save_extracted(self, points: dict[int, np.ndarray | None]) -> None:
+        self.session.run("delete_extracted_points", buildings=list(points))
+        units, srid = self.dataset.units_m, self.dataset.srid
+        if rows := [
+            (building_id, ewkb.multipoint((xyz / units).round(DECIMALS), srid))
+            for building_id, xyz in points.items()
+            if xyz is not None
+        ]:
+            self.session.copy("extracted_points", {"building_id": "int8", "geom": "bytea"}, rows)
 
     def best_solids(self, building_ids: Sequence[int]) -> dict[int, Solid]:
         """The most detailed solid of each building that has one."""

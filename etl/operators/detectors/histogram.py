@@ -1,0 +1,138 @@
+"""Jia, Sun, Zheng and Ai: a threshold from the elevation histogram, tested against Kriging.
+
+The paper has one threshold for its whole, flat town. Here each tile of a fixed grid has its own,
+from the window around it. No classes are read.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from etl.operators.bounds import Bounds
+from etl.operators.cloud import Cloud
+from etl.operators.detectors import lows
+from etl.operators.detectors.base import ENVELOPE, Detector, Rasters, whole_outline
+from etl.operators.detectors.kriging import Kriging
+from etl.operators.detectors.pixels import aligned, centres, gaps_filled, resampled, squares
+from etl.operators.raster import Raster
+
+TILE = 32.0  # metres
+SURROUNDINGS = 48.0  # metres round a tile
+SQUARE = 8.0  # metres; each gives Kriging one control point
+CONTROL_RANK = 0.05  # of its square's heights; not the lowest, which may be a stray
+TERRAIN_PIXEL = 2.0  # metres
+INTERVAL = 0.5  # metres; a bar of the histogram
+PEAK_SHARE = 0.2  # of the tallest bar; the lowest peak of this size is the ground
+TROUGH_SPAN = 3.0  # metres within which a trough is sought
+GROSS_ERROR = 1.5  # metres; a control this near the terrain is ground, and one farther is not
+GROSS_SHARE = 0.01  # of the controls; with more gross errors the threshold is chosen again
+MOST_ROUNDS = 16  # of choosing, and of removing controls
+CLEARANCE = 2.0  # metres from the terrain to the lowest roof
+GAP = 3  # pixels without a point, over which their neighbours reach
+
+_MARGIN = lows.ROOF_REACH + 2  # metres round the bounds, for the gaps too
+
+
+def reduce_by_threshold(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
+    surface = rasters["lows"].within(bounds.grown(_MARGIN))
+    floor = resampled(terrain(rasters["lows"], surface.bounds), surface)
+    heights = gaps_filled(surface.values, GAP)
+    raised = surface.like(np.isfinite(heights) & (heights > floor + CLEARANCE))
+    top = lows.roof_top(surface.values)
+    found = {
+        "mask": lows.roofs_among(raised, heights, resampled(rasters["planarity"], surface)),
+        "floor": surface.like(floor),
+        "top": surface.like(np.where(top > floor + CLEARANCE + lows.HEADROOM, top, np.nan)),
+    }
+    return {name: raster.within(bounds) for name, raster in found.items()}
+
+
+def terrain(surface: Raster, bounds: Bounds) -> Raster:
+    """The Kriging terrain of each tile in the bounds; NaN where no point is near."""
+    west, south, east, north = aligned(bounds, TILE)
+    heights = Raster.covering(Bounds(west, south, east, north), TERRAIN_PIXEL, np.nan, np.float32)
+    for x, y in itertools.product(np.arange(west, east, TILE), np.arange(south, north, TILE)):
+        tile = Bounds(x, y, x + TILE, y + TILE)
+        if np.isfinite(surface.within(tile).values).any():
+            model = _tested_terrain(surface.within(tile.grown(SURROUNDINGS)))
+            part = heights.within(tile)
+            across, up = centres(part)
+            places = across - x - TILE / 2 + 1j * (up - y - TILE / 2)
+            # Rounding hides the last bits, which differ between builds of LAPACK.
+            part.values[...] = model.at(places.ravel()).reshape(places.shape).round(2)
+    return heights
+
+
+def _tested_terrain(window: Raster) -> Kriging:
+    """Raise the threshold until hardly any control above it lies on the terrain of those below."""
+    places, heights = _controls(window)
+    histogram = Histogram(window.values, heights.min(), heights.max())
+    threshold = histogram.trough_after(histogram.ground_peak())
+    rejected = np.zeros(len(heights), bool)
+    for _ in range(MOST_ROUNDS):
+        model = _without_outliers(places, heights, heights <= threshold, rejected)
+        above = heights > threshold
+        gross = heights[above][heights[above] < model.at(places[above]) + GROSS_ERROR]
+        if len(gross) <= GROSS_SHARE * len(heights):
+            break
+        threshold = histogram.trough_after(gross.max())
+    return model
+
+
+def _without_outliers(
+    places: np.ndarray, heights: np.ndarray, ground: np.ndarray, rejected: np.ndarray
+) -> Kriging:
+    """Marks as `rejected` the controls that leave the trend, as a roof downhill does."""
+    for _ in range(MOST_ROUNDS):
+        used = np.flatnonzero(ground & ~rejected)
+        model = Kriging(places[used], heights[used])
+        residuals = model.residuals()
+        # A pit makes its neighbours look high, so it goes first.
+        pits = residuals < min(-2 * GROSS_ERROR, -2 * residuals.max())
+        outliers = pits if pits.any() else residuals > GROSS_ERROR
+        if outliers.all() or not outliers.any():
+            break
+        rejected[used[outliers]] = True
+    return model
+
+
+def _controls(window: Raster) -> tuple[np.ndarray, np.ndarray]:
+    """A low pixel of each square that has points: its place from the middle, and its height."""
+    side = round(SQUARE / window.pixel)
+    heights = squares(window, side)
+    counts = np.isfinite(heights).sum(axis=2)
+    rows, columns = np.nonzero(counts)
+    heights, ranks = heights[rows, columns], (CONTROL_RANK * counts[rows, columns]).astype(int)
+    chosen = np.sort(heights)[np.arange(len(rows)), ranks]
+    up, across = np.divmod((heights == chosen[:, None]).argmax(axis=1), side)
+    places = columns * side + across + 1j * (rows * side + up)
+    return (places - (len(window.values) - 1) * (0.5 + 0.5j)) * window.pixel, chosen.astype(float)
+
+
+class Histogram:
+    """Of the heights from `low` to a little over `high`."""
+
+    def __init__(self, heights: np.ndarray, low: float, high: float) -> None:
+        self.low, self.span = low, round(TROUGH_SPAN / INTERVAL)
+        bars = (heights[(heights >= low) & (heights <= high + TROUGH_SPAN)] - low) / INTERVAL
+        self.counts = np.pad(np.bincount(bars.astype(int)), (0, self.span + 1))
+
+    def ground_peak(self) -> float:
+        """In a dense town or on a large roof, the tallest bar need not be the ground."""
+        tall = self.counts[:-1] >= PEAK_SHARE * self.counts.max()
+        return self.low + INTERVAL * int(np.argmax(tall & (self.counts[:-1] > self.counts[1:])))
+
+    def trough_after(self, height: float) -> float:
+        first = int((height - self.low) / INTERVAL) + 1
+        return self.low + INTERVAL * (first + int(self.counts[first : first + self.span].argmin()))
+
+
+DETECTOR = Detector(
+    reduce_by_threshold,
+    whole_outline,
+    lows.map_lows,
+    mapped=lows.layers(reach=_MARGIN + TILE + SURROUNDINGS),
+    kept=ENVELOPE,
+)

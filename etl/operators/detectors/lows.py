@@ -1,0 +1,56 @@
+"""The lowest surface that a scan sees, and which of its raised parts are roofs.
+
+The papers behind the Voronoi and the histogram detector leave trees aside. Both take them out here.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from etl.operators.bounds import Bounds
+from etl.operators.cloud import Cloud
+from etl.operators.detectors.base import Layer, Rasters
+from etl.operators.detectors.pixels import grown, lowest, shrunk, summed
+from etl.operators.mask import MASK_PIXEL
+from etl.operators.planarity import PLANAR, UNKNOWN, planarity
+from etl.operators.raster import Raster
+
+CLUTTER = 16  # pixels from a plane, over which dormers, chimneys and small facets are still roof
+SPARSE = 4  # pixels; with no verdict this near, the scan is too sparse to give one
+JAGGED = 1.0  # metres off the median of the pixels around
+JAGGED_SHARE = 0.2  # of the pixels within 1 m; a surface with more is foliage
+ROOF_REACH = (CLUTTER + SPARSE + 4) * MASK_PIXEL  # metres
+HEADROOM = 1.0  # metres over the lowest surface around, up to which a point is on the roof
+
+
+def layers(reach: float) -> dict[str, Layer]:
+    """Those that `map_lows` gives."""
+    return {
+        "lows": Layer(MASK_PIXEL, np.inf, np.float32, reach),
+        "planarity": Layer(1, UNKNOWN, np.uint8, reach),
+    }
+
+
+def map_lows(cloud: Cloud, own: Bounds) -> Rasters:
+    return {
+        "lows": lowest(cloud, own, MASK_PIXEL),
+        "planarity": planarity(cloud, own, from_above=False),
+    }
+
+
+def roofs_among(raised: Raster, heights: np.ndarray, verdict: np.ndarray) -> Raster:
+    """The raised planes, and what continues them; all that is raised where the scan is sparse."""
+    unjudged = ~grown(verdict != UNKNOWN, SPARSE)
+    planes = grown(shrunk(raised.values & ((verdict == PLANAR) | unjudged), 1), 1)
+    median = ndimage.median_filter(heights, 3)
+    jagged = raised.values & ((heights > median + JAGGED) | (heights < median - JAGGED))
+    even = summed(jagged.astype(int), 2) <= JAGGED_SHARE * 5**2
+    passable = grown(shrunk(raised.values & even, 2), 2)
+    roofs = ndimage.binary_dilation(planes, iterations=CLUTTER, mask=passable)
+    return raised.like(grown(shrunk(raised.values & grown(roofs, 1), 1), 1))
+
+
+def roof_top(lows: np.ndarray) -> np.ndarray:
+    """The height above which a point is in a tree over the roof."""
+    return grown(np.where(np.isfinite(lows), lows, -np.inf), 1) + np.float32(HEADROOM)

@@ -1,0 +1,71 @@
+"""Raster operations that the detectors share. Each has a finite reach, so none leaves a seam."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from etl.operators.bounds import Bounds
+from etl.operators.cloud import Cloud
+from etl.operators.raster import Raster
+
+
+def lowest(cloud: Cloud, bounds: Bounds, pixel: float) -> Raster:
+    """The height of each pixel's lowest point; infinite where it has none."""
+    heights, cloud = Raster.covering(bounds, pixel, np.inf, np.float32), cloud.within(bounds)
+    np.minimum.at(heights.values, heights.index(cloud.x, cloud.y), cloud.z.astype(np.float32))
+    return heights
+
+
+def centres(raster: Raster) -> tuple[np.ndarray, np.ndarray]:
+    """The x of its columns and the y of its rows, shaped to broadcast."""
+    rows, columns = np.ogrid[: raster.values.shape[0], : raster.values.shape[1]]
+    return (raster.column + columns + 0.5) * raster.pixel, (raster.row + rows + 0.5) * raster.pixel
+
+
+def resampled(source: Raster, like: Raster) -> np.ndarray:
+    """The values of a coarser raster under the pixels of another, which it covers."""
+    return source.at(*centres(like))
+
+
+def cropped(mask: Raster) -> Raster:
+    """The smallest part of a mask that holds all its pixels, of which there is one or more."""
+    ((rows, columns),) = ndimage.find_objects(mask.values.astype(np.int8))
+    column, row = mask.column + columns.start, mask.row + rows.start
+    return Raster(mask.values[rows, columns], column, row, mask.pixel)
+
+
+def grown(values: np.ndarray, pixels: int) -> np.ndarray:
+    """The greatest value within so many pixels, on both axes."""
+    return ndimage.maximum_filter(values, 2 * pixels + 1, mode="nearest")
+
+
+def shrunk(values: np.ndarray, pixels: int) -> np.ndarray:
+    """The least."""
+    return ndimage.minimum_filter(values, 2 * pixels + 1, mode="nearest")
+
+
+def summed(values: np.ndarray, pixels: int) -> np.ndarray:
+    """The sum."""
+    for axis in (0, 1):
+        values = ndimage.correlate1d(values, np.ones(2 * pixels + 1), axis, mode="constant")
+    return values
+
+
+def gaps_filled(heights: np.ndarray, pixels: int) -> np.ndarray:
+    """Each infinite pixel takes the least height among the nearest that have one."""
+    for _ in range(pixels):
+        heights = np.where(np.isfinite(heights), heights, shrunk(heights, 1))
+    return heights
+
+
+def squares(raster: Raster, side: int) -> np.ndarray:
+    """A raster of whole squares of `side` pixels, as (row, column, pixel in the square)."""
+    rows, columns = (length // side for length in raster.values.shape)
+    tiles = raster.values.reshape(rows, side, columns, side)
+    return tiles.swapaxes(1, 2).reshape(rows, columns, side * side)
+
+
+def aligned(bounds: Bounds, side: float) -> Bounds:
+    """Grown to the nearest multiples of a side."""
+    return Raster.covering(bounds, side, False, bool).bounds

@@ -1,0 +1,184 @@
+"""Aljumaily, Laefer and Cuadra (2016): buildings as the holes in a city seen from below.
+
+A laser reaches the ground under a tree or a crane, but not under a roof. So the space under the
+lowest cube of each column, the prismatic surface model, holds the buildings and little else.
+Heights are counted in cubes. Only X, Y and Z are read.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from etl.operators.bounds import Bounds
+from etl.operators.cloud import Class, Cloud, canonical
+from etl.operators.components import find_components
+from etl.operators.detectors.base import ENVELOPE, MAP_REACH, Detector, Found, Layer, Rasters
+from etl.operators.detectors.pixels import (
+    aligned,
+    cropped,
+    gaps_filled,
+    grown,
+    lowest,
+    resampled,
+    shrunk,
+    squares,
+)
+from etl.operators.drafts import is_scrap, tidied
+from etl.operators.mask import MASK_PIXEL
+from etl.operators.outline import outline
+from etl.operators.planarity import CONTROL
+from etl.operators.raster import Raster
+
+CUBE = MASK_PIXEL  # metres; the paper's D
+PLOT = 4.0  # metres; the side of the paper's small models, each of which has a ground level
+WIDEST = 24  # plots from the middle of a building to its nearest wall
+STOREY = 4  # cubes; anything lower is no building
+GAP = 2  # columns without a cube, over which their neighbours reach
+ADJACENT = 2  # columns from a prism to the cubes of its facade; the first is shared with the ground
+EAVE = 2.0  # metres under the top of the adjacent cubes, within which a point is on the roof
+OUTLINE_LEVEL = 0.5  # of an object's height; the paper's s
+SMALLEST_BUILDING = 48  # columns
+SMALLEST_OBJECT = 100  # columns; a smaller one is a part of its neighbour
+EVEN = 2  # cubes between the highest and lowest of nine columns whose tops are neighbours
+EVEN_SHARE = 0.15  # of an object's columns; one with fewer is a dense crown
+MOST_OBJECTS = 100  # tried in one block
+
+LAYERS = {
+    "cubes": Layer(CUBE, np.inf, np.float32, reach=(2 * GAP + 2 + ADJACENT) * CUBE),
+    "plots": Layer(PLOT, np.inf, np.float32, (2 * WIDEST + 3) * PLOT, np.minimum),
+}
+
+
+def map_to_cubes(cloud: Cloud, own: Bounds) -> Rasters:
+    """The lowest cube of each column, and of each plot. Higher cubes never enter the model."""
+    cubes = lowest(cloud, own.grown(MAP_REACH), CUBE)
+    cubes.values[...] = np.floor(cubes.values / CUBE)
+    # A cube that touches no other is a stray echo, and would put the ground far too low.
+    level, touching = cubes.values, np.zeros(cubes.values.shape, int)
+    for shift in itertools.product((-1, 0, 1), repeat=2):
+        beside = np.roll(level, shift, (0, 1))
+        touching += (beside >= level - 1) & (beside <= level + 1)
+    trusted = Raster.covering(aligned(own, PLOT), CUBE, np.inf, np.float32)
+    trusted.paste(cubes.like(np.where(touching > 1, level, np.inf)).within(own))
+    plots = Raster.covering(own, PLOT, np.inf, np.float32)
+    plots.values[...] = squares(trusted, round(PLOT / CUBE)).min(axis=2)
+    return {"cubes": cubes.within(own), "plots": plots}
+
+
+def reduce_to_prisms(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
+    """The prisms that stand a storey over the ground, and the cubes adjacent to them."""
+    cubes = rasters["cubes"]
+    prisms = gaps_filled(cubes.values, GAP)
+    ground = resampled(ground_level(rasters["plots"]), cubes)
+    raised = shrunk(grown(np.isfinite(cubes.values), GAP), GAP) & (prisms >= ground + STOREY)
+    # What is left of a tree is a thicket of single columns.
+    mask = grown(shrunk(raised, 1), 1)
+    # A facade's columns are filled only to its foot, but its cubes touch the prisms behind it.
+    adjacent = grown(np.where(mask, prisms, -np.inf), ADJACENT) + 1
+    found = {"mask": mask, "floor": (ground + 0.5) * CUBE, "top": (adjacent + 1) * CUBE}
+    found["prisms"] = prisms
+    return {name: cubes.like(values).within(bounds) for name, values in found.items()}
+
+
+def ground_level(plots: Raster) -> Raster:
+    """The paper's ground thickness T, for each plot.
+
+    Ever wider squares are pushed up under the model. A hill lets them sink little by little, but
+    a building drops them by a storey or more as soon as they no longer fit inside it.
+    """
+    surveyed = np.isfinite(plots.values)
+    second_lowest = ndimage.rank_filter(plots.values, 1, size=3, mode="constant", cval=np.inf)
+    level = np.where(surveyed, np.maximum(plots.values, second_lowest), np.inf)
+    surveyed = np.isfinite(level)
+    ground = before = level
+    for radius in range(1, WIDEST + 1):
+        pushed = grown(np.where(surveyed, shrunk(level, radius), -np.inf), radius)
+        ground = np.where(surveyed & (pushed <= before - STOREY), pushed, ground)
+        before = pushed
+    return plots.like(np.where(surveyed, ground, shrunk(ground, 1)))
+
+
+def extract_objects(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]:
+    """A block's objects, highest first, each with the points in and next to its prisms."""
+    block = Raster.covering(mask.bounds.grown(ADJACENT * CUBE), CUBE, False, bool)
+    block.paste(mask)
+    prisms = np.where(block.values, resampled(rasters["prisms"], block), 0)
+    objects = segment(block, prisms, prisms - resampled(rasters["floor"], block) / CUBE)
+    owners = block.like(np.where(objects, objects, grown(objects, ADJACENT)))
+    points = cloud.within(block.bounds).of_class(Class.BUILDING)
+    owner = owners.at(points.x, points.y)
+    is_even = grown(prisms, 1) - shrunk(prisms, 1) <= EVEN
+    found: list[Found] = []
+    for label in range(1, objects.max() + 1):
+        columns = objects == label
+        if columns.sum() < SMALLEST_BUILDING or is_even[columns].mean() < EVEN_SHARE:
+            continue
+        members = points[owner == label]
+        polygon = _drawn(block.like(columns), members, cloud, rasters)
+        if polygon and (taken := [f.footprint for f in found if f.footprint.intersects(polygon)]):
+            polygon = next(tidied(polygon - shapely.union_all(taken)), None)
+        if polygon and not is_scrap(polygon):
+            found.append(Found(polygon, members))
+    return found
+
+
+def _drawn(
+    columns: Raster, members: Cloud, cloud: Cloud, rasters: Rasters
+) -> shapely.Polygon | None:
+    """An eave shares its column with the ground, so the roof reaches beyond the prisms."""
+    below_top = rasters["top"].at(members.x, members.y) - members.z
+    roof = members[columns.at(members.x, members.y) | (below_top < EAVE)]
+    occupied = np.isfinite(lowest(roof, columns.bounds, CUBE).values)
+    mask = cropped(columns.like(columns.values | grown(columns.values, 1) & occupied))
+    ground = cloud.within(mask.bounds.grown(CONTROL)).of_class(Class.GROUND)
+    both = map(np.concatenate, zip(vars(roof).values(), vars(ground).values(), strict=True))
+    return outline(mask, canonical(*both)[0], rasters["directions"])
+
+
+def segment(mask: Raster, prisms: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Number a block's columns by object, from the top down.
+
+    Prisms are filled, so those reached through 26 neighbours without going below some level are
+    the 8-connected columns that rise to it. A roof that slopes on below that level stays whole.
+    """
+    roofs = _roofs(mask, prisms)
+    left, objects, count = mask.values.copy(), np.zeros(mask.values.shape, np.int32), 0
+    for _ in range(MOST_OBJECTS):
+        # A chimney or a mast does not set an object's height.
+        remaining = np.where(left, heights, 0)
+        broad = shrunk(remaining, 2)
+        if broad.max() <= 0:
+            break
+        above, _ = ndimage.label(remaining >= OUTLINE_LEVEL * broad.max(), np.ones((3, 3)))
+        columns = left & np.isin(roofs, roofs[above == above.flat[broad.argmax()]])
+        left &= ~columns
+        if columns.sum() >= SMALLEST_OBJECT:
+            count += 1
+            objects[columns] = count
+    if not count:
+        return mask.values.astype(np.int32)
+    nearest = ndimage.distance_transform_edt(
+        objects == 0, return_distances=False, return_indices=True
+    )
+    return objects[tuple(nearest)] * mask.values
+
+
+def _roofs(mask: Raster, prisms: np.ndarray) -> np.ndarray:
+    """Labels of the columns whose top cubes are joined by neighbours."""
+    rimmed = Raster(np.pad(mask.values, 1), mask.column - 1, mask.row - 1, CUBE)
+    tops = np.pad(prisms, 1)
+    east, north = (np.abs(np.roll(tops, -1, axis) - tops) <= 1 for axis in (1, 0))
+    return find_components(rimmed, mask.bounds, east, north).labels.values
+
+
+DETECTOR = Detector(
+    reduce_to_prisms,
+    extract_objects,
+    map_to_cubes,
+    mapped=LAYERS,
+    kept={**ENVELOPE, "prisms": Layer(CUBE, np.inf, np.float32)},
+)
