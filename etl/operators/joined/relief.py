@@ -105,8 +105,8 @@ def enclosed(xy: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     mesh = pythoncdt.Triangulation(
         pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.TRY_RESOLVE, 0.0
     )
-    mesh.insert_vertices(np.ascontiguousarray(xy, np.float64).data)
-    mesh.insert_edges(np.ascontiguousarray(edges, np.uintc).data)
+    mesh.insert_vertices(np.ascontiguousarray(xy, np.float64))  # type: ignore[call-overload]
+    mesh.insert_edges(np.ascontiguousarray(edges, np.uintc))  # type: ignore[call-overload]
     mesh.erase_outer_triangles()
     points = mesh.vertices_array().view(np.float64).reshape(-1, 2)
     return points, mesh.triangles_array()["vertices"].astype(np.int64).reshape(-1, 3)
