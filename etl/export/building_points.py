@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from etl.db.coordinates import AXES
+from etl.db.dataset import Dataset
 from etl.export import wording
 from etl.export.points import CLASS, is_sound, write_points
 from etl.export.selection import Building, Points, Selection, taken
@@ -30,7 +31,7 @@ def write(selection: Selection, folder: Path) -> str:
     for cell in selection.cells():  # so that the patches of neighbours are still in cache
         for building in selection.in_cell(cell).buildings(best=True):
             if building.footprint and (own := list(_points_of(building, selection))):
-                name = _file_name(building.key, names)
+                name = file_name(building.key, names)
                 names.add(name.lower())
                 points += write_points(selection, own, folder / name)
                 files += 1
@@ -38,43 +39,45 @@ def write(selection: Selection, folder: Path) -> str:
 
 
 def _points_of(building: Building, selection: Selection) -> Iterator[Points]:
-    footprint, dataset = building.footprint, selection.dataset
-    assert footprint is not None
-    reach = EAVES / dataset.unit_m
-    surroundings = selection.narrowed(bbox=Bounds(*footprint.bounds).grown(reach))
-    others = surroundings.narrowed(bbox=Bounds(*footprint.bounds).grown(2 * reach))
-    neighbours = [b.footprint for b in others.buildings(solids=False) if b.key != building.key]
-    solids = [shell.solid(dataset) for shell in building.shells]
-    shapely.prepare(footprint)
-    for points in surroundings.points():
+    dataset = selection.dataset
+    box, reach = Bounds(*shapely.bounds(building.footprint)), EAVES / dataset.unit_m
+    around = selection.narrowed(bbox=box.grown(2 * reach)).buildings(best=True)
+    rivals = [other for other in around if other.key != building.key]
+    for points in selection.narrowed(bbox=box.grown(reach)).points():
         points = taken(points, is_sound(points) & (points[CLASS] != Class.GROUND))
-        is_own = points[CLASS] == Class.BUILDING
-        for solid in solids:
-            xyz = np.column_stack([points[axis] for axis in AXES]) * dataset.units_m
-            doubtful = ~is_own & (xyz[:, 2] > solid.vertices[:, 2].min() + FOOT)
-            is_own[doubtful] = distances(solid, xyz[doubtful]) <= FACADE
-        x, y = points["X"][is_own], points["Y"][is_own]
-        is_own[is_own] = _are_nearest(footprint, neighbours, reach, x, y)
+        claim = _remoteness(building, points, dataset)
+        points, claim = taken(points, claim < np.inf), claim[claim < np.inf]
+        is_own = np.ones(len(claim), bool)
+        for rival in rivals:
+            other = _remoteness(rival, points, dataset)
+            is_own &= claim <= other if building.key < rival.key else claim < other
         if is_own.any():
             yield taken(points, is_own)
 
 
-def _are_nearest(
-    footprint: shapely.Polygon,
-    neighbours: list[shapely.Polygon],
-    reach: float,
-    x: np.ndarray,
-    y: np.ndarray,
-) -> np.ndarray:
-    """Which places are in the footprint, or in reach of it and no nearer to a neighbour."""
-    is_near = shapely.intersects_xy(footprint, x, y)
-    outside = shapely.points(x[~is_near], y[~is_near])
-    rival = shapely.distance(shapely.multipolygons(neighbours), outside) if neighbours else reach
-    is_near[~is_near] = shapely.distance(footprint, outside) <= np.minimum(rival, reach)
-    return is_near
+def _remoteness(building: Building, points: Points, dataset: Dataset) -> np.ndarray:
+    """A point goes to the building for which this is least, and to none where it is infinite.
+
+    Solids come before footprints, as a wall that rises over a lower house is in both footprints.
+    """
+    footprint, x, y = building.footprint, points["X"], points["Y"]
+    in_box = Bounds(*shapely.bounds(footprint)).grown(EAVES / dataset.unit_m).holds(x, y)
+    outside = np.flatnonzero(in_box & ~shapely.intersects_xy(footprint, x, y))
+    gap = np.where(in_box, 0.0, np.inf)  # metres from the footprint
+    gap[outside] = shapely.distance(footprint, shapely.points(x[outside], y[outside]))
+    gap *= dataset.unit_m
+    is_building = points[CLASS] == Class.BUILDING
+    remoteness = np.where(is_building & (gap <= EAVES), FACADE + gap, np.inf)
+    for shell in building.shells:
+        solid = shell.solid(dataset)
+        is_high = points["Z"] * dataset.z_unit_m > solid.vertices[:, 2].min() + FOOT
+        near = np.flatnonzero((gap <= FACADE) & (is_building | is_high))
+        away = distances(solid, np.column_stack([points[a][near] for a in AXES]) * dataset.units_m)
+        remoteness[near[away <= FACADE]] = away[away <= FACADE]
+    return remoteness
 
 
-def _file_name(key: str, taken_names: set[str]) -> str:
+def file_name(key: str, taken_names: set[str]) -> str:
     """The key, percent-encoded, and with a hash where some file system could not tell it apart."""
     stem = re.sub(r"^[.-]", lambda first: f"%{ord(first[0]):02X}", quote(key, safe=""))
     is_awkward = not 0 < len(stem) <= LONGEST_NAME or DEVICES.match(stem)

@@ -3,7 +3,9 @@
 Solids and TINs go out as MultiPolygonZ, which every GIS can draw, identify and select.
 """
 
+import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +88,19 @@ class _Package:
             raise OSError(str(error)) from error
         if stopped_by:
             raise stopped_by
+        self._check_whole(layer, count)
         return count
+
+    def _check_whole(self, layer: str, count: int) -> None:
+        """GDAL commits a layer and its index on closing, and there a full disk raises nothing."""
+        question = f"""
+            SELECT count(*), count(geom) = (SELECT count(*) FROM rtree_{layer}_geom)
+                AND EXISTS (SELECT 1 FROM sqlite_master WHERE name = 'rtree_{layer}_geom_delete')
+            FROM {layer}"""
+        with suppress(sqlite3.Error), closing(sqlite3.connect(self._path)) as database:
+            if database.execute(question).fetchone() == (count, True):
+                return
+        raise OSError(f"its layer {layer} does not read back, so the disk may be full")
 
 
 def _footprints(selection: Selection) -> Iterator[Row]:
