@@ -1,7 +1,6 @@
-"""Reproduce the model that ships with pgcity: `python -m etl.training DATA_DIR`."""
+"""Reproduce the models that ship with pgcity: `python -m etl.training DATA_DIR`."""
 
 import argparse
-import logging
 import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -10,26 +9,28 @@ import numpy as np
 
 from etl.errors import UserError
 from etl.load.readers import open_source
-from etl.operators.classify.model import SHIPPED
+from etl.operators.classify.model import METHODS, SVM, TREES
 from etl.operators.cloud import Cloud, canonical
-from etl.training import Scene, scenes_of, simulated_scenes, train
+from etl.training.fit import Scene, train
+from etl.training.fit_svm import train_svm
+from etl.training.scenes import scenes_of, simulated_scenes
 
 # The open sites, all in metres: the number of altered copies of each, and the original's weight.
 SITES = {
-    "delft": (16, 20),
+    "delft": (20, 12),
     "amsterdam-ahn3": (2, 1),
     "amsterdam-ahn4": (3, 2),
-    "sparse-rural": (12, 4),
-    "montpellier": (16, 8),
-    "overhang": (5, 2),
-    "sparse-town": (16, 12),
+    "sparse-rural": (12, 3),
+    "montpellier": (28, 6),
+    "overhang": (10, 2),
+    "sparse-town": (16, 9),
 }
 SIMULATED_TOWNS = 16
 _COLUMNS = "X", "Y", "Z", "ReturnNumber", "NumberOfReturns", "Classification"
 
 
-def read_site(folder: Path) -> Cloud:
-    tiles = sorted(folder.glob("*.la[sz]"))
+def read_site(folder: Path, pattern: str = "*.la[sz]") -> Cloud:
+    tiles = sorted(folder.glob(pattern))
     if not tiles:
         raise UserError(f"{folder} holds no LAS or LAZ file. Name the folder that holds sites/.")
     chunks = [chunk for tile in tiles for chunk in open_source(tile).chunks()]
@@ -43,17 +44,28 @@ def shipped_scenes(data: Path, without: Collection[str] = ()) -> Iterator[Scene]
     yield from simulated_scenes(SIMULATED_TOWNS)
 
 
+def svm_scenes(data: Path, without: Collection[str] = ()) -> Iterator[Scene]:
+    """The sites as they were flown: the paper alters nothing."""
+    for site, (_, weight) in SITES.items():
+        if site not in without:
+            yield Scene(read_site(data / "sites" / site), weight / 2)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m etl.training", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds sites/")
-    parser.add_argument("--out", type=Path, default=SHIPPED, help="default: the shipped model")
+    parser.add_argument("--method", choices=METHODS, default=TREES.name)
+    parser.add_argument("--output", type=Path, help="default: the shipped model")
     parser.add_argument(
         "--without", nargs="+", default=(), choices=SITES, metavar="SITE", help="sites to leave out"
     )
     options = parser.parse_args()
-    logging.basicConfig(level=logging.INFO, format="%(message)s")
     try:
-        options.out.write_text(train(shipped_scenes(options.data, options.without)), "utf-8")
+        if options.method == SVM.name:
+            text = train_svm(svm_scenes(options.data, options.without))
+        else:
+            text = train(shipped_scenes(options.data, options.without), on_step=print)
+        (options.output or METHODS[options.method].shipped).write_text(text, "utf-8")
     except (UserError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(UserError.exit_status)

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from etl.errors import UserError
-from etl.operators.classify.model import STEPS, model_text
+from etl.operators.classify.inquiry import Question
+from etl.operators.classify.model import TREES
 from etl.operators.classify.passes import inquire_whole
-from etl.operators.classify.trees import Question, Trees
+from etl.operators.classify.trees import Trees
 from etl.operators.cloud import Class, Cloud
-
-log = logging.getLogger(__name__)
 
 PLANTS = Class.LOW_VEGETATION, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION
 WATER, BRIDGES = 9, (17, 26)  # 26 is the Dutch surveys' code
@@ -36,15 +33,17 @@ class Lesson(NamedTuple):
     ignored: tuple[int, ...]
     trees: int
     leaves: int
+    lean: float = 1  # how many wrong yeses are as bad as a wrong no
 
 
 # Producers disagree on whether grass is ground, and on whether a bridge is a building.
 _GROUND = (Class.GROUND,), (*UNKNOWN, Class.LOW_VEGETATION)
 _BUILDING = (Class.BUILDING,), (*UNKNOWN, *BRIDGES)
 LESSONS = {
-    "floor": Lesson(*_GROUND, trees=60, leaves=40),
-    "floor_again": Lesson(*_GROUND, trees=80, leaves=48),
-    "ground": Lesson(*_GROUND, trees=40, leaves=24),
+    "floor": Lesson(*_GROUND, trees=80, leaves=48),
+    # Most training land is tamer than the land where a filter fails, so doubt favours the ground.
+    "floor_again": Lesson(*_GROUND, trees=80, leaves=48, lean=1.6),
+    "ground": Lesson(*_GROUND, trees=40, leaves=24, lean=1.8),
     "building": Lesson(*_BUILDING, trees=80, leaves=48),
     "building_again": Lesson(*_BUILDING, trees=80, leaves=64),
     "building_last": Lesson(*_BUILDING, trees=80, leaves=64),
@@ -57,47 +56,45 @@ class Examples(NamedTuple):
     answers: np.ndarray
 
 
-def train(scenes: Iterable[Scene], samples: int = SAMPLES, threads: int = 1) -> str:
+def train(scenes: Iterable[Scene], on_step: Callable[[str], object] = str) -> str:
     """The text of a model file. The same scenes give the same text."""
     scenes = [scene for scene in scenes if len(scene.cloud)]
-    for code in (Class.GROUND, Class.BUILDING):
-        if not any((scene.cloud.classes == code).any() for scene in scenes):
-            raise UserError(
-                f"No training point has class {code.value} ({code.name.lower()}). "
-                "Give files whose ground and buildings are labelled."
-            )
     random = np.random.default_rng(0)
-    inquiries = [inquire_whole(scene.cloud) for scene in scenes]
+    inquiries = [inquire_whole(scene.cloud, TREES) for scene in scenes]
     questions = [next(inquiry) for inquiry in inquiries]
     texts = {}
-    for step in STEPS:
+    for step in TREES.steps:
+        lesson = LESSONS[step]
         examples = [
-            _examples(question, scene.cloud.classes, int(samples * scene.weight), random)
+            examples_of(question, scene, lesson.yes, lesson.ignored, random)
             for question, scene in zip(questions, scenes, strict=True)
         ]
-        log.info("%s: %d examples", step, sum(len(some.answers) for some in examples))
-        texts[step] = _fit(examples, LESSONS[step], threads)
-        if step != STEPS[-1]:
+        texts[step] = _fit(examples, lesson)
+        on_step(step)
+        if step != TREES.steps[-1]:
             trees = Trees.parse(texts[step])
-            questions = [
-                inquiry.send(trees.log_odds(question.features))
-                for inquiry, question in zip(inquiries, questions, strict=True)
-            ]
-    return model_text(texts)
+            for k, inquiry in enumerate(inquiries):
+                questions[k] = inquiry.send(trees.score(questions[k].features))
+    return TREES.text(texts)
 
 
-def _examples(
-    question: Question, classes: np.ndarray, samples: int, random: np.random.Generator
+def examples_of(
+    question: Question,
+    scene: Scene,
+    yes: tuple[int, ...],
+    ignored: tuple[int, ...],
+    random: np.random.Generator,
 ) -> Examples:
-    lesson, truth = LESSONS[question.step], classes[question.points]
-    known = (question.points >= 0) & ~np.isin(truth, lesson.ignored)
-    if lesson.yes == PLANTS:
-        known &= np.isin(classes, PLANTS).any()  # else the survey files its trees under "other"
-    chosen = np.sort(random.permutation(np.flatnonzero(known))[:samples])
-    return Examples(question.features[:, chosen].T, np.isin(truth[chosen], lesson.yes))
+    """A scene's share of the samples in a question, with their true answers."""
+    truth = scene.cloud.classes[question.points]
+    known = (question.points >= 0) & ~np.isin(truth, ignored)
+    if yes == PLANTS:
+        known &= np.isin(truth, PLANTS).any()  # else the survey files its trees under "other"
+    chosen = np.sort(random.permutation(np.flatnonzero(known))[: int(SAMPLES * scene.weight)])
+    return Examples(question.features[:, chosen].T, np.isin(truth[chosen], yes))
 
 
-def _fit(examples: Sequence[Examples], lesson: Lesson, threads: int) -> str:
+def _fit(examples: Sequence[Examples], lesson: Lesson) -> str:
     import lightgbm
 
     features, answers = map(np.concatenate, zip(*examples, strict=True))
@@ -107,13 +104,14 @@ def _fit(examples: Sequence[Examples], lesson: Lesson, threads: int) -> str:
         "objective": "binary",
         "num_leaves": lesson.leaves,
         "learning_rate": 16 / (lesson.trees + 10),
+        "scale_pos_weight": lesson.lean,
         "min_data_in_leaf": 50,
         "lambda_l2": 10,
         "feature_fraction": 0.4,
         "use_missing": False,
         "deterministic": True,
         "force_col_wise": True,
-        "num_threads": threads,
+        "num_threads": 1,
         "verbosity": -1,
     }
     data = lightgbm.Dataset(features.astype(np.float32), answers.astype(np.float32))

@@ -24,6 +24,8 @@ def on_rough_land(cloud: Cloud, random: Generator) -> Cloud:
         lift += _scarp(cloud, random)
     for _ in range(random.integers(1 + int(extent / 30))):
         lift += _ramp(cloud, random)
+    for _ in range(random.integers(6)):
+        lift += _basin(cloud, random)
     return replace(cloud, z=cloud.z + _level_under_buildings(cloud, lift))
 
 
@@ -53,12 +55,23 @@ def _scarp(cloud: Cloud, random: Generator) -> np.ndarray:
 
 def _ramp(cloud: Cloud, random: Generator) -> np.ndarray:
     """A raised or sunken yard behind retaining walls, which one end joins to the land."""
-    centre = random.integers(len(cloud))
-    along, across = _axes(cloud, (cloud.x[centre], cloud.y[centre]), random.uniform(0, 2 * np.pi))
+    along, across = _axes(cloud, _somewhere(cloud, random), random.uniform(0, 2 * np.pi))
     length, width = random.uniform(30, 120), _spread(8, 70, random)
     height = _spread(1, 7, random) * random.choice([-1, 1])
     climb = np.clip(along / min(abs(height) / random.uniform(0.05, 0.3), length), 0, 1)
     return height * climb * ((along < length) & (np.abs(across) < width / 2))
+
+
+def _basin(cloud: Cloud, random: Generator) -> np.ndarray:
+    """An empty pool, or the well of a cellar stair."""
+    along, across = _axes(cloud, _somewhere(cloud, random), random.uniform(0, np.pi))
+    length, width = random.uniform(1, 6, 2)
+    return -random.uniform(1, 5) * ((np.abs(along) < length) & (np.abs(across) < width))
+
+
+def _somewhere(cloud: Cloud, random: Generator) -> tuple[float, float]:
+    point = random.integers(len(cloud))
+    return cloud.x[point], cloud.y[point]
 
 
 def _axes(
@@ -110,7 +123,7 @@ def with_glass_roofs(cloud: Cloud, random: Generator) -> Cloud:
     floor = cloud[glass]
     nearest = KDTree(ground.xyz[:, :2]).query(floor.xyz[:, :2])[1]
     floor.z[:] = ground.z[nearest] + random.normal(0, 0.03, len(floor))
-    floor.classes[:] = Class.NEVER_CLASSIFIED  # producers disagree on a floor under a roof
+    floor.classes[:] = Class.GROUND
     floor.return_number[:] = floor.return_count[:] = 2
     both = Cloud(*map(np.append, vars(cloud).values(), vars(floor).values()))
     both.return_number[glass], both.return_count[glass] = 1, 2
@@ -121,13 +134,12 @@ def with_halls(cloud: Cloud, random: Generator) -> Cloud:
     """With a few halls up to 200 m long, some with wings, built over whatever stood there."""
     extent = min(np.ptp(cloud.x), np.ptp(cloud.y))
     for _ in range(random.integers(2, 5)):
-        centre = random.integers(len(cloud))
-        x, y, heading = cloud.x[centre], cloud.y[centre], random.uniform(0, np.pi)
+        (x, y), heading = _somewhere(cloud, random), random.uniform(0, np.pi)
         size = np.minimum(np.exp(random.uniform(np.log(25), np.log(200), 2)), extent / 2.5)
-        for _ in range(random.integers(1, 4)):
+        for _ in range(random.integers(1, 6)):
             cloud = _with_hall(cloud, (x, y), heading, size, random)
             x, y = (x, y) + size * random.uniform(-0.5, 0.5, 2)
-            size = size * random.uniform(0.4, 0.9, 2)
+            size = size * random.uniform(0.5, 1, 2)
     return cloud
 
 
@@ -148,7 +160,7 @@ def _with_hall(
         every, width, height = random.uniform((8, 1, 0.3), (25, 4, 2.5))
         roof += height * ((along % every < width) & (across % (1.3 * every) < width))
     if eave is None:
-        eave = np.median(cloud.z[covered]) + random.uniform(1, 5)
+        eave = np.median(cloud.z[covered]) + random.uniform(-1, 6)
     last = cloud.return_number == cloud.return_count
     hall = Cloud(*(column.copy() for column in vars(cloud).values()))
     hall.z[covered] = eave + roof + random.normal(0, 0.025, len(roof))

@@ -9,7 +9,7 @@ from etl.operators.cloud import Cloud, canonical
 from etl.operators.simulate import Sensor, random_town, scan
 from etl.training.fit import Scene
 from etl.training.landscapes import on_rough_land, with_glass_roofs, with_halls
-from etl.training.sensors import another_sensor, thinned, turned
+from etl.training.sensors import another_sensor, regular, thinned, turned, without_returns
 
 SPARSEST = 0.25  # points per m2 that a copy is thinned to
 COPY_POINTS = 90_000  # at most; many small copies teach more than a few large ones
@@ -18,18 +18,24 @@ HALL_SIDE = 120.0  # m; a smaller scene has no room for a hall
 
 
 def scenes_of(cloud: Cloud, copies: int, weight: float, seed: int = 0) -> Iterator[Scene]:
-    """A labelled cloud, and copies of parts of it at densities from its own down to SPARSEST."""
+    """A labelled cloud with and without its return numbers, and ever sparser parts of it."""
     if not len(cloud):
         return
     yield Scene(cloud, weight)
     random = np.random.default_rng(seed)
-    squares = np.unique(np.floor(cloud.x / 4) + 1j * np.floor(cloud.y / 4))
-    density = len(cloud) / (16 * len(squares))
+    yield Scene(
+        _in_order(without_returns(turned(_part(cloud, 2 * COPY_SIDE, random), random))), weight / 3
+    )
+    density = density_of(cloud)
     for wanted in np.geomspace(density, min(density, 2 * SPARSEST), copies):
-        side = min(np.sqrt(COPY_POINTS / wanted), COPY_SIDE)
-        part = _part(thinned(cloud, wanted / density, random), side, random)
+        part = _part(cloud, min(np.sqrt(COPY_POINTS / wanted), COPY_SIDE), random)
+        share = wanted / density
+        if len(part) and share < 0.5 and random.random() < 0.6:
+            part = regular(part, density, share, random)
+        else:
+            part = thinned(part, share, random)
         if len(part):
-            yield Scene(_altered(turned(part, random), random))
+            yield Scene(altered(turned(part, random), random))
 
 
 def simulated_scenes(count: int, seed: int = 0) -> Iterator[Scene]:
@@ -40,7 +46,13 @@ def simulated_scenes(count: int, seed: int = 0) -> Iterator[Scene]:
         sensor = Sensor(noise=random.uniform(0.01, 0.04), slant=random.uniform(5, 30))
         town = random_town(float(side), seed=int(random.integers(1000, 2**31)))
         cloud = scan(town, density, seed=number, sensor=sensor).cloud()
-        yield Scene(_altered(cloud, random))
+        yield Scene(altered(cloud, random))
+
+
+def density_of(cloud: Cloud) -> float:
+    """Points per m2 where there are any."""
+    squares = np.unique(np.floor(cloud.x / 4) + 1j * np.floor(cloud.y / 4))
+    return max(len(cloud), 1) / (16 * max(len(squares), 1))
 
 
 def _part(cloud: Cloud, side: float, random: Generator) -> Cloud:
@@ -53,11 +65,16 @@ def _part(cloud: Cloud, side: float, random: Generator) -> Cloud:
     return cloud
 
 
-def _altered(cloud: Cloud, random: Generator) -> Cloud:
-    if min(np.ptp(cloud.x), np.ptp(cloud.y)) > HALL_SIDE and random.random() < 0.35:
+def altered(cloud: Cloud, random: Generator) -> Cloud:
+    """On other land and from another sensor, each by chance."""
+    if min(np.ptp(cloud.x), np.ptp(cloud.y)) > HALL_SIDE and random.random() < 0.45:
         cloud = with_halls(cloud, random)
     if random.random() < 0.3:
         cloud = with_glass_roofs(cloud, random)
-    if random.random() < (0.8 if np.ptp(cloud.x) > 2 * HALL_SIDE else 0.4):
+    if random.random() < (0.8 if np.ptp(cloud.x) > 2 * HALL_SIDE else 0.5):
         cloud = on_rough_land(cloud, random)
-    return canonical(*vars(another_sensor(cloud, random)).values())[0]
+    return _in_order(another_sensor(cloud, random))
+
+
+def _in_order(cloud: Cloud) -> Cloud:
+    return canonical(*vars(cloud).values())[0]

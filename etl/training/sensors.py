@@ -21,6 +21,17 @@ def thinned(cloud: Cloud, share: float, random: Generator) -> Cloud:
     return cloud[random.random(len(cloud)) < share]
 
 
+def regular(cloud: Cloud, density: float, share: float, random: Generator) -> Cloud:
+    """Thinned to evenly spaced pulses in rows, as a sparser scan is and a random sample is not."""
+    first = np.flatnonzero(cloud.return_number == 1)
+    spacing, aspect = (density * share * len(first) / len(cloud)) ** -0.5, random.uniform(1, 1.6)
+    place = cloud.x[first] / (spacing * aspect) + 1j * cloud.y[first] / (spacing / aspect)
+    order = np.argsort(np.abs(place - place.round()), kind="stable")
+    kept = (cloud.return_number > 1) & (random.random(len(cloud)) < share)
+    kept[first[order[np.unique(place.round()[order], return_index=True)[1]]]] = True
+    return cloud[kept]
+
+
 def blurred(cloud: Cloud, sigma: float, random: Generator) -> Cloud:
     dx, dy, dz = random.normal(0, sigma, (3, len(cloud)))
     return replace(cloud, x=cloud.x + 2 * dx, y=cloud.y + 2 * dy, z=cloud.z + dz)
@@ -44,10 +55,15 @@ def last_returns(cloud: Cloud) -> Cloud:
 
 
 def dense_crowns(cloud: Cloud, random: Generator) -> Cloud:
-    """As from a weak laser over trees in full leaf: few pulses get past their first echo."""
-    through = random.random(len(cloud)) < random.choice([0, 0.1, 0.3])
+    """As over evergreens: few pulses get deep into a crown, or past their first echo."""
+    square = np.unique(np.floor(cloud.x) + 1j * np.floor(cloud.y), return_inverse=True)[1]
+    leaves = np.flatnonzero(np.isin(cloud.classes, (Class.OTHER, Class.HIGH_VEGETATION)))
+    canopy = np.full(square.max() + 1, -np.inf)
+    np.maximum.at(canopy, square[leaves], cloud.z[leaves])
+    lit = canopy[square] - cloud.z < random.exponential(random.uniform(0.5, 4), len(cloud))
+    through = random.random(len(cloud)) < random.uniform(0.02, 0.35)
     count = np.where(through, cloud.return_count, np.uint8(1))
-    return replace(cloud, return_count=count)[through | (cloud.return_number == 1)]
+    return replace(cloud, return_count=count)[through | (lit & (cloud.return_number == 1))]
 
 
 def slow_receiver(cloud: Cloud, random: Generator) -> Cloud:
@@ -74,11 +90,12 @@ def with_strays(cloud: Cloud, random: Generator) -> Cloud:
     """With some ground points sunk, alone and in clusters, as multipath sinks them."""
     z, classes = cloud.z.copy(), cloud.classes.copy()
     ground = np.flatnonzero(classes == Class.GROUND)
-    for centre in random.permutation(ground)[:12]:
-        spread = random.choice([0.1, 2.0, 4.0])
+    for centre in random.permutation(ground)[: random.integers(5, 30)]:
+        spread = random.choice([0.1, 0.1, 2.0, 4.0, 7.0])
         near = ground[np.hypot(*(a[ground] - a[centre] for a in (cloud.x, cloud.y))) < spread]
-        sunk = random.permutation(near)[: random.integers(1, 12)]
-        z[sunk] -= random.uniform(2.5, 25) + random.uniform(0, 1, len(sunk))
+        sunk = random.permutation(near)[: min(random.integers(1, 50), 1 + len(near) // 3)]
+        depth = 0.8 * 30 ** random.random()
+        z[sunk] -= depth * random.uniform(1, random.uniform(1, 2), len(sunk))
         classes[sunk] = Class.LOW_NOISE
     return replace(cloud, z=z, classes=classes)
 
@@ -90,9 +107,11 @@ def another_sensor(cloud: Cloud, random: Generator) -> Cloud:
         cloud = blurred(cloud, random.uniform(0.01, 0.04 + 0.04 * min(spacing, 2)), random)
     if random.random() < 0.35:
         cloud = strips_shifted(cloud, random)
-    if random.random() < 0.4:
+    if random.random() < 0.5:
         cloud = with_strays(cloud, random)
-    match random.choice(6, p=(0.3, 0.15, 0.13, 0.14, 0.06, 0.22)):
+    if random.random() < 0.4:
+        cloud = dense_crowns(cloud, random)
+    match random.choice(5, p=(0.5, 0.15, 0.12, 0.18, 0.05)):
         case 1:
             return without_returns(cloud)
         case 2:
@@ -101,6 +120,4 @@ def another_sensor(cloud: Cloud, random: Generator) -> Cloud:
             return slow_receiver(cloud, random)
         case 4:
             return first_and_last(cloud, random)
-        case 5:
-            return dense_crowns(cloud, random)
     return cloud

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from etl.operators.classify.inquiry import Inquiry, Question
 from etl.operators.classify.lowest import Surface
 from etl.operators.classify.planes import PlaneFitter
-from etl.operators.classify.trees import Inquiry, Question, encoded, probability
+from etl.operators.classify.trees import encoded, probability
 from etl.operators.classify.windows import (
     AXES,
     SQUARE,
@@ -21,6 +22,7 @@ from etl.operators.classify.windows import (
     eroded,
     share,
     summed,
+    trimmed,
 )
 
 FIRST_REACH = 32  # pixels that the first round looks at
@@ -37,7 +39,7 @@ def floor_odds(
     The result is smaller than the input by FIRST_REACH on each side, and right but for
     SECOND_REACH from its edge.
     """
-    inner = Surface(*(trimmed(band, FIRST_REACH) for band in surface))
+    inner = surface.trimmed(FIRST_REACH)
     pixels = np.flatnonzero(inner.measured)
     points = trimmed(lowest_point, FIRST_REACH).take(pixels)
     relief = encoded(
@@ -51,10 +53,6 @@ def floor_odds(
     features = np.vstack([features[:, asked], encoded(_agreement(inner, odds, pixels[asked]))])
     odds.flat[pixels[asked]] = yield Question("floor_again", features, points[asked])
     return odds
-
-
-def trimmed(values: np.ndarray, margin: int) -> np.ndarray:
-    return np.ascontiguousarray(values[margin:-margin, margin:-margin])
 
 
 def _relief(surface: Surface, raised: np.ndarray) -> Iterator[np.ndarray]:

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from etl.operators.bounds import Bounds
-from etl.operators.classify.windows import Step, ahead
+from etl.operators.classify.windows import Step, ahead, trimmed
 from etl.operators.cloud import Cloud
 from etl.operators.raster import Raster
 
@@ -37,6 +37,9 @@ class Surface(NamedTuple):
     @classmethod
     def of(cls, lowest: Raster) -> Surface:
         return cls(*np.ascontiguousarray(np.moveaxis(lowest.values, 2, 0)))
+
+    def trimmed(self, margin: int) -> Surface:
+        return Surface(*(trimmed(band, margin) for band in self))
 
     @property
     def measured(self) -> np.ndarray:

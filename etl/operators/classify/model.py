@@ -1,56 +1,109 @@
-"""A trained classifier: one set of trees for each step, in one text file."""
+"""A trained classifier: a method, and what it has learnt for each step, in one text file."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from etl.errors import UserError
-from etl.operators.classify.trees import Inquiry, Result, Trees
+from etl.operators.bounds import Bounds
+from etl.operators.classify.ground import find_ground
+from etl.operators.classify.heights import Heights, Site
+from etl.operators.classify.inquiry import Inquiry, Result
+from etl.operators.classify.objects import REFINEMENTS, classify_objects
+from etl.operators.classify.svm import Svm
+from etl.operators.classify.trees import Trees
+from etl.operators.classify.zhou_neumann import classify_by_vote, split_ground
+from etl.operators.cloud import Cloud
 
-SHIPPED = Path(__file__).with_name("model.txt")
-HEADER = "pgcity classifier 2"  # the number changes whenever a feature does
-STEPS = "floor", "floor_again", "ground", "building", "building_again", "building_last", "plant"
+VERSION = 3  # changes whenever a feature does
+SIGNATURE = "pgcity classifier"
 _SEPARATOR = "\n\nstep="
+
+
+class Method(NamedTuple):
+    name: str
+    ground: Callable[[Cloud, Site], Inquiry[Heights]]
+    objects: Callable[[Cloud, np.ndarray, Heights, Bounds, Bounds], Inquiry[np.ndarray]]
+    learner: type[Trees | Svm]
+    steps: tuple[str, ...]  # in the order that they are asked
+    shipped: Path
+
+    @property
+    def header(self) -> str:
+        return f"{SIGNATURE} {VERSION} {self.name}"
+
+    def text(self, steps: dict[str, str]) -> str:
+        """The model file for the text of each step."""
+        return self.header + "".join(f"{_SEPARATOR}{s}\n{steps[s]}" for s in self.steps) + "\n"
+
+
+TREES = Method(
+    "trees",
+    find_ground,
+    classify_objects,
+    Trees,
+    ("floor", "floor_again", "ground", "building", *REFINEMENTS, "plant"),
+    Path(__file__).with_name("model.txt"),
+)
+SVM = Method(
+    "svm", split_ground, classify_by_vote, Svm, ("vegetation",), Path(__file__).with_name("svm.txt")
+)
+METHODS = {method.name: method for method in (TREES, SVM)}
 
 
 @dataclass(frozen=True)
 class Model:
-    steps: dict[str, Trees]
+    method: Method
+    steps: dict[str, Trees | Svm]
 
     @classmethod
     def parse(cls, text: str) -> Model:
+        """Raises ValueError, TypeError or LookupError where the text is not a whole model."""
         header, *sections = text.split(_SEPARATOR)
-        if header != HEADER:
-            raise ValueError(f"its first line is not '{HEADER}'")
+        method = {method.header: method for method in METHODS.values()}[header]
         texts = dict(section.split("\n", 1) for section in sections)
-        return cls({step: Trees.parse(texts[step]) for step in STEPS})
+        return cls(method, {step: method.learner.parse(texts[step]) for step in method.steps})
 
     def answer(self, inquiry: Inquiry[Result]) -> Result:
         """Answer an inquiry's questions until it has its result."""
         try:
             question = next(inquiry)
             while True:
-                question = inquiry.send(self.steps[question.step].log_odds(question.features))
+                question = inquiry.send(self.steps[question.step].score(question.features))
         except StopIteration as end:
             return end.value
 
 
-def model_text(steps: dict[str, str]) -> str:
-    """The file for some LightGBM models, one for each of STEPS."""
-    return HEADER + "".join(f"{_SEPARATOR}{step}\n{steps[step]}" for step in STEPS) + "\n"
+def load_model(name: str = TREES.name) -> Model:
+    """A classifier that ships with pgcity, or the one in a file from `etl train`."""
+    path = METHODS[name].shipped if name in METHODS else Path(name).expanduser()
+    try:
+        return _read(path, path.stat().st_mtime_ns)
+    except OSError as error:
+        raise UserError(
+            f"The classifier {path} cannot be read: {error.strerror}."
+            f" Give {', '.join(METHODS)}, or a file made by `etl train`."
+        ) from error
+    except (ValueError, TypeError, LookupError) as error:
+        raise UserError(
+            f"{path} is not a whole classifier for this version of pgcity."
+            " Make one with `etl train`."
+        ) from error
+
+
+def is_model_file(path: Path) -> bool:
+    """Whether a file is a classifier of any version."""
+    with path.open("rb") as file:
+        return file.read(len(SIGNATURE)) == SIGNATURE.encode()
 
 
 @lru_cache(maxsize=4)
-def load_model(name: str = "trees") -> Model:
-    """A classifier that ships with pgcity, or the one in a file from `etl train`."""
-    path = SHIPPED if name == "trees" else Path(name)
-    try:
-        return Model.parse(path.read_text(encoding="utf-8"))
-    except OSError as error:
-        raise UserError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
-    except (ValueError, LookupError) as error:
-        raise UserError(
-            f"{path} is not a whole classifier for this version of pgcity. Train it again."
-        ) from error
+def _read(path: Path, modified: int) -> Model:
+    """The time is part of the key, as a cluster's worker outlives the file that it first read."""
+    return Model.parse(path.read_text(encoding="utf-8"))

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from etl.operators.bounds import Bounds
-from etl.operators.classify.ground import Ground
-from etl.operators.classify.neighbours import BALL, REACH, RING, SUPPORT, describe, poll
-from etl.operators.classify.trees import Inquiry, Question, encoded, probability
+from etl.operators.classify.heights import Heights
+from etl.operators.classify.inquiry import Inquiry, Question
+from etl.operators.classify.neighbours import REACH, RING
+from etl.operators.classify.shapes import BALL, SUPPORT, describe
+from etl.operators.classify.trees import encoded, probability
+from etl.operators.classify.votes import poll
 from etl.operators.classify.voxels import Voxels
 from etl.operators.classify.windows import dilated, eroded, share, summed
 from etl.operators.cloud import Class, Cloud
@@ -24,7 +27,7 @@ HIGH_NOISE_GAP = 12.0  # m above everything else nearby: more than a lamp post o
 
 
 def classify_objects(
-    cloud: Cloud, points: np.ndarray, ground: Ground, window: Bounds, own: Bounds
+    cloud: Cloud, points: np.ndarray, ground: Heights, window: Bounds, own: Bounds
 ) -> Inquiry[np.ndarray]:
     """The classes of the points that are not ground. Those inside `own` are right."""
     voxels = Voxels.of(cloud, points, window)
@@ -48,8 +51,14 @@ def classify_objects(
     asked = described[columns]
     plants = asked[(yield Question("plant", features[:, columns], voxels.point[asked])) > 0]
     classes[plants] = Class.HIGH_VEGETATION
-    classes[_aloft(ground, voxels, lonely)] = Class.HIGH_NOISE
+    return point_classes(classes, lonely, points, ground, voxels)
 
+
+def point_classes(
+    classes: np.ndarray, lonely: np.ndarray, points: np.ndarray, ground: Heights, voxels: Voxels
+) -> np.ndarray:
+    """The voxels' classes for their points, with strays as noise and plants graded by height."""
+    classes[_aloft(ground, voxels, lonely)] = Class.HIGH_NOISE
     classes = classes[voxels.of_point]
     plants = np.flatnonzero(classes == Class.HIGH_VEGETATION)
     classes[plants] = PLANT_CLASSES[np.digitize(ground.height[points[plants]], PLANT_HEIGHTS)]
@@ -57,7 +66,7 @@ def classify_objects(
 
 
 def _first_sight(
-    cloud: Cloud, points: np.ndarray, ground: Ground, voxels: Voxels, chosen: np.ndarray
+    cloud: Cloud, points: np.ndarray, ground: Heights, voxels: Voxels, chosen: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The features of chosen voxels; and for all voxels, their planes and which are lonely."""
     number, count = cloud.return_number[points], cloud.return_count[points]
@@ -65,7 +74,7 @@ def _first_sight(
     has_room = cloud.z[points] - eroded(ground.surface.z, 1).take(ground.pixel[points]) > 0.5
     pierced = voxels.mean((number < count) & has_room)
     # A solid surface stops every pulse, so its voxels hold their full share of the points.
-    everything = ground.count(slice(None))
+    everything = ground.everything
     density = share(everything, everything > 0, 1).take(ground.pixel[voxels.point])
     fullness = (voxels.size / density).astype(np.float32)
     small, large, support = describe(voxels, chosen, pierced, fullness)
@@ -89,7 +98,7 @@ def _first_sight(
 
 
 def _setting(
-    cloud: Cloud, ground: Ground, points: np.ndarray, z: np.ndarray
+    cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray
 ) -> Iterator[np.ndarray]:
     """How high some voxels stand, and whether the laser got through to the ground around them."""
     pixel, surface = ground.pixel[points], ground.surface
@@ -102,23 +111,18 @@ def _setting(
     yield (ground.raised.astype(np.int8) * 2 - smooth).take(pixel)
     yield clearance.take(pixel)
     yield eroded(clearance, 1).take(pixel)
-    on_ground, everything = ground.count(ground.is_ground), ground.count(slice(None))
+    on_ground, everything = ground.count(ground.is_ground), ground.everything
     for radius in (0, 1, 3):
         yield share(on_ground, everything, radius).take(pixel)
     seen, solid = np.isfinite(surface.z), clearance > 1.8
     for radius in (2, 4):
         yield share(solid, seen, radius).take(pixel)
         yield share(solid & smooth, seen, radius).take(pixel)
-    yield summed(everything > 0, 3).take(pixel) / np.maximum(
-        summed(everything > 0, 1).take(pixel), 1
-    )
-    yield summed(seen, 4).take(pixel) / 81
     # Under a roof nearly every point is as low as its pixel's lowest; in a crown few are.
     on_lowest = ground.count(cloud.z - surface.z.take(ground.pixel) < 0.8) * solid
     off_ground = everything - on_ground
     for radius in (1, 3):
         yield share(on_lowest, off_ground, radius).take(pixel)
-    yield share(ground.count(cloud.return_count > 1), everything, 4).take(pixel)
 
 
 def _in_doubt(voxels: Voxels, odds: np.ndarray) -> np.ndarray:
@@ -131,7 +135,7 @@ def _in_doubt(voxels: Voxels, odds: np.ndarray) -> np.ndarray:
     return doubt
 
 
-def _aloft(ground: Ground, voxels: Voxels, lonely: np.ndarray) -> np.ndarray:
+def _aloft(ground: Heights, voxels: Voxels, lonely: np.ndarray) -> np.ndarray:
     """Lonely voxels far above the terrain, and above all that is not lonely around them."""
     pixel, z = ground.pixel[voxels.point], voxels.place[2]
     top = ground.terrain.copy()

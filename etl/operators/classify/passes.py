@@ -1,20 +1,25 @@
 """Pass two, and both passes at once for a cloud that fits in memory."""
 
+import math
+from collections.abc import Iterator
+from itertools import pairwise, product
+
 import numpy as np
 
 from etl.operators.bounds import Bounds
-from etl.operators.classify.ground import GROUND_REACH, find_ground
+from etl.operators.classify.heights import GROUND_REACH, Site
+from etl.operators.classify.inquiry import Inquiry
 from etl.operators.classify.lowest import NO_LOWEST, PIXEL, Surface
-from etl.operators.classify.model import Model
-from etl.operators.classify.objects import OBJECT_REACH, classify_objects
+from etl.operators.classify.model import Method, Model
+from etl.operators.classify.objects import OBJECT_REACH
 from etl.operators.classify.sheets import is_raised, scan
-from etl.operators.classify.trees import Inquiry
 from etl.operators.cloud import Class, Cloud
 from etl.operators.raster import Raster
 
 # A tile may jut out of the cell by a pixel, and the ground filter counts points one further.
 POINT_REACH = OBJECT_REACH + 2 * PIXEL  # m
 RASTER_REACH = POINT_REACH + GROUND_REACH * PIXEL  # m
+LARGEST_BLOCK = 400  # m; the features of a larger cell would take hundreds of megabytes
 
 
 def classify(cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds, model: Model) -> np.ndarray:
@@ -23,40 +28,65 @@ def classify(cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds, model: M
     The cloud covers `own` grown by POINT_REACH. The scanned `lowest` surface, and the mask of
     `raised` sheets, cover it grown by RASTER_REACH.
     """
-    return model.answer(_inquire(cloud, lowest, raised, own))
+    classes = np.full(len(cloud), Class.OTHER, np.uint8)
+    for block in _blocks(own):
+        wanted = block.holds(cloud.x, cloud.y)
+        if wanted.any():
+            near = block.grown(POINT_REACH).holds(cloud.x, cloud.y)
+            part = cloud if near.all() else cloud[np.flatnonzero(near)]
+            found = model.answer(_inquire(part, lowest, raised, block, model.method))
+            classes[wanted] = found[wanted[near]]
+    return classes
 
 
 def classify_whole(cloud: Cloud, model: Model) -> np.ndarray:
     """The classes that any grid of cells would give. Memory grows with the bounding box."""
-    return model.answer(inquire_whole(cloud)) if len(cloud) else np.zeros(0, np.uint8)
+    return classify(cloud, *_scan_whole(cloud), model) if len(cloud) else np.zeros(0, np.uint8)
 
 
-def inquire_whole(cloud: Cloud) -> Inquiry[np.ndarray]:
-    """Both passes over a cloud of at least one point, taken as a single cell."""
+def inquire_whole(cloud: Cloud, method: Method) -> Inquiry[np.ndarray]:
+    """Both passes over a cloud of at least one point, taken as a single block."""
+    return _inquire(cloud, *_scan_whole(cloud), method)
+
+
+def _scan_whole(cloud: Cloud) -> tuple[Raster, Raster, Bounds]:
     west, south, east, north = np.floor(
         [cloud.x.min(), cloud.y.min(), cloud.x.max(), cloud.y.max()]
     )
-    own = Bounds(west, south, east + PIXEL, north + PIXEL).grown(POINT_REACH)
-    scanned = scan(cloud, own)
+    own = Bounds(west, south, east + PIXEL, north + PIXEL)
+    scanned = scan(cloud, own.grown(POINT_REACH))
     labels = scanned.sheets.labels
     raised = labels.like(np.append(False, is_raised(scanned.tallies))[labels.values])
-    return _inquire(cloud, scanned.lowest, raised, own.grown(-POINT_REACH))
+    return scanned.lowest, raised, own
 
 
-def _inquire(cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds) -> Inquiry[np.ndarray]:
-    window, wide = own.grown(POINT_REACH), own.grown(RASTER_REACH)
-    inside = window.holds(cloud.x, cloud.y)
-    if not inside.all():
-        cloud = cloud[inside]
-    surface = Raster.covering(wide, PIXEL, NO_LOWEST, np.float32, len(Surface._fields))
-    roofs = Raster.covering(wide, PIXEL, False, bool)
+def _blocks(own: Bounds) -> Iterator[Bounds]:
+    def spans(start: float, end: float) -> Iterator[tuple[float, float]]:
+        count = math.ceil((end - start) / LARGEST_BLOCK)
+        return pairwise(np.linspace(start, end, count + 1).round().tolist())
+
+    for (south, north), (west, east) in product(
+        spans(own.south, own.north), spans(own.west, own.east)
+    ):
+        yield Bounds(west, south, east, north)
+
+
+def _inquire(
+    cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds, method: Method
+) -> Inquiry[np.ndarray]:
+    """The classes of a cloud that lies within POINT_REACH of `own`."""
+    site = _site(cloud, lowest, raised, own.grown(RASTER_REACH))
+    ground = yield from method.ground(cloud, site)
+    standing = np.flatnonzero(~ground.is_ground & ~ground.sunken(site.z))
+    classes = np.where(ground.is_ground, np.uint8(Class.GROUND), np.uint8(Class.LOW_NOISE))
+    window = own.grown(POINT_REACH)
+    classes[standing] = yield from method.objects(cloud, standing, ground, window, own)
+    return classes
+
+
+def _site(cloud: Cloud, lowest: Raster, raised: Raster, bounds: Bounds) -> Site:
+    surface = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(Surface._fields))
+    roofs = Raster.covering(bounds, PIXEL, False, bool)
     surface.paste(lowest)
     roofs.paste(raised)
-
-    ground = yield from find_ground(cloud, surface, roofs)
-    found = np.where(ground.is_ground, np.uint8(Class.GROUND), np.uint8(Class.LOW_NOISE))
-    standing = np.flatnonzero(~ground.is_ground & ~ground.is_low_noise)
-    found[standing] = yield from classify_objects(cloud, standing, ground, window, own)
-    classes = np.full(len(inside), Class.OTHER, np.uint8)
-    classes[inside] = found
-    return classes
+    return Site.of(cloud, surface, roofs)

@@ -18,6 +18,7 @@ from etl.operators.raster import Raster
 RIM_REACH = 4  # pixels looked at beyond a rim: past a parapet, a gutter or a facade
 SCAN_REACH = float(PIT_REACH + GAP_REACH + RIM_REACH)  # m
 STOREY = 2.0  # m; a smaller drop is a kerb, a bank or a garden wall
+LARGEST_WING = 3_000  # m2
 LARGEST_ROOF = 1_000_000  # m2
 TALLIES = "area", "drops", "rises", "level", "open"
 
@@ -49,7 +50,9 @@ def is_raised(tallies: np.ndarray) -> np.ndarray:
     area, drops, rises, level, unseen = tallies.astype(np.float64).reshape(-1, len(TALLIES)).T
     # A terrace rises as much as it drops. A hilltop and a bridge run out level. The survey's edge
     # may hide two sides of a roof, but land with a single cliff is open on three.
-    mostly_drops = drops > 1.2 * rises + 0.25 * level + 0.6 * unseen
+    # A small sheet that rises on one side is more often a low wing than a terrace.
+    rises = rises * np.where(area < LARGEST_WING, 0.6, 1.2)
+    mostly_drops = drops > rises + 0.25 * level + 0.6 * unseen
     # The rim of a quarry is too short to enclose the plain around it.
     encloses = area <= np.minimum(drops**2 / 2, LARGEST_ROOF)
     return mostly_drops & encloses

@@ -2,30 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numba
 import numpy as np
 
 BLOCK = 2048  # samples whose features stay in cache while every tree visits them
 MOST_LEAVES = 256  # a leaf's number is a byte
-
-
-@dataclass(frozen=True)
-class Question:
-    """What one step asks its trees. The answer is the log odds of "yes" for each sample."""
-
-    step: str
-    features: np.ndarray  # uint8; a row for each feature, and a column for each sample
-    points: np.ndarray  # the point of the cloud that stands for each sample, or -1
-
-
-Result = TypeVar("Result")
-# The method is written as generators that yield questions and are sent answers. A run answers
-# from a model; training holds many scenes at the same question, and learns the answer first.
-Inquiry = Generator[Question, np.ndarray, Result]
 
 
 def encoded(features: Iterable[np.ndarray]) -> np.ndarray:
@@ -77,7 +61,8 @@ class Trees:
         starts = np.cumsum([0, *map(len, splits)])
         return cls(feature_count, starts, table.astype(np.uint8), values)
 
-    def log_odds(self, features: np.ndarray) -> np.ndarray:
+    def score(self, features: np.ndarray) -> np.ndarray:
+        """The log odds of each column of `encoded` features."""
         if len(features) != self.feature_count:
             raise ValueError(f"{self.feature_count} features were learnt, not {len(features)}")
         return _evaluate(np.ascontiguousarray(features), self.starts, self.splits, self.values)

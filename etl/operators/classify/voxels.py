@@ -51,6 +51,11 @@ class Voxels:
     def __len__(self) -> int:
         return len(self.size)
 
+    @property
+    def columns(self) -> int:
+        """The tiles in a row."""
+        return self.tiles.values.shape[1]
+
     def mean(self, values: np.ndarray) -> np.ndarray:
         """For each voxel, the mean of a value of its points."""
         return (np.bincount(self.of_point, values) / self.size).astype(np.float32)

@@ -3,6 +3,9 @@
 NaN is a pixel without data: minima and maxima pass over it.
 """
 
+from functools import cache
+
+import numba
 import numpy as np
 
 Step = tuple[int, int]  # rows, columns
@@ -14,6 +17,10 @@ def both_ways(axes: tuple[Step, ...]) -> list[Step]:
     return [(sign * rows, sign * columns) for rows, columns in axes for sign in (1, -1)]
 
 
+def trimmed(values: np.ndarray, margin: int) -> np.ndarray:
+    return np.ascontiguousarray(values[margin:-margin, margin:-margin])
+
+
 def ahead(values: np.ndarray, step: Step, count: int = 1, fill: float = np.nan) -> np.ndarray:
     """For each pixel, the value `count` steps away; `fill` beyond the array."""
     moved = np.full_like(values, fill)
@@ -22,6 +29,7 @@ def ahead(values: np.ndarray, step: Step, count: int = 1, fill: float = np.nan) 
     return moved
 
 
+@cache
 def _overlap(step: Step, count: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """The pixels that have another `count` steps away, and those others."""
 
@@ -60,14 +68,27 @@ def dilated(values: np.ndarray, radius: int, axes: tuple[Step, ...] = SQUARE) ->
 
 def summed(counts: np.ndarray, radius: int) -> np.ndarray:
     """The sum of integers over a square, as float32."""
-    total = counts.astype(np.int32)
-    for axis in SQUARE:
-        line = total.copy()
-        for distance in range(1, radius + 1):
-            here, there = _overlap(axis, distance)
-            total[here] += line[there]
-            total[there] += line[here]
-    return total.astype(np.float32)
+    whole = np.ascontiguousarray(counts, np.int32)
+    return _summed(whole, radius) if radius else whole.astype(np.float32)
+
+
+@numba.njit(cache=True)
+def _summed(counts: np.ndarray, radius: int) -> np.ndarray:
+    rows, columns = counts.shape
+    total = np.empty((rows, columns), np.float32)
+    padded = np.zeros(columns + 2 * radius + 1, np.int32)
+    column_sums, entering = padded[radius : radius + columns], padded[2 * radius + 1 :]
+    for row in range(-radius, rows):
+        for other, sign in ((row + radius, 1), (row - radius - 1, -1)):
+            if 0 <= other < rows:
+                for column in range(columns):
+                    column_sums[column] += sign * counts[other, column]
+        if row >= 0:
+            running = padded[: 2 * radius + 1].sum()
+            for column in range(columns):
+                total[row, column] = running
+                running += entering[column] - padded[column]
+    return total
 
 
 def share(part: np.ndarray, whole: np.ndarray, radius: int) -> np.ndarray:

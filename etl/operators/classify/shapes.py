@@ -1,0 +1,150 @@
+"""The shape of the cloud around each voxel, from the covariance of two balls."""
+
+from typing import Any
+
+import numba
+import numpy as np
+from numpy import float32 as f32
+
+from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
+from etl.operators.classify.voxels import TILE, Voxels
+
+RADII = 0.8, 1.1, 1.5, TILE, 2.8, REACH  # m; a ball takes the first that holds enough voxels
+SMALL_BALL, LARGE_BALL = 7, 20  # voxels
+ON_PLANE = 0.12  # m
+
+BALL = "radius", "nx", "ny", "nz", "thickness", "flatness", "width", "offset", "aside", "pierced"
+SUPPORT = "count", "on_small", "on_large", "level", "higher", "pierced", "above", "below", "full"
+
+
+def describe(
+    voxels: Voxels, chosen: np.ndarray, pierced: np.ndarray, fullness: np.ndarray
+) -> list[np.ndarray]:
+    """Rows of BALL for the small ball and for the large one, and of SUPPORT, for chosen voxels."""
+    channels = np.vstack([voxels.place, pierced, fullness])
+    rows = _describe(channels, voxels.starts, voxels.columns, voxels.tile, chosen)
+    return np.split(rows, [len(BALL), 2 * len(BALL)])
+
+
+@numba.njit(cache=True)
+def _describe(
+    channels: np.ndarray, starts: np.ndarray, columns: int, tiles: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    rows = np.empty((2 * len(BALL) + len(SUPPORT), len(chosen)), np.float32)
+    near = room_for(channels, starts)
+    tile, inner, count = -1, 0, 0
+    for i, voxel in enumerate(chosen):
+        if tiles[voxel] != tile:
+            tile = tiles[voxel]
+            inner, count = gather(channels, starts, columns, tile, near)
+        at = channels[0, voxel], channels[1, voxel], channels[2, voxel]
+        r1, r2 = _radii(near, inner, count, at)
+        small = _ball(near, inner if r1 <= TILE else count, at, r1)
+        large = small if r2 == r1 else _ball(near, inner if r2 <= TILE else count, at, r2)
+        values = small + large + _support(near, count, at, r1, small[1:4], large[1:4])
+        for k in range(len(values)):
+            rows[k, i] = values[k]
+    return rows
+
+
+@vectorised
+def _radii(near: np.ndarray, inner: int, count: int, at: tuple) -> tuple[f32, f32]:
+    """The radii of the small ball and the large one."""
+    a = b = c = d = e = f32(0)
+    for j in range(inner):
+        d2 = (near[0, j] - at[0]) ** 2 + (near[1, j] - at[1]) ** 2 + (near[2, j] - at[2]) ** 2
+        a += f32(d2 < f32(RADII[0] ** 2))
+        b += f32(d2 < f32(RADII[1] ** 2))
+        c += f32(d2 < f32(RADII[2] ** 2))
+        d += f32(d2 < f32(RADII[3] ** 2))
+    for j in range(count if d < LARGE_BALL else 0):
+        d2 = (near[0, j] - at[0]) ** 2 + (near[1, j] - at[1]) ** 2 + (near[2, j] - at[2]) ** 2
+        e += f32(d2 < f32(RADII[4] ** 2))
+    small = large = 0
+    for held in (a, b, c, d, max(d, e)):
+        small += 1 if held < SMALL_BALL else 0
+        large += 1 if held < LARGE_BALL else 0
+    return f32(RADII[small]), f32(RADII[large])
+
+
+@vectorised
+def _ball(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
+    """The values of BALL, from the covariance of the voxels within a radius."""
+    n = x = y = z = xx = xy = xz = yy = yz = zz = pierced = f32(0)
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        w = f32(dx * dx + dy * dy + dz * dz < radius * radius)
+        dx, dy, dz = dx * w, dy * w, dz * w
+        n, x, y, z, pierced = n + w, x + dx, y + dy, z + dz, pierced + w * near[3, j]
+        xx, xy, xz = xx + dx * dx, xy + dx * dy, xz + dx * dz
+        yy, yz, zz = yy + dy * dy, yz + dy * dz, zz + dz * dz
+    mean: Any = 1.0 / n  # double precision from here on
+    mx, my, mz = x * mean, y * mean, z * mean
+    least, middle, most, nx, ny, nz = _principal_axes(
+        xx * mean - mx * mx + 1e-5,
+        yy * mean - my * my + 1e-5,
+        zz * mean - mz * mz + 1e-5,
+        xy * mean - mx * my,
+        xz * mean - mx * mz,
+        yz * mean - my * mz,
+    )
+    return (
+        radius,
+        f32(nx),
+        f32(ny),
+        f32(nz),
+        f32(np.sqrt(least)),
+        f32(np.sqrt(least / middle)),
+        f32(np.sqrt(middle / most)),
+        f32(-(mx * nx + my * ny + mz * nz)),
+        f32(np.sqrt(mx * mx + my * my + mz * mz) / radius),
+        f32(pierced * mean),
+    )
+
+
+@vectorised
+def _principal_axes(xx: float, yy: float, zz: float, xy: float, xz: float, yz: float) -> tuple:
+    """A covariance's three eigenvalues, ascending, and the upward eigenvector of the least."""
+    trace = xx + yy + zz
+    minors = xx * yy + xx * zz + yy * zz - xy * xy - xz * xz - yz * yz
+    determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
+    least = 0.0
+    for _ in range(3):  # Newton's method climbs to the least root from below
+        value = ((least - trace) * least + minors) * least - determinant
+        least -= value / max((3 * least - 2 * trace) * least + minors, 1e-14)
+    least = min(max(least, 1e-6), trace / 3)
+    half = (trace - least) / 2
+    gap = np.sqrt(max(half * half - minors + 2 * least * half, 0.0))
+    a, b, c = xx - least, yy - least, zz - least
+    # Every row of the adjugate lies along the eigenvector; the longest is the most exact.
+    ax, ay, az = b * c - yz * yz, a * c - xz * xz, a * b - xy * xy
+    nx, ny, nz = xy * yz - xz * b, xy * xz - a * yz, az
+    if ax > max(ay, az):
+        nx, ny, nz = ax, xz * yz - xy * c, nx
+    elif ay > az:
+        nx, ny, nz = xz * yz - xy * c, ay, ny
+    scale = (1.0 if nz >= 0 else -1.0) / np.sqrt(nx * nx + ny * ny + nz * nz + 1e-40)
+    return least, max(half - gap, least), half + gap, nx * scale, ny * scale, nz * scale
+
+
+@vectorised
+def _support(
+    near: np.ndarray, count: int, at: tuple, radius: f32, small: tuple, large: tuple
+) -> tuple:
+    """The values of SUPPORT: how far the two balls' planes carry on, and what lies overhead."""
+    n = on_small = on_large = level = higher = pierced = above = below = full = f32(0)
+    column = f32(0.4) * radius * radius
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        across = dx * dx + dy * dy
+        w = f32(across + dz * dz < f32(REACH**2))
+        n += w
+        on_small += w * f32(abs(dx * small[0] + dy * small[1] + dz * small[2]) < f32(ON_PLANE))
+        on_large += w * f32(abs(dx * large[0] + dy * large[1] + dz * large[2]) < f32(ON_PLANE))
+        level += w * f32(abs(dz) < f32(ON_PLANE))
+        higher += w * f32(dz > f32(0.5))
+        pierced += w * near[3, j]
+        full += w * near[4, j]
+        above += f32((across < column) & (dz > f32(0.75) * radius))
+        below += f32((across < column) & (dz < f32(-0.75) * radius))
+    return n, on_small / n, on_large / n, level / n, higher / n, pierced / n, above, below, full / n

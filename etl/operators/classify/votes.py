@@ -1,0 +1,106 @@
+"""What the neighbours of each voxel believe themselves to be."""
+
+import numba
+import numpy as np
+from numpy import float32 as f32
+
+from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
+from etl.operators.classify.shapes import ON_PLANE
+from etl.operators.classify.voxels import Voxels
+
+VOTES = "small", "large", "wide", "my_plane", "their_plane", "level", "above", "below"
+ROOFING = "overhead", "eaves", "underneath", "touching", "around", "aside", "rise", "leaves"
+
+
+def poll(
+    voxels: Voxels, chosen: np.ndarray, belief: np.ndarray, planes: np.ndarray
+) -> list[np.ndarray]:
+    """Rows of VOTES, the mean belief of several kinds of neighbour, and rows of ROOFING.
+
+    `planes` has the rows radius, nx, ny, nz and how roof-like the plane is, for all voxels.
+    """
+    channels = np.vstack([voxels.place, belief, planes[:4], belief * belief * planes[4]])
+    rows = _poll(channels, voxels.starts, voxels.columns, voxels.tile, chosen)
+    return np.split(rows, [len(VOTES)])
+
+
+@numba.njit(cache=True)
+def _poll(
+    channels: np.ndarray, starts: np.ndarray, columns: int, tiles: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    rows = np.empty((len(VOTES) + len(ROOFING), len(chosen)), np.float32)
+    near = room_for(channels, starts)
+    tile, count = -1, 0
+    for i, voxel in enumerate(chosen):
+        if tiles[voxel] != tile:
+            tile = tiles[voxel]
+            count = gather(channels, starts, columns, tile, near)[1]
+        at = channels[0, voxel], channels[1, voxel], channels[2, voxel]
+        normal = channels[5, voxel], channels[6, voxel], channels[7, voxel]
+        radius = channels[4, voxel]
+        votes = _ball_votes(near, count, at, radius, normal)
+        values = votes + _column_votes(near, count, at, radius) + _roofing(near, count, at, radius)
+        for k in range(len(values)):
+            rows[k, i] = values[k]
+    return rows
+
+
+@vectorised
+def _ball_votes(near: np.ndarray, count: int, at: tuple, radius: f32, normal: tuple) -> tuple:
+    """Mean beliefs in three balls, on the voxel's plane, and of those on whose plane it lies."""
+    n1 = n2 = n3 = n4 = v1 = v2 = v3 = v4 = v5 = f32(0)
+    small, large = radius * radius, min(f32(4) * radius * radius, f32(REACH**2))
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        d2 = dx * dx + dy * dy + dz * dz
+        w1, w2, w3 = f32(d2 < small), f32(d2 < large), f32(d2 < f32(REACH**2))
+        mine = w3 * f32(abs(dx * normal[0] + dy * normal[1] + dz * normal[2]) < f32(ON_PLANE))
+        theirs = w2 * f32(abs(dx * near[5, j] + dy * near[6, j] + dz * near[7, j]) < f32(ON_PLANE))
+        belief = near[3, j]
+        n1, n2, n3, n4 = n1 + w1, n2 + w2, n3 + w3, n4 + mine
+        v1, v2, v3 = v1 + w1 * belief, v2 + w2 * belief, v3 + w3 * belief
+        v4, v5 = v4 + mine * belief, v5 + theirs * belief
+    return v1 / n1, v2 / n2, v3 / n3, v4 / n4, v5 / n2
+
+
+@vectorised
+def _column_votes(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
+    """Mean beliefs at the voxel's level, above it and below it."""
+    n1 = v1 = v2 = v3 = f32(0)
+    n2 = n3 = f32(1e-3)
+    wide = min(f32(4) * radius * radius, f32(REACH**2))
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        across = dx * dx + dy * dy
+        level = f32((across < wide) & (abs(dz) < f32(0.4)))
+        above = f32((across < radius * radius) & (dz > f32(0.4)))
+        below = f32((across < radius * radius) & (dz < f32(-0.4)))
+        belief = near[3, j]
+        n1, n2, n3 = n1 + level, n2 + above, n3 + below
+        v1, v2, v3 = v1 + level * belief, v2 + above * belief, v3 + below * belief
+    return v1 / n1, v2 / n2, v3 / n3
+
+
+@vectorised
+def _roofing(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
+    """The values of ROOFING: where the sure roof lies, which walls and chimneys belong to."""
+    overhead = eaves = underneath = touching = leaves = x = y = z = f32(0)
+    n = around = f32(1e-3)
+    scale = f32(1) / (radius * radius)
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        across, roof = dx * dx + dy * dy, near[8, j]
+        # Each weight fades to nothing, at 0.7, 1.4, 1 and 1.4 radii.
+        narrow = max(f32(1) - f32(2) * scale * across, f32(0))
+        wide = max(f32(1) - max(f32(0.5) * scale, f32(REACH**-2)) * across, f32(0))
+        ball = max(f32(1) - scale * (across + dz * dz), f32(0))
+        overhead += roof * narrow * f32(dz > f32(0.3))
+        eaves += roof * wide * f32(dz > f32(-0.3))
+        underneath += roof * narrow * f32(dz < f32(-0.3))
+        touching += roof * ball
+        leaves += (f32(1) - near[3, j]) * wide * f32(dz > f32(0.3))
+        inside = f32(across < f32(REACH**2))
+        w = roof * inside
+        n, around, x, y, z = n + inside, around + w, x + w * dx, y + w * dy, z + w * dz
+    aside = np.sqrt(x * x + y * y) / around
+    return overhead, eaves, underneath, touching, around / n, aside, z / around, leaves

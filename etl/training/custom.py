@@ -1,0 +1,64 @@
+"""A classifier for a user's own survey, and its score on plots that it has not seen."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from etl.engine.report import Reporter
+from etl.operators.classify import Model, classify_whole, load_model
+from etl.operators.classify.model import TREES
+from etl.operators.cloud import Class, Cloud
+from etl.training.fit import BRIDGES, UNKNOWN, Scene, train
+from etl.training.scenes import altered, simulated_scenes
+
+HELD_BACK = 4  # one plot in so many
+PLOT_WEIGHT = 5  # against an altered copy or a simulated town
+SIMULATED_TOWNS = 3  # they teach what a few tiles may lack: halls, cliffs, and labelled plants
+UNSCORED = *UNKNOWN, *BRIDGES, Class.LOW_VEGETATION, Class.LOW_NOISE, Class.HIGH_NOISE
+
+
+class Score(NamedTuple):
+    """Intersection over union."""
+
+    ground: float
+    building: float
+
+
+class Outcome(NamedTuple):
+    text: str  # of the model file
+    learnt_from: int  # points
+    scored_on: int
+    score: Score
+    shipped_score: Score  # of the default classifier, on the same points
+
+
+def learn(plots: Sequence[Cloud], reporter: Reporter) -> Outcome:
+    """Train on most of two or more plots, and score on the rest."""
+    held_back = plots[1::HELD_BACK]
+    taught = [plot for k, plot in enumerate(plots) if k % HELD_BACK != 1]
+    random = np.random.default_rng(0)
+    reporter.begin("train", len(TREES.steps), "steps")
+    scenes = [
+        *(Scene(plot, PLOT_WEIGHT) for plot in taught),
+        *(Scene(altered(plot, random)) for plot in taught[::2]),
+        *simulated_scenes(SIMULATED_TOWNS),
+    ]
+    text = train(scenes, on_step=lambda _: reporter.advance(1))
+    reporter.end()
+    sizes = sum(map(len, taught)), sum(map(len, held_back))
+    return Outcome(
+        text, *sizes, score(Model.parse(text), held_back), score(load_model(), held_back)
+    )
+
+
+def score(model: Model, clouds: Sequence[Cloud]) -> Score:
+    truth = np.concatenate([cloud.classes for cloud in clouds])
+    found = np.concatenate([classify_whole(cloud, model) for cloud in clouds])
+    scored = ~np.isin(truth, UNSCORED)
+
+    def iou(code: Class) -> float:
+        wanted, got = truth[scored] == code, found[scored] == code
+        return float((wanted & got).sum() / max((wanted | got).sum(), 1))
+
+    return Score(iou(Class.GROUND), iou(Class.BUILDING))
