@@ -11,37 +11,56 @@ from etl.operators.roofs.planes import Planes
 from etl.operators.roofs.sampling import pixels_inside
 
 PIXEL = 0.7  # point spacings
+COVER = 0.5  # metres; a point with others this much higher on opposite sides is under a roof
 MOST_PIXELS = 400_000
 
 
 def find_contacts(
     edges: np.ndarray, xyz: np.ndarray, planes: Planes, spacing: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each pixel side that parts two planes, and those planes, sorted by them.
+    """Each pixel side that parts two planes, and a row of those planes and its border's number.
 
+    A border is between two connected patches, and its contacts follow one another.
     A contact is a row of three vectors: a place on the border, the step from the first plane's
     point to the second's, and the pixel side's normal, as long as that side.
     """
     pixel = max(PIXEL * spacing, math.sqrt(edges[:, 0].max() * edges[:, 1].max() / MOST_PIXELS))
-    owners = _nearest_points(xyz, planes.labels, pixels_inside(edges, pixel), pixel)
-    contacts, pairs = _contacts(xyz, planes.labels, owners, pixel, spacing)
-    order = np.lexsort(pairs.T)
+    inside = pixels_inside(edges, pixel)
+    owners = _visible_points(xyz, planes.labels, inside, pixel)
+    _spread(xyz, owners, inside, pixel)
+    patches = _patches(np.append(planes.labels, -1)[owners])
+    contacts, pairs = _contacts(xyz, planes.labels, owners, patches, pixel, spacing)
+    order = np.argsort(pairs[:, 2], kind="stable")
     return contacts[order], pairs[order]
 
 
 @numba.njit(cache=True)
-def _nearest_points(
+def _visible_points(
     xyz: np.ndarray, labels: np.ndarray, inside: np.ndarray, pixel: float
 ) -> np.ndarray:
-    """For each pixel inside, its highest point on a plane, or else the nearest such point."""
+    """For each pixel its highest point on a plane, or -1. Points seen under eaves are left out."""
     rows, columns = inside.shape
-    owners, gaps = np.full((rows, columns), -1), np.full((rows, columns), np.inf)
+    owners, tops = np.full((rows, columns), -1), np.full((rows + 4, columns + 4), -np.inf)
     for i in range(len(xyz)):
         row, column = int(xyz[i, 1] / pixel), int(xyz[i, 0] / pixel)
-        if labels[i] >= 0 and 0 <= row < rows and 0 <= column < columns and inside[row, column]:
-            rival = owners[row, column]
-            if rival < 0 or xyz[i, 2] > xyz[rival, 2]:
-                owners[row, column], gaps[row, column] = i, 0.0
+        held = labels[i] >= 0 and 0 <= row < rows and 0 <= column < columns and inside[row, column]
+        if held and xyz[i, 2] > tops[row + 2, column + 2]:
+            owners[row, column], tops[row + 2, column + 2] = i, xyz[i, 2]
+    for v in range(2, rows + 2):
+        for u in range(2, columns + 2):
+            for up, across in ((0, 1), (1, 1), (1, 0), (1, -1)):
+                ahead = max(tops[v + up, u + across], tops[v + 2 * up, u + 2 * across])
+                behind = max(tops[v - up, u - across], tops[v - 2 * up, u - 2 * across])
+                if min(ahead, behind) > tops[v, u] + COVER:
+                    owners[v - 2, u - 2] = -1
+    return owners
+
+
+@numba.njit(cache=True)
+def _spread(xyz: np.ndarray, owners: np.ndarray, inside: np.ndarray, pixel: float) -> None:
+    """Give each empty pixel inside the nearest point of the others, in a sweep there and back."""
+    rows, columns = inside.shape
+    gaps = np.where(owners < 0, np.inf, 0.0)
     for step in (1, -1):
         for r in range(rows):
             for c in range(columns):
@@ -56,15 +75,39 @@ def _nearest_points(
                         gap = (xyz[i, 0] - x) ** 2 + (xyz[i, 1] - y) ** 2
                         if gap < gaps[row, column]:
                             owners[row, column], gaps[row, column] = i, gap
-    return owners
+
+
+@numba.njit(cache=True)
+def _patches(labels: np.ndarray) -> np.ndarray:
+    """A number for each pixel, shared by those that their label joins, also across corners."""
+    rows, columns = labels.shape
+    patches, waiting = np.full((rows, columns), -1), np.empty(labels.size, np.int64)
+    for seed in range(labels.size):
+        row, column = divmod(seed, columns)
+        if labels[row, column] < 0 or patches[row, column] >= 0:
+            continue
+        patches[row, column], waiting[0], size = seed, seed, 1
+        while size:
+            size -= 1
+            row, column = divmod(waiting[size], columns)
+            for v in range(max(row - 1, 0), min(row + 2, rows)):
+                for u in range(max(column - 1, 0), min(column + 2, columns)):
+                    if patches[v, u] < 0 and labels[v, u] == labels[row, column]:
+                        patches[v, u], waiting[size], size = seed, v * columns + u, size + 1
+    return patches
 
 
 @numba.njit(cache=True)
 def _contacts(
-    xyz: np.ndarray, labels: np.ndarray, owners: np.ndarray, pixel: float, spacing: float
+    xyz: np.ndarray,
+    labels: np.ndarray,
+    owners: np.ndarray,
+    patches: np.ndarray,
+    pixel: float,
+    spacing: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     rows, columns = owners.shape
-    found, pairs = np.empty((2 * owners.size, 6)), np.empty((2 * owners.size, 2), np.int64)
+    found, pairs = np.empty((2 * owners.size, 6)), np.empty((2 * owners.size, 3), np.int64)
     count = 0
     for row in range(rows):
         for column in range(columns - 1):
@@ -82,5 +125,7 @@ def _contacts(
                 found[count, 2], found[count, 3] = dx, dy
                 found[count, 4], found[count, 5] = side * (1 - up), side * up
                 pairs[count, 0], pairs[count, 1] = labels[i], labels[j]
+                one, two = patches[row, column], patches[row + up, column + 1 - up]
+                pairs[count, 2] = min(one, two) * owners.size + max(one, two)
                 count += 1
     return found[:count], pairs[:count]

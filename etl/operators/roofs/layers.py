@@ -16,6 +16,7 @@ from etl.operators.solid import Solid, extrude
 
 FACE_COST = 0.3  # m4; high enough to leave out chimneys and small dormers
 LEAST_STEP = 1.0  # metres; layers that are nearer in height are one
+FLAT = 0.1  # a gradient
 SHORTEST_RIDGE = 1.0  # metres; planes that share less are not of one roof
 
 
@@ -25,8 +26,9 @@ def flat_layers(
     """Drafts of the solid, best first."""
     on_roof = planes.labels >= 0
     to_wall = to_edges(edges_of(footprint), xyz[:, 0].copy(), xyz[:, 1].copy(), np.inf)
-    roofs = _by_ridges(len(planes.coefficients), lines)[planes.labels[on_roof]]
-    layers = _by_height(xyz[on_roof, 2], roofs)
+    long, eaves = lengths_of(lines.ridges) >= SHORTEST_RIDGE, _are_eaves(xyz, planes, lines)
+    roofs = _by_ridges(len(planes.coefficients), lines.ridge_planes[long & ~eaves])
+    layers = _by_height(xyz[on_roof, 2], roofs[planes.labels[on_roof]])
     if not layers.any():
         top = max(roof_height(xyz[:, 2].copy(), to_wall), ground_z + LOWEST_BLOCK)
         return iter([extrude(footprint, ground_z, top)])
@@ -34,14 +36,22 @@ def flat_layers(
     for layer in range(len(levels)):
         levels[layer, 2] = roof_height(xyz[layers == layer, 2], to_wall[layers == layer])
     xyz[:, 2] = levels[layers, 2]
-    walls = Lines(lines.walls, lines.ridges[:0], lines.ridge_planes[:0])
+    walls = lines._replace(ridges=lines.ridges[eaves], ridge_planes=lines.ridge_planes[eaves])
     return partition(footprint, xyz, Planes(levels, layers), walls, ground_z, FACE_COST)
 
 
-def _by_ridges(count: int, lines: Lines) -> np.ndarray:
+def _are_eaves(xyz: np.ndarray, planes: Planes, lines: Lines) -> np.ndarray:
+    """Which ridges lie where a slope comes down to a flat roof, which is then a layer apart."""
+    counts = np.bincount(planes.labels + 1)[1:]
+    means = np.bincount(planes.labels + 1, xyz[:, 2])[1:] / counts
+    a, b = lines.ridge_planes.T
+    return np.hypot(*planes.coefficients[np.where(means[a] < means[b], a, b), :2].T) < FLAT
+
+
+def _by_ridges(count: int, pairs: np.ndarray) -> np.ndarray:
     """A number for each plane, the same for those that make one unbroken roof."""
     roofs = np.arange(count)
-    for a, b in lines.ridge_planes[lengths_of(lines.ridges) >= SHORTEST_RIDGE].tolist():
+    for a, b in pairs.tolist():
         roofs[roofs == roofs[b]] = roofs[a]
     return roofs
 

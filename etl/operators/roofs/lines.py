@@ -12,18 +12,20 @@ from etl.operators.roofs.contacts import find_contacts
 from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.planes import Planes, height
 
-MOST_LINES = 600  # of each kind in one building; the shortest are dropped
-MOST_PER_PAIR = 40  # walls between the same two planes
+MOST_LINES = 1_500  # of each kind in one building; the shortest are dropped
+MOST_PER_BORDER = 40  # walls between the same two patches of roof
 ODD_DIRECTIONS = 24  # evenly spaced normals that a wall may take besides the principal ones
-ODD_HANDICAP = 0.6  # on the length of such a wall
+ODD_HANDICAP = 0.8  # on the length of such a wall
 
 # In point spacings:
 RIDGE_BAND = 0.7  # a contact this near the line in which its planes cross belongs to that line
 WALL_BAND = 0.9  # the same for a wall
-SHORTEST = 1.0
+SHORTEST = 1.0  # wall
+ODD_TOLL = 2.5  # taken off a wall in an odd direction, so that small parts come out square
 WIDEST_GAP = 6.0  # along a wall
 SNAP = 0.8  # a wall this near the line of an outer wall, a ridge or a longer wall moves onto it
 SNAP_REACH = 15.0  # along that line
+JOINING = 0.7  # times which the distance counts, to a wall that it would lengthen
 
 Line = tuple[float, float, float]  # a unit normal, and its product with the places on the line
 
@@ -50,8 +52,10 @@ def find_lines(
     ridges, walls = order[is_ridge][:MOST_LINES], order[~is_ridge][:MOST_LINES]
     lines = np.concatenate([edges, found[ridges], found[walls]])
     first_wall = len(lines) - len(walls)
-    _snap(lines, first_wall, spacing)
-    return Lines(lines[first_wall:], found[ridges], owners[ridges])
+    joined = lines[_snap(lines, first_wall, spacing)]
+    return Lines(
+        joined[np.argsort(-lengths_of(joined), kind="stable")], found[ridges], owners[ridges]
+    )
 
 
 @numba.njit(cache=True)
@@ -68,14 +72,14 @@ def _trace(
     count = start = 0
     for stop in range(1, len(contacts) + 1):
         a, b = pairs[start, 0], pairs[start, 1]
-        if stop < len(contacts) and pairs[stop, 0] == a and pairs[stop, 1] == b:
+        if stop < len(contacts) and pairs[stop, 2] == pairs[start, 2]:
             continue
         line, taken = _ridge(contacts[start:stop], planes, a, b, spacing)
         if taken > 1:
             owners[count, 0], owners[count, 1] = a, b
             count += _runs(contacts[start : start + taken], line, np.inf, found[count:])
             start += taken
-        for _ in range(MOST_PER_PAIR):
+        for _ in range(MOST_PER_BORDER):
             line, taken = _best_wall(contacts[start:stop], angles, principal, spacing)
             if not taken:
                 break
@@ -127,14 +131,14 @@ def _best_wall(
     votes = np.empty(int(2 * reach / step) + 1)
     for k in range(len(angles)):
         cos, sin, weight = math.cos(angles[k]), math.sin(angles[k]), 1.0 - 0.01 * k
-        weight = weight if k < principal else ODD_HANDICAP
+        weight, toll = (weight, 0.0) if k < principal else (ODD_HANDICAP, ODD_TOLL * spacing)
         votes[:] = 0.0
         for i in range(len(contacts)):
             if contacts[i, 2] * cos + contacts[i, 3] * sin > 0:
                 across = (contacts[i, 0] - x) * cos + (contacts[i, 1] - y) * sin
                 votes[int((across + reach) / step)] += contacts[i, 4] * cos + contacts[i, 5] * sin
         for j in range(1, len(votes) - 1):
-            length = weight * (votes[j] + 0.9 * (votes[j - 1] + votes[j + 1]))
+            length = weight * (votes[j] + 0.9 * (votes[j - 1] + votes[j + 1])) - toll
             if length > most:
                 most, nx, ny, odd = length, cos, sin, k >= principal
                 offset = (j + 0.5) * step - reach + x * cos + y * sin
@@ -189,19 +193,42 @@ def _runs(contacts: np.ndarray, line: Line, widest_gap: float, found: np.ndarray
 
 
 @numba.njit(cache=True)
-def _snap(lines: np.ndarray, first_wall: int, spacing: float) -> None:
-    """Move each wall onto the nearest earlier line that it almost continues."""
+def _snap(lines: np.ndarray, first_wall: int, spacing: float) -> np.ndarray:
+    """Move each wall onto the nearest earlier line that it almost continues.
+
+    If that is a wall close by, the two become one. Returns which lines are the walls that remain.
+    """
+    remains = np.zeros(len(lines), np.bool_)
     for k in range(first_wall, len(lines)):
         ax, ay, bx, by = lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3]
         length, least = math.hypot(bx - ax, by - ay), SNAP * spacing
+        target, x, y, cos, sin, start, stop = (
+            k,
+            ax,
+            ay,
+            (bx - ax) / length,
+            (by - ay) / length,
+            0.0,
+            length,
+        )
         for j in range(k):
-            x, y = lines[j, 0], lines[j, 1]
-            span = math.hypot(lines[j, 2] - x, lines[j, 3] - y)
-            cos, sin = (lines[j, 2] - x) / span, (lines[j, 3] - y) / span
-            off_a, off_b = (ay - y) * cos - (ax - x) * sin, (by - y) * cos - (bx - x) * sin
-            at_a, at_b = (ax - x) * cos + (ay - y) * sin, (bx - x) * cos + (by - y) * sin
-            gap, apart = max(abs(off_a), abs(off_b)), max(min(at_a, at_b) - span, -max(at_a, at_b))
-            if gap < least and abs(off_a - off_b) < 0.1 * length and apart < SNAP_REACH * spacing:
-                least = gap
-                lines[k, 0], lines[k, 1] = x + at_a * cos, y + at_a * sin
-                lines[k, 2], lines[k, 3] = x + at_b * cos, y + at_b * sin
+            if j >= first_wall and not remains[j]:
+                continue
+            u, v = lines[j, 0], lines[j, 1]
+            span = math.sqrt((lines[j, 2] - u) ** 2 + (lines[j, 3] - v) ** 2)
+            dx, dy = (lines[j, 2] - u) / span, (lines[j, 3] - v) / span
+            off_a, off_b = (ay - v) * dx - (ax - u) * dy, (by - v) * dx - (bx - u) * dy
+            at_a, at_b = (ax - u) * dx + (ay - v) * dy, (bx - u) * dx + (by - v) * dy
+            near, far = min(at_a, at_b), max(at_a, at_b)
+            gap, apart = max(abs(off_a), abs(off_b)), max(near - span, -far) / spacing
+            joins = remains[j] and apart < WIDEST_GAP
+            gap *= JOINING if joins else 1.0
+            if gap < least and abs(off_a - off_b) < 0.1 * length and apart < SNAP_REACH:
+                least, x, y, cos, sin = gap, u, v, dx, dy
+                target, start, stop = (
+                    (j, min(near, 0.0), max(far, span)) if joins else (k, near, far)
+                )
+        lines[target, 0], lines[target, 1] = x + start * cos, y + start * sin
+        lines[target, 2], lines[target, 3] = x + stop * cos, y + stop * sin
+        remains[target] = True
+    return remains

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-MOST_PLANES = 250  # of one building; the smallest are dropped
+MOST_PLANES = 400  # of one building; the smallest are dropped
 STEEPEST = math.tan(math.radians(76))  # anything steeper is a wall
 
 # How far each kind of regularity may move a plane's points, as a root mean square in metres.

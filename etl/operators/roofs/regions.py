@@ -10,14 +10,14 @@ import numpy as np
 from etl.operators.faces import Vector, cross, dot, minus, row
 from etl.operators.roofs.planes import STEEPEST, Planes, fit_planes
 
-NEIGHBOURS = 10  # of a point, itself included
+NEIGHBOURHOOD = 6.0  # m2 that a point's neighbours cover, so that they seldom cross a ridge
+NEIGHBOURS = (6, 10)  # the fewest and the most, with the point itself
 REACH = 2.0  # spacings; neighbours are looked for in three by three squares of this side
 TOLERANCE = 4.0  # times the noise, from a point to its plane
 TOLERANCE_RANGE = (0.1, 0.3)  # metres
 AGREEMENT = math.cos(
     math.radians(25)
 )  # between the normals of a plane and of a point that spreads it
-FEWEST_POINTS = 8  # of a plane
 FEWEST_ON_LEDGE = 4  # points of a level patch
 LEDGE_DEPTH = 0.3  # metres that they may lie over or under its first point
 
@@ -30,7 +30,8 @@ def grow_regions(xyz: np.ndarray, spacing: float) -> Planes:
 
     What is left, such as chimneys, small dormers and rough roofs, is gathered into level patches.
     """
-    near = _neighbours(xyz, REACH * spacing)
+    wanted = min(max(round(NEIGHBOURHOOD / spacing**2), NEIGHBOURS[0]), NEIGHBOURS[1])
+    near = _neighbours(xyz, REACH * spacing, wanted)
     normals, roughness = _normals(xyz, near)
     seeds = np.argsort(roughness, kind="stable")
     noise = float(roughness[seeds[len(seeds) // 3]])
@@ -45,7 +46,7 @@ def grow_regions(xyz: np.ndarray, spacing: float) -> Planes:
 
 
 @numba.njit(cache=True)
-def _neighbours(xyz: np.ndarray, side: float) -> np.ndarray:
+def _neighbours(xyz: np.ndarray, side: float, wanted: int) -> np.ndarray:
     """The nearest points to each. A point with too few lists itself again."""
     count = len(xyz)
     west, south = xyz[:, 0].min() - side, xyz[:, 1].min() - side
@@ -62,15 +63,15 @@ def _neighbours(xyz: np.ndarray, side: float) -> np.ndarray:
     for i in range(count):
         starts[square[i]] -= 1
         order[starts[square[i]]] = i
-    near, gaps = np.empty((count, NEIGHBOURS), np.int64), np.empty(NEIGHBOURS)
+    near, gaps = np.empty((count, wanted), np.int64), np.empty(wanted)
     for i in range(count):
         place = row(xyz, i)
-        for k in range(NEIGHBOURS):
+        for k in range(wanted):
             near[i, k], gaps[k] = i, (1.5 * side) ** 2
         for middle in (square[i], square[i] - width, square[i] + width):
             for slot in range(starts[middle - 1], starts[middle + 2]):
                 step = minus(row(xyz, order[slot]), place)
-                gap, k = dot(step, step), NEIGHBOURS - 1
+                gap, k = dot(step, step), wanted - 1
                 if gap < gaps[k]:
                     while k and gap < gaps[k - 1]:
                         near[i, k], gaps[k] = near[i, k - 1], gaps[k - 1]
@@ -117,7 +118,7 @@ def _normals(xyz: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     normals, roughness = np.empty((len(xyz), 3)), np.empty(len(xyz))
     for i in range(len(xyz)):
         (normals[i, 0], normals[i, 1], normals[i, 2]), _, roughness[i] = _plane_of(xyz, near[i])
-        if near[i, NEIGHBOURS // 2] == i:  # so few points lie on some plane by chance
+        if near[i, near.shape[1] // 2] == i:  # so few points lie on some plane by chance
             roughness[i] = np.inf
     return normals, roughness
 
@@ -131,6 +132,7 @@ def _grow(
     A point whose normal disagrees joins a plane but does not spread it. So the points along a
     ridge, whose normals are blurred, are used up and make no plane of their own.
     """
+    fewest = near.shape[1] * 5 // 6
     labels, tried = np.full(len(xyz), _FREE), np.zeros(len(xyz), np.bool_)
     members, planes, count = np.empty(len(xyz), np.int64), np.empty((len(xyz), 4)), 0
     for seed in seeds:
@@ -140,7 +142,7 @@ def _grow(
         if roughness > tolerance:
             continue
         members[0], labels[seed] = seed, count
-        done, size, refit, spreading = 0, 1, NEIGHBOURS, 0
+        done, size, refit, spreading = 0, 1, near.shape[1], 0
         while done < size:
             i, done = members[done], done + 1
             if abs(dot(normal, row(normals, i))) < AGREEMENT:
@@ -152,7 +154,7 @@ def _grow(
             if size >= refit:
                 normal, offset, _ = _plane_of(xyz, members[:size])
                 refit = size * 3 // 2
-        if size >= FEWEST_POINTS and spreading >= FEWEST_POINTS // 2:
+        if size >= fewest and spreading >= fewest // 2:
             normal, planes[count, 3], _ = _plane_of(xyz, members[:size])
             planes[count, 0], planes[count, 1], planes[count, 2] = normal
             count += 1
