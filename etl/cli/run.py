@@ -1,21 +1,28 @@
 """etl run"""
 
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from etl.cli.options import NO_OPTIONS, RunOptions
 from etl.cli.place import HERE, Place
+from etl.config import PLACE, with_config
 from etl.request import Request
 
 
 def run(
     *inputs: Annotated[str, Parameter(help="Files, folders or patterns; none to only resume.")],
+    config: Annotated[
+        Path | None, Parameter(help="A TOML file with inputs and any of these options. Flags win.")
+    ] = None,
     options: RunOptions = NO_OPTIONS,
     place: Place = HERE,
 ) -> int:
     """Turn LiDAR tiles into a city. Run again, it resumes or adds."""
-    return carry_out(Request.of(inputs, vars(options)), place)
+    given = with_config(config, {"inputs": inputs, **vars(options), **vars(place)})
+    place = Place(**{name: given.pop(name, None) for name in PLACE})
+    return carry_out(Request.of(given.pop("inputs", ()), given), place)
 
 
 def carry_out(request: Request, place: Place) -> int:
