@@ -25,14 +25,14 @@ def _declared(owner: Any, option: Field[Any]) -> tuple[str, Any, Any]:
         shown = option.default
         text += f" [default: {','.join(map(str, shown)) if isinstance(shown, tuple) else shown}]"
     if hint == tuple[int, ...]:
-        extras["converter"] = _whole_numbers
+        extras["converter"] = whole_numbers
     parameter = Parameter(
         name=flag(option.name), help=text, group=GROUPS[owner], negative=(), **extras
     )
     return option.name, Annotated[hint | None, parameter], field(default=None)
 
 
-def _whole_numbers(_: Any, tokens: Any) -> tuple[int, ...]:
+def whole_numbers(_: Any, tokens: Any) -> tuple[int, ...]:
     words = [word for token in tokens for word in token.value.replace(",", " ").split()]
     if not words or not all(word.isdecimal() for word in words):
         raise UserError(f"{tokens[0].keyword} takes whole numbers, such as 6,26.")
