@@ -1,10 +1,14 @@
 """etl db"""
 
-from cyclopts import App
+import sys
+from typing import Annotated
+from urllib.parse import quote
+
+from cyclopts import App, Parameter
 
 from etl.cli.place import HERE, Place
 
-db = App(help="Manage the embedded PostgreSQL server.")
+db = App(help="Start and stop the embedded server, and give access to the database.")
 
 
 @db.command
@@ -30,3 +34,39 @@ def stop(*, place: Place = HERE) -> None:
 def url(*, place: Place = HERE) -> None:
     """Print the database's libpq URL, with its password, and nothing else."""
     print(place.address().url)
+
+
+@db.command
+def pgpass(*, place: Place = HERE) -> None:
+    """Print the database's line for ~/.pgpass, where QGIS, GDAL and PDAL look for passwords."""
+    from etl.db.session import Session
+
+    with Session(place.address()) as session:
+        info = session.connection.info
+        host = "localhost" if info.host.startswith("/") else info.host
+        parts = host, str(info.port), info.dbname, info.user, info.password
+    print(*(part.replace("\\", "\\\\").replace(":", "\\:") for part in parts), sep=":")
+
+
+@db.command
+def reader(
+    name: Annotated[str, Parameter(help="The role, which is created if it is missing.")] = "reader",
+    /,
+    *,
+    new_password: Annotated[
+        bool, Parameter(negative=(), help="Replace the password of a role that exists.")
+    ] = False,
+    place: Place = HERE,
+) -> None:
+    """Let a role read the dataset and change nothing, and print its URL."""
+    from etl.db.roles import add_reader
+    from etl.db.session import Session
+
+    with Session(place.address()) as session:
+        password = add_reader(session, name, new_password)
+        info = session.connection.info
+        login = ":".join(quote(part, safe="") for part in (name, password) if part)
+        host = f"[{info.host}]" if ":" in info.host else quote(info.host, safe="")
+        print(f"postgresql://{login}@{host}:{info.port}/{quote(info.dbname, safe='')}")
+    kept = "Keep its password: it is shown only once." if password else "Its password is as it was."
+    print(f"{name} can read the dataset {session.address.dataset}. {kept}", file=sys.stderr)

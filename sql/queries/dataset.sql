@@ -97,3 +97,13 @@ SELECT ev_class::regclass::text
 FROM pg_depend JOIN pg_rewrite ON classid = 'pg_rewrite'::regclass AND pg_rewrite.oid = objid
 WHERE refobjid IN (SELECT oid FROM inside) AND ev_class NOT IN (SELECT oid FROM inside)
 ORDER BY 1;
+
+-- name: role_may_write
+-- No row where there is no such role.
+SELECT has_table_privilege(oid, 'buildings', 'INSERT, UPDATE, DELETE, TRUNCATE')
+FROM pg_roles WHERE rolname = :'role';
+
+-- name: role_may_read
+-- A GRANT by someone without the right to give it only warns.
+SELECT bool_and(has_table_privilege(:'role', name, 'SELECT'))
+FROM unnest(ARRAY['buildings', 'pointcloud_formats']) AS name;
