@@ -165,6 +165,8 @@ def _extensions(connection: psycopg.Connection, version: int) -> Finding:
             "Extensions", Verdict.PROBLEM, f"the server lacks {', '.join(absent)}", repair
         )
     if unmade := [name for name in EXTENSIONS if not offered[name]]:
+        if connection.info.parameter_status("is_superuser") == "on":
+            return Finding("Extensions", Verdict.NOTE, f"`etl run` will create {', '.join(unmade)}")
         repair = "as a superuser: " + " ".join(f"CREATE EXTENSION {name};" for name in unmade)
         return Finding("Extensions", Verdict.PROBLEM, f"not created: {', '.join(unmade)}", repair)
     return Finding("Extensions", Verdict.OK, ", ".join(f"{n} {offered[n]}" for n in EXTENSIONS))
@@ -175,6 +177,7 @@ def _rights(connection: psycopg.Connection) -> Finding:
         "SELECT quote_ident(current_user), quote_ident(current_database()),"
         " has_database_privilege(current_database(), 'CREATE'),"
         " has_table_privilege(to_regclass('pointcloud_formats'), 'INSERT')"
+        " AND has_table_privilege(to_regclass('pointcloud_formats'), 'SELECT')"
     ).fetchall()
     needed = {
         f"CREATE ON DATABASE {database}": may_create,

@@ -1,0 +1,89 @@
+"""pgcity outside the checkout: from a wheel, from a git URL, and as Compose would start it."""
+
+import os
+import pwd
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from tests.support import City
+
+ROOT = Path(__file__).resolve().parents[2]
+
+pytestmark = pytest.mark.slow
+
+
+def call(*command, **options):
+    finished = subprocess.run(command, capture_output=True, text=True, **options)
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+def packaged(folder):
+    """The files of an installed package, but for compiled ones."""
+    files = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
+    return {path.relative_to(folder) for path in files if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """A new environment, with a wheel of the last commit and only its declared dependencies."""
+    folder = tmp_path_factory.mktemp("installed")
+    call("git", "clone", "--quiet", ROOT, folder / "clone")
+    call(sys.executable, "-m", "venv", folder / "venv")
+    pip = folder / "venv/bin/pip"
+    call(pip, "wheel", "--no-deps", "--wheel-dir", folder, folder / "clone")
+    call(pip, "install", "--no-compile", *folder.glob("pgcity-*.whl"))
+    return folder
+
+
+def test_demo_runs_from_a_wheel(installed, tmp_path):
+    def etl(*words):
+        bare = {name: value for name, value in os.environ.items() if not name.startswith("ETL_")}
+        return call(installed / "venv/bin/etl", *words, cwd=tmp_path, env=bare)
+
+    try:
+        assert "Dataset urban: finished" in etl("demo", "--workers", "1")
+        assert float(etl("psql", "-XAtc", "SELECT max(ground_z(footprint)) FROM buildings")) < 100
+        for name in ("city.html", "city.qgz", "city.gpkg", "city.glb", "tiles/tileset.json"):
+            assert name in etl("export", name)
+    finally:
+        etl("db", "stop")
+
+
+def test_git_url_gives_the_same_files(installed, tmp_path):
+    url = f"git+{(installed / 'clone').as_uri()}"
+    call(installed / "venv/bin/pip", "install", "--no-deps", "--target", tmp_path, url)
+    [from_wheel] = installed.glob("venv/lib/*/site-packages/etl")
+    assert packaged(tmp_path / "etl") == packaged(from_wheel)
+    assert Path("sql/examples/solar.sql") in packaged(from_wheel)
+
+
+def test_composes_database_serves_a_run_as_an_ordinary_user(village_tiles):
+    account = pwd.getpwnam("nobody") if os.geteuid() == 0 else pwd.getpwuid(os.geteuid())
+    with tempfile.TemporaryDirectory() as home, socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+        probe.close()
+        os.chown(home, account.pw_uid, account.pw_gid)
+        command = ["bash", shutil.copy(ROOT / "docker/database.sh", home), "-p", str(port)]
+        variables = {"PATH": os.environ["PATH"], "PGDATA": f"{home}/data"}
+        how = {"user": account.pw_uid, "cwd": home, "stderr": subprocess.PIPE, "text": True}
+        assert "no default" in subprocess.run(command, env=variables, **how).stderr
+        with subprocess.Popen(command, env=variables | {"PGPASSWORD": "it's $x"}, **how) as server:
+            try:
+                assert any("ready to accept" in line for line in server.stderr)
+                url = f"host=127.0.0.1 port={port} user=etl dbname=city password="
+                with pytest.raises(psycopg.OperationalError, match="authentication failed"):
+                    psycopg.connect(url + "wrong")
+                city = City(url + r"'it\'s $x'")
+                city.run(village_tiles, "--until", "load")
+                assert city.value("SELECT count(*) FROM patches") > 0
+            finally:
+                server.send_signal(signal.SIGINT)
