@@ -12,8 +12,7 @@ import numba
 import numpy as np
 
 from etl.operators.bounds import Bounds
-from etl.operators.cloud import Cloud
-from etl.operators.mask import MASK_PIXEL, MASK_REACH, building_mask
+from etl.operators.mask import MASK_PIXEL, MASK_REACH
 from etl.operators.raster import Raster
 
 DIRECTION_PIXEL = 16.0  # metres
@@ -30,12 +29,6 @@ WEAKEST_PEAK = 0.4  # as a share of the highest
 _BIN = math.pi / 2 / DIRECTION_BINS
 _TURNS = (np.arange(DIRECTION_BINS) - np.arange(DIRECTION_BINS)[:, None]) % DIRECTION_BINS
 _GAUSSIAN = np.exp(-0.5 * (np.minimum(_TURNS, DIRECTION_BINS - _TURNS) * _BIN / SMOOTHING) ** 2)
-
-
-def survey_cell(cloud: Cloud, own: Bounds) -> tuple[Raster, Raster]:
-    """The building mask of `own` and its tangent histograms, from points in DIRECTION_REACH."""
-    mask = building_mask(cloud, own.grown(DIRECTION_MARGIN))
-    return mask.within(own.grown(MASK_PIXEL)), tangent_histograms(mask, own)
 
 
 def tangent_histograms(mask: Raster, own: Bounds) -> Raster:

@@ -23,13 +23,17 @@ STRAY = 5.0  # deviations from its outline, beyond which a rim point is not acco
 STRAY_SHARE = 0.05  # of the rim points
 
 
-def outline(mask: Raster, cloud: Cloud, histograms: Raster) -> shapely.Polygon | None:
-    """The roof's outline with its courtyards, or None for a scrap or a tree's crown.
+def outline(
+    mask: Raster, cloud: Cloud, histograms: Raster, vet: bool = True
+) -> shapely.Polygon | None:
+    """The roof's outline with its courtyards, or None for a scrap, or a crown if told to `vet`.
 
     `mask` holds just this building's pixels, and `cloud` the classified points within
     OUTLINE_REACH of its bounds. The polygon always extrudes to a valid solid.
     """
-    if np.count_nonzero(mask.values) * mask.pixel**2 < SMALLEST_AREA / 2 or is_foliage(mask, cloud):
+    if np.count_nonzero(mask.values) * mask.pixel**2 < SMALLEST_AREA / 2 or (
+        vet and is_foliage(mask, cloud)
+    ):
         return None
     rims, spacing = find_rims(mask, cloud)
     if len(rims[0].points) < FEWEST_POINTS:

@@ -74,7 +74,8 @@ def _given(footprint: Footprint, store: Store) -> Plot:
 def _detected(wholes: list[Whole], store: Store) -> list[Plot]:
     if not wholes:
         return []
-    detector = load_detector(store.settings.detector)
+    is_surveyed = store.settings.classes != "predict" and store.dataset.has_survey_buildings
+    detector = load_detector(store.settings.detector, trust_classes=is_surveyed)
     around = Bounds.union(whole.bounds for whole in wholes).grown(NEIGHBOURHOOD)
     blank = Raster.covering(around, DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS)
     directions = store.rasters.mosaic("directions", blank, np.add)

@@ -6,15 +6,20 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage
 
 from etl.operators.bounds import Bounds
 from etl.operators.building import block, ground_level, prism, roof_points
 from etl.operators.cloud import Class, canonical
-from etl.operators.directions import DIRECTION_REACH, principal_directions, survey_cell
+from etl.operators.detectors import load_detector
+from etl.operators.detectors.whole import detect_whole
+from etl.operators.directions import (
+    DIRECTION_MARGIN,
+    DIRECTION_REACH,
+    principal_directions,
+    tangent_histograms,
+)
 from etl.operators.footprints import is_sound, repair
-from etl.operators.outline import OUTLINE_REACH, outline
-from etl.operators.raster import Raster
+from etl.operators.mask import MASK_PIXEL, building_mask
 from etl.operators.simulate import Ground, Sensor, Town, houses, props, random_town, scan
 from etl.operators.simulate.bodies import Prism
 from etl.operators.validity import fault
@@ -28,15 +33,14 @@ def whole(cloud):
     return Bounds(*corners.tolist()).grown(2)
 
 
-def footprints(cloud):
-    mask, histograms = survey_cell(cloud, whole(cloud))
-    labels, _ = ndimage.label(mask.values)
-    masks = (
-        Raster(labels[box] == label, mask.column + box[1].start, mask.row + box[0].start, 0.5)
-        for label, box in enumerate(ndimage.find_objects(labels), 1)
-    )
-    shapes = (outline(m, cloud.within(m.bounds.grown(OUTLINE_REACH)), histograms) for m in masks)
-    return [shape for shape in shapes if shape]
+def survey_cell(cloud, own):
+    mask = building_mask(cloud, own.grown(DIRECTION_MARGIN))
+    return mask.within(own.grown(MASK_PIXEL)), tangent_histograms(mask, own)
+
+
+def footprints(cloud, trust_classes=False):
+    found = detect_whole(cloud, load_detector("classes", trust_classes))
+    return [building.footprint for building in found]
 
 
 def footprint(*things, density=8, sensor=None):
@@ -106,12 +110,12 @@ def test_a_tree_over_a_wall_leaves_no_bite():
     assert iou(shape, house.footprint) > 0.95
 
 
-def test_a_crown_taken_for_a_roof_gets_no_footprint():
+def test_a_crown_taken_for_a_roof_gets_no_footprint_unless_the_survey_says_so():
     cloud = scan(Town([props.tree(12, 6, free_path=0.4)]), 8).cloud()
     mistaken = np.where(cloud.classes == Class.HIGH_VEGETATION, Class.BUILDING, cloud.classes)
     cloud = replace(cloud, classes=mistaken.astype(np.uint8))
-    assert survey_cell(cloud, whole(cloud))[0].values.sum() > 200
     assert footprints(cloud) == []
+    assert len(footprints(cloud, trust_classes=True)) == 1
 
 
 def test_a_roof_in_a_noisy_scan_is_not_taken_for_a_crown():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 from etl.operators.bounds import Bounds
@@ -12,11 +14,15 @@ from etl.operators.mask import building_mask
 __all__ = ["MAP_REACH", "Detector", "Found", "Layer", "Rasters", "load_detector"]
 
 
-def load_detector(name: str) -> Detector:
+def load_detector(name: str, trust_classes: bool = False) -> Detector:
     """Any but the default is imported on demand, which spares each worker its libraries."""
-    if name == "classes":
-        return Detector(_reduce_classes)
-    return import_module(f"{__name__}.{name}").DETECTOR
+    is_default = name == "classes"
+    found = (
+        Detector(_reduce_classes) if is_default else import_module(f".{name}", __name__).DETECTOR
+    )
+    if trust_classes and found.reads_classes:
+        return replace(found, outlines=partial(found.outlines, vet=False))
+    return found
 
 
 def _reduce_classes(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:

@@ -43,9 +43,9 @@ class Found(NamedTuple):
     members: Cloud | None = None  # all its own points, from a method that extracts them
 
 
-def whole_outline(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]:
+def whole_outline(mask: Raster, cloud: Cloud, rasters: Rasters, vet: bool = True) -> list[Found]:
     """One building for a block, with its walls snapped to the principal directions."""
-    polygon = outline(mask, cloud, rasters["directions"])
+    polygon = outline(mask, cloud, rasters["directions"], vet)
     return [Found(polygon)] if polygon else []
 
 
@@ -55,18 +55,23 @@ class Detector:
 
     `reduce` is given the points within MASK_REACH of some bounds and the `mapped` layers round
     them. It returns "mask" and the `kept` layers over those bounds. `outlines` is given a block's
-    pixels, the `labelled` points round it, and the `kept` layers with "directions".
+    pixels, the `labelled` points round it, and the `kept` layers with "directions". One that reads
+    classes also takes `vet`: whether to doubt them where an object is as rough as a crown.
     """
 
     reduce: Callable[[Cloud, Rasters, Bounds], Rasters]
-    outlines: Callable[[Raster, Cloud, Rasters], list[Found]] = whole_outline
+    outlines: Callable[..., list[Found]] = whole_outline
     map: Callable[[Cloud, Bounds], Rasters] = lambda cloud, own: {}
     mapped: Mapping[str, Layer] = field(default_factory=dict)
     kept: Mapping[str, Layer] = field(default_factory=dict)
 
+    @property
+    def reads_classes(self) -> bool:
+        return "floor" not in self.kept
+
     def labelled(self, cloud: Cloud, rasters: Rasters) -> Cloud:
         """The points with the detector's own classes, if it has an envelope over them."""
-        if "floor" not in self.kept:
+        if self.reads_classes:
             return cloud
         above = cloud.z - rasters["floor"].at(cloud.x, cloud.y)
         inside = (above > GROUND_THICKNESS) & (cloud.z <= rasters["top"].at(cloud.x, cloud.y))

@@ -15,7 +15,7 @@ from etl.operators.cloud import Cloud
 from etl.operators.detectors import lows
 from etl.operators.detectors.base import ENVELOPE, Detector, Rasters, whole_outline
 from etl.operators.detectors.kriging import Kriging
-from etl.operators.detectors.pixels import aligned, centres, gaps_filled, resampled, squares
+from etl.operators.detectors.pixels import aligned, centres, gaps_filled, resampled, squares, summed
 from etl.operators.raster import Raster
 
 TILE = 32.0  # metres
@@ -24,6 +24,7 @@ SQUARE = 8.0  # metres; each gives Kriging one control point
 CONTROL_RANK = 0.05  # of its square's heights; not the lowest, which may be a stray
 TERRAIN_PIXEL = 2.0  # metres
 INTERVAL = 0.5  # metres; a bar of the histogram
+RELIEF = 1000.0  # metres from the middle control; a wild height would make the histogram huge
 PEAK_SHARE = 0.2  # of the tallest bar; the lowest peak of this size is the ground
 TROUGH_SPAN = 3.0  # metres within which a trough is sought
 GROSS_ERROR = 1.5  # metres; a control this near the terrain is ground, and one farther is not
@@ -39,7 +40,10 @@ def reduce_by_threshold(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Raste
     surface = rasters["lows"].within(bounds.grown(_MARGIN))
     floor = resampled(terrain(rasters["lows"], surface.bounds), surface)
     heights = gaps_filled(surface.values, GAP)
-    raised = surface.like(np.isfinite(heights) & (heights > floor + CLEARANCE))
+    is_seen = np.isfinite(surface.values)
+    is_high = np.isfinite(heights) & (heights > floor + CLEARANCE)
+    votes = summed(is_seen * np.where(is_high, 1, -1), 1)  # for a pixel without a point
+    raised = surface.like(is_high | ~is_seen & (votes > 0))
     top = lows.roof_top(surface.values)
     found = {
         "mask": lows.roofs_among(raised, heights, resampled(rasters["planarity"], surface)),
@@ -68,6 +72,8 @@ def terrain(surface: Raster, bounds: Bounds) -> Raster:
 def _tested_terrain(window: Raster) -> Kriging:
     """Raise the threshold until hardly any control above it lies on the terrain of those below."""
     places, heights = _controls(window)
+    is_sane = np.abs(heights - np.sort(heights)[len(heights) // 2]) < RELIEF
+    places, heights = places[is_sane], heights[is_sane]
     histogram = Histogram(window.values, heights.min(), heights.max())
     threshold = histogram.trough_after(histogram.ground_peak())
     rejected = np.zeros(len(heights), bool)

@@ -42,7 +42,7 @@ def reduce_to_blocks(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
 
 def probability_map(cloud: Cloud, bounds: Bounds) -> Raster:
     """The share of building points. A tree over a roof or over the ground has no say."""
-    window = bounds.grown(WINDOWS[-1] * MASK_PIXEL)
+    window = bounds.grown(2 * WINDOWS[-1] * MASK_PIXEL)
     roof, ground = (_counts(cloud.of_class(c), window) for c in (Class.BUILDING, Class.GROUND))
     return roof.like(_mean_nearby(roof.values, roof.values + ground.values, 0)).within(bounds)
 
@@ -56,7 +56,7 @@ def height_map(cloud: Cloud, bounds: Bounds) -> Raster:
     return tops.like(_mean_nearby(heights, known.astype(int), heights[known].min(initial=1e4)))
 
 
-def contour(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]:
+def contour(mask: Raster, cloud: Cloud, rasters: Rasters, vet: bool = True) -> list[Found]:
     """The buildings of a block, from the south-west."""
     bounds = mask.bounds.grown(MARGIN)
     heights, probability = height_map(cloud, bounds), probability_map(cloud, bounds)
@@ -73,7 +73,7 @@ def contour(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]:
         shape = next(tidied(_with_courtyards(placed, ground)), None)
         if shape and not is_scrap(shape):
             pixels = own.like(shapely.contains_xy(shape, *centres(own)))
-            if not is_foliage(cropped(pixels), cloud):
+            if not (vet and is_foliage(cropped(pixels), cloud)):
                 found.append(Found(shape))
     return sorted(found, key=lambda building: building.footprint.bounds[1::-1])
 
@@ -85,11 +85,13 @@ def _counts(cloud: Cloud, bounds: Bounds) -> Raster:
 
 
 def _mean_nearby(sums: np.ndarray, counts: np.ndarray, otherwise: float) -> np.ndarray:
+    """Gaps between the points are filled, but not the void beside them."""
     means = np.full(sums.shape, otherwise, float)
     for window in reversed(WINDOWS):
         count = summed(counts, window)
         np.divide(summed(sums, window), count, out=means, where=count > 0)
-    return means
+    is_surveyed = shrunk(grown(counts > 0, WINDOWS[-1]), WINDOWS[-1])
+    return np.where(is_surveyed, means, otherwise)
 
 
 def _mean_in(cells: np.ndarray, values: np.ndarray) -> np.ndarray:

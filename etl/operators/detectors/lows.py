@@ -20,7 +20,7 @@ CLUTTER = 16  # pixels from a plane, over which dormers, chimneys and small face
 SPARSE = 4  # pixels; with no verdict this near, the scan is too sparse to give one
 JAGGED = 1.0  # metres off the median of the pixels around
 JAGGED_SHARE = 0.2  # of the pixels within 1 m; a surface with more is foliage
-ROOF_REACH = (CLUTTER + SPARSE + 4) * MASK_PIXEL  # metres
+ROOF_REACH = (CLUTTER + 12) * MASK_PIXEL  # metres; the clutter, and the filters before and after
 HEADROOM = 1.0  # metres over the lowest surface around, up to which a point is on the roof
 
 
@@ -48,7 +48,7 @@ def roofs_among(raised: Raster, heights: np.ndarray, verdict: np.ndarray) -> Ras
     even = summed(jagged.astype(int), 2) <= JAGGED_SHARE * 5**2
     passable = grown(shrunk(raised.values & even, 2), 2)
     roofs = ndimage.binary_dilation(planes, iterations=CLUTTER, mask=passable)
-    return raised.like(grown(shrunk(raised.values & grown(roofs, 1), 1), 1))
+    return raised.like(grown(shrunk(raised.values & grown(roofs, 2), 1), 1))
 
 
 def roof_top(lows: np.ndarray) -> np.ndarray:

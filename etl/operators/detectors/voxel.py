@@ -26,6 +26,7 @@ from etl.operators.detectors.pixels import (
     resampled,
     shrunk,
     squares,
+    summed,
 )
 from etl.operators.drafts import is_scrap, tidied
 from etl.operators.mask import MASK_PIXEL
@@ -43,7 +44,7 @@ EAVE = 2.0  # metres under the top of the adjacent cubes, within which a point i
 OUTLINE_LEVEL = 0.5  # of an object's height; the paper's s
 SMALLEST_BUILDING = 48  # columns
 SMALLEST_OBJECT = 100  # columns; a smaller one is a part of its neighbour
-EVEN = 2  # cubes between the highest and lowest of nine columns whose tops are neighbours
+EVEN = 1.5  # cubes from a prism's top to the mean of those around it, on a roof of any pitch
 EVEN_SHARE = 0.15  # of an object's columns; one with fewer is a dense crown
 MOST_OBJECTS = 100  # tried in one block
 
@@ -106,16 +107,18 @@ def extract_objects(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]
     """A block's objects, highest first, each with the points in and next to its prisms."""
     block = Raster.covering(mask.bounds.grown(ADJACENT * CUBE), CUBE, False, bool)
     block.paste(mask)
-    prisms = np.where(block.values, resampled(rasters["prisms"], block), 0)
+    model = resampled(rasters["prisms"], block)
+    prisms = np.where(block.values, model, 0)
+    feet = shrunk(np.where(block.values, np.inf, model), ADJACENT)
     objects = segment(block, prisms, prisms - resampled(rasters["floor"], block) / CUBE)
     owners = block.like(np.where(objects, objects, grown(objects, ADJACENT)))
     points = cloud.within(block.bounds).of_class(Class.BUILDING)
     owner = owners.at(points.x, points.y)
-    is_even = grown(prisms, 1) - shrunk(prisms, 1) <= EVEN
+    is_even = grown(np.abs(prisms - summed(prisms, 1) / 9), 1) <= EVEN
     found: list[Found] = []
     for label in range(1, objects.max() + 1):
         columns = objects == label
-        if columns.sum() < SMALLEST_BUILDING or is_even[columns].mean() < EVEN_SHARE:
+        if not _is_building(is_even[columns], (prisms - feet)[columns]):
             continue
         members = points[owner == label]
         polygon = _drawn(block.like(columns), members, cloud, rasters)
@@ -124,6 +127,13 @@ def extract_objects(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]
         if polygon and not is_scrap(polygon):
             found.append(Found(polygon, members))
     return found
+
+
+def _is_building(is_even: np.ndarray, steps: np.ndarray) -> bool:
+    """Not a crown, which is uneven; nor a hilltop, which has no step at its rim."""
+    steps = steps[np.isfinite(steps)]
+    has_walls = 2 * np.count_nonzero(steps >= STOREY - 1) >= len(steps)
+    return bool(len(is_even) >= SMALLEST_BUILDING and is_even.mean() >= EVEN_SHARE and has_walls)
 
 
 def _drawn(
