@@ -3,6 +3,7 @@
 
 x-pgcity: &pgcity
   image: pgcity
+  pull_policy: never
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
