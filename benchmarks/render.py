@@ -23,11 +23,12 @@ from etl.operators.solid import Kind, Solid, triangles
 
 SKY = (0.96, 0.96, 0.95)
 TERRAIN, WALL = (0.80, 0.83, 0.74), (0.98, 0.95, 0.89)
-PITCHED_ROOF, FLAT_ROOF = (0.84, 0.42, 0.30), (0.66, 0.68, 0.71)
+PITCHED_ROOF, FLAT_ROOF = (0.80, 0.43, 0.32), (0.66, 0.68, 0.71)
 FLAT = math.cos(math.radians(8))
-SUN_TURN, SUN_ELEVATION = 62.0, 42.0  # degrees to the left of the camera, and over the horizon
-AMBIENT = 0.62  # the share of the light that comes from the sky
+SUN_TURN, SUN_ELEVATION = 48.0, 40.0  # degrees to the left of the camera, and over the horizon
+AMBIENT = 0.72  # the share of the light that comes from the sky
 SHADOW_PIXELS = 4096
+SKY_PIXELS, SKY_BLUR = 1024, 8  # of the map of heights that dims the sky's light
 OVERSAMPLING = 2
 
 
@@ -102,8 +103,8 @@ def draw(mesh: Mesh, view: View) -> np.ndarray:
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
     sun = _axes(view.azimuth + SUN_TURN, SUN_ELEVATION)
     direct = np.maximum(normals @ -sun[2], 0)[hit] * _sunlit(corners, places, normals[hit], sun)
-    sky = (0.86 + 0.14 * normals[:, 2] + 0.08 * normals @ camera[0])[hit]
-    light = AMBIENT * sky * _openness(depth, seen >= 0)[rows, columns] + 0.52 * direct
+    sky = (0.94 + 0.06 * normals[:, 2] + 0.06 * normals @ camera[0])[hit]
+    light = AMBIENT * sky * _openness(corners, places, normals[hit]) + (1.12 - AMBIENT) * direct
 
     picture = np.full((height, width, 3), SKY, np.float32)
     picture[rows, columns] = _colours(normals, mesh.faces)[hit] * light[:, None]
@@ -142,13 +143,14 @@ def _sunlit(
     return np.mean([z < depth[rows + down, columns + across] for down, across in taps], axis=0)
 
 
-def _openness(depth: np.ndarray, covered: np.ndarray) -> np.ndarray:
-    """Less than 1 in corners and alleys, which lie deeper than what is around them."""
-    size = depth.shape[1] // 60
-    weight = np.maximum(ndimage.uniform_filter(covered.astype(np.float32), size), 1e-6)
-    depth = np.where(covered, depth, 0).astype(np.float32)
-    sunk = depth - ndimage.uniform_filter(depth, size) / weight
-    return 1 - 0.22 * np.tanh(np.maximum(sunk, 0) / size * 2)
+def _openness(corners: np.ndarray, places: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """Less than 1 in corners and alleys, which lie lower than what is around them."""
+    low, scale = places.min(axis=0), (SKY_PIXELS - 64) / np.ptp(places[:, :2], axis=0).max()
+    _, depth = _rasterise(((corners - low) * scale + 32) * (1, 1, -1), SKY_PIXELS, SKY_PIXELS)
+    heights = np.where(np.isfinite(depth), -depth, 32)
+    x, y, z = ((places - low) * scale + 32 + SKY_BLUR * normals).T
+    around = ndimage.map_coordinates(ndimage.gaussian_filter(heights, SKY_BLUR), [y, x], order=1)
+    return 1 - 0.3 * np.tanh(np.maximum(around - z + SKY_BLUR * normals[:, 2], 0) / SKY_BLUR / 2)
 
 
 def _outlines(faces: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ _SLACK = 1e-5  # metres; lets a plane reach the very line that clips it
 
 
 class Clip(NamedTuple):
-    cuts: np.ndarray  # segments along which planes reach their limits
+    cuts: np.ndarray  # segments along which planes pass their last points
     planes: Planes  # with a level one added for each cut, to take over beyond it
     limits: np.ndarray  # (k, 2): the least and the greatest elevation of each plane
 
@@ -34,21 +34,25 @@ def find_clip(
     too_low, too_high = set(owners[z < floor].tolist()), set(owners[z > ceilings[owners]].tolist())
     if not too_low and not too_high:
         return None
-    limits = np.column_stack([np.full(len(ceilings), floor - _SLACK), ceilings])
-    clipped = [(k, top) for k in sorted(too_high)]
-    limits[list(too_high), 1] = top + _SLACK
-    for k in sorted(too_low):
-        eave = max(xyz[planes.labels == k, 2].min(), floor)
-        limits[k, 0] = eave - _SLACK
-        clipped.append((k, eave))
-    cuts = [
-        _contour(coefficients[k], level, places[owners == k]) for k, level in clipped if pitches[k]
-    ]
-    ledges = [(0, 0, level) for level in sorted({level for _, level in clipped})]
+    limits = np.column_stack([np.full(len(ceilings), floor), ceilings])
+    labels, cuts = planes.labels.copy(), []
+    levels: list[tuple[float, float, float]] = []
+    for side, strays in enumerate((too_low, too_high)):
+        for k in sorted(strays):
+            own = np.flatnonzero(planes.labels == k)
+            last = own[np.argsort(xyz[own, 2])[-side]]
+            level = max(xyz[last, 2], floor)
+            # The level plane gets this last point, which keeps it from straying far from there.
+            labels[last], limits[k, side] = len(coefficients) + len(levels), level
+            levels.append((0, 0, level))
+            if pitches[k]:
+                cuts.append(_contour(coefficients[k], level, places[owners == k]))
     return Clip(
         np.reshape(cuts, (-1, 4)),
-        Planes(np.vstack([coefficients, ledges]), planes.labels),
-        np.vstack([limits, np.full((len(ledges), 2), (-np.inf, np.inf))]),
+        Planes(np.vstack([coefficients, levels]), labels),
+        np.vstack(
+            [np.add(limits, (-_SLACK, _SLACK)), np.full((len(levels), 2), (-np.inf, np.inf))]
+        ),
     )
 
 

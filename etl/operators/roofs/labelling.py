@@ -17,7 +17,8 @@ OUTSIDE = -1  # the label of what is not in the footprint
 SWEEPS = 2  # over all planes
 
 RIDGE_COST = 0.015  # per metre
-WALL_COST = 0.035  # per metre, on top of that
+WALL_COST = 0.03  # per metre, on top of that
+WALL_AREA_COST = 0.005  # per m2, on top again; keeps a few high points from making a needle
 FULL_WALL = 0.3  # metres; a lower wall costs its share
 
 X, Y, COS, SIN, LENGTH = range(5)  # the columns of the edge table
@@ -48,8 +49,9 @@ def jump(edges: np.ndarray, planes: np.ndarray, half: int, a: int, b: int) -> fl
 @numba.njit(cache=True)
 def border_cost(edges: np.ndarray, planes: np.ndarray, half: int, a: int, b: int) -> float:
     """A metric on the planes, as alpha expansion needs."""
-    wall = min(jump(edges, planes, half, a, b) / FULL_WALL, 1.0)
-    return edges[half, LENGTH] * (RIDGE_COST + WALL_COST * wall) * (a != b and min(a, b) != OUTSIDE)
+    wall = jump(edges, planes, half, a, b)
+    per_metre = RIDGE_COST + WALL_COST * min(wall / FULL_WALL, 1.0) + WALL_AREA_COST * wall
+    return edges[half, LENGTH] * per_metre * (a != b and min(a, b) != OUTSIDE)
 
 
 @numba.njit(cache=True)
@@ -105,7 +107,7 @@ def _gather(
 ) -> int:
     """List and number the cells that a plane could win, and count them.
 
-    They lose less by it than their whole rim can cost, and they are joined to a cell that has the
+    They lose less by it than walls all around them cost, and they are joined to a cell that has the
     plane or gains by it.
     """
     halves, first, size, done = cells.halves, cells.first, 0, 0

@@ -85,16 +85,16 @@ def reconstruct(
     try:
         scene = _survey(block.footprint, everything, origin, PLANES[planes])
     except Exception as error:
-        return Roofs(lod12, lod12, f"roof planes: {_named(error)}")
+        return Roofs(lod12, lod12, f"fell back to LoD1.2: {_named(error)}")
     if scene is None:
-        return Roofs(lod12, lod12, "no roof planes")
+        return Roofs(lod12, lod12, "fell back to LoD1.2: no roof planes")
     lod13 = best(lambda: flat_layers(*scene, ground_z), lod12)
     lod22 = best(lambda: ROOFS[roofs](*scene, ground_z), lod13.fitted)
     return Roofs(
         lod13.fitted,
         lod22.fitted,
-        _by_level(lod13.fallback, lod22.fallback),
-        _by_level(lod13.repair, lod22.repair),
+        _by_level("fell back", lod13.fallback, lod22.fallback),
+        _by_level("repaired", lod13.repair, lod22.repair),
     )
 
 
@@ -135,8 +135,8 @@ def _first_valid(
     return _Outcome(simpler, first_fault or "no solid found", None)
 
 
-def _by_level(lod13: str | None, lod22: str | None) -> str | None:
-    notes = (f"LoD{lod}: {note}" for lod, note in (("1.3", lod13), ("2.2", lod22)) if note)
+def _by_level(what: str, lod13: str | None, lod22: str | None) -> str | None:
+    notes = (f"LoD{lod} {what}: {why}" for lod, why in (("1.3", lod13), ("2.2", lod22)) if why)
     return "; ".join(notes) or None
 
 

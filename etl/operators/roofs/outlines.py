@@ -6,8 +6,6 @@ import math
 
 import numpy as np
 
-from etl.operators.building import edges_of  # noqa: F401
-
 MOST_DIRECTIONS = 4
 SAME_DIRECTION = math.radians(4)
 SHORTEST_WALL = 2.0  # metres; a shorter edge does not give a second direction
