@@ -106,6 +106,7 @@ def _holds(ring: list[complex], place: complex) -> bool:
 
 def _wall_runs(graph: Graph, levels: _Levels) -> Iterator[list[int]]:
     """The places along each flat, unbroken wall, which has its higher side on the left."""
+    at = graph.at
     spans: dict[int, dict[int, tuple[range, range]]] = defaultdict(dict)
     for a, fan in graph.left.items():
         for b, high in fan.items():
@@ -122,12 +123,17 @@ def _wall_runs(graph: Graph, levels: _Levels) -> Iterator[list[int]]:
         for b, (_, stop) in fan.items()
         for c, (start, _) in spans.get(b, {}).items()
         if max(start.start, stop.start) < min(start.stop, stop.stop)
-        and in_line(graph.at[a], graph.at[b], graph.at[c])
+        and in_line(at[a], at[b], at[c])
     }
     continued = {(b, c) for (_, b), c in following.items()}
     for run in ([a, b] for a, fan in spans.items() for b in fan if (a, b) not in continued):
         while (run[-2], run[-1]) in following:
-            run.append(following.pop((run[-2], run[-1])))
+            end = following.pop((run[-2], run[-1]))
+            # Beside a short edge a bend passes for straight, so the whole run is looked at.
+            if not all(in_line(at[run[0]], at[place], at[end]) for place in run[1:]):
+                yield run
+                run = run[-1:]
+            run.append(end)
         yield run
 
 
