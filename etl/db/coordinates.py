@@ -15,5 +15,8 @@ def coordinates(stored: np.ndarray, axis: Dimension, unit: float = 1.0) -> np.nd
     double nearest to the decimal: the same bits whatever scale and offset the dataset chose.
     """
     steps = round(1 / axis.scale)
-    values = (stored + axis.offset * steps) / steps
-    return values if unit == 1 else values * unit
+    values = stored + float(axis.offset * steps)
+    values /= steps
+    if unit != 1:
+        values *= unit
+    return values

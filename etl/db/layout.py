@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from xml.etree import ElementTree
 
 import psycopg
@@ -29,7 +29,7 @@ class Dimension:
     scale: float = 1.0
     offset: float = 0.0
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(self.dtype.lstrip("uintfloa")) // 8
 
@@ -71,6 +71,7 @@ class Layout:
         return ElementTree.tostring(root, encoding="unicode")
 
     @classmethod
+    @lru_cache(maxsize=8)
     def from_xml(cls, document: str) -> Layout:
         elements = ElementTree.fromstring(document).findall("{*}dimension")
         elements.sort(key=lambda element: int(element.findtext("{*}position", "0")))

@@ -5,13 +5,13 @@ The server stores what it is sent and trusts those lengths, so `decode` trusts n
 """
 
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 
-import numba
 import numpy as np
 from isal import isal_zlib as zlib
 
+from etl.db.bits import pack_bits, unpack_bits
 from etl.db.layout import Layout
 
 HEADER = struct.Struct("<BIII")  # byte order, pcid, compression, point count
@@ -41,25 +41,39 @@ def encode(columns: Columns, layout: Layout, pcid: int) -> bytes:
     if count == 0:
         raise PatchError("a patch needs at least one point")
     blocks = [
-        _encode_block(_column(columns.get(dimension.name), dimension.dtype, count))
+        _encode_block(_column(columns[dimension.name], dimension.dtype, count))
+        if dimension.name in columns
+        else _block(Codec.RUN_LENGTH, _runs(bytes(dimension.size), count))
         for dimension in layout.dimensions
     ]
     return b"".join([HEADER.pack(LITTLE_ENDIAN, pcid, DIMENSIONAL, count), *blocks])
 
 
 def decode(wkb: bytes, layout: Layout, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
-    """The stored (unscaled) numbers of the named dimensions, or of all. They may be read-only."""
+    """The stored (unscaled) numbers of the named dimensions, or of all."""
+    return decode_all([wkb], layout, names)
+
+
+def decode_all(
+    wkbs: Sequence[bytes], layout: Layout, names: Iterable[str] | None = None
+) -> dict[str, np.ndarray]:
+    """The same for any number of patches, one after another in the same arrays."""
+    headers = [_header(wkb) for wkb in wkbs]
+    total, start = sum(count for _, _, count in headers), 0
     names = layout.positions if names is None else names
-    _, compression, count = _header(wkb)
-    if compression == UNCOMPRESSED:
-        record = np.dtype([(dimension.name, dimension.dtype) for dimension in layout.dimensions])
-        points = _exactly(memoryview(wkb)[HEADER.size :], record, count)
-        return {name: np.ascontiguousarray(points[name]) for name in names}
-    blocks = _blocks(wkb, layout)
-    return {
-        name: _decode_block(blocks[layout.positions[name]], np.dtype(layout[name].dtype), count)
-        for name in names
-    }
+    columns = {name: np.empty(total, layout[name].dtype) for name in names}
+    for wkb, (_, compression, count) in zip(wkbs, headers, strict=True):
+        if compression == UNCOMPRESSED:
+            record = np.dtype([(d.name, d.dtype) for d in layout.dimensions])
+            points = _exactly(memoryview(wkb)[HEADER.size :], record, count)
+            for name, column in columns.items():
+                column[start : start + count] = points[name]
+        else:
+            blocks = _blocks(wkb, layout)
+            for name, column in columns.items():
+                _decode_block(blocks[layout.positions[name]], column[start : start + count])
+        start += count
+    return columns
 
 
 def replace(wkb: bytes, layout: Layout, columns: Columns) -> bytes:
@@ -73,9 +87,7 @@ def replace(wkb: bytes, layout: Layout, columns: Columns) -> bytes:
     return b"".join([wkb[: HEADER.size], *blocks])
 
 
-def _column(values: np.ndarray | None, dtype: str, count: int) -> np.ndarray:
-    if values is None:
-        return np.zeros(count, dtype)
+def _column(values: np.ndarray, dtype: str, count: int) -> np.ndarray:
     if values.shape != (count,):
         raise PatchError(f"a column of shape {values.shape} in a patch of {count} points")
     return np.ascontiguousarray(values, dtype)
@@ -106,7 +118,11 @@ def _blocks(wkb: bytes, layout: Layout) -> list[memoryview]:
 def _encode_block(values: np.ndarray) -> bytes:
     codec, payload = _compress(values)
     if len(payload) >= values.nbytes:
-        codec, payload = Codec.RAW, values.tobytes()
+        return _block(Codec.RAW, values.tobytes())
+    return _block(codec, payload)
+
+
+def _block(codec: Codec, payload: bytes) -> bytes:
     return BLOCK_HEADER.pack(codec, len(payload)) + payload
 
 
@@ -114,89 +130,51 @@ def _compress(values: np.ndarray) -> tuple[Codec, bytes]:
     raw = values.tobytes()
     first = raw[: values.itemsize]
     if raw == first * len(values):
-        whole, rest = divmod(len(values), LONGEST_RUN)
-        runs = (bytes([LONGEST_RUN]) + first) * whole
-        return Codec.RUN_LENGTH, runs + (bytes([rest]) + first if rest else b"")
+        return Codec.RUN_LENGTH, _runs(first, len(values))
     if values.dtype == np.int32:
-        words = _pack_bits(values.view(np.uint32))
+        words = pack_bits(values.view(np.uint32))
         if words[0] <= 24:  # beyond that, as for heights on both sides of zero, zlib is smaller
             return Codec.SIGNIFICANT_BITS, words.tobytes()
     return Codec.ZLIB, zlib.compress(raw, 1)
 
 
-def _decode_block(block: memoryview, dtype: np.dtype, count: int) -> np.ndarray:
+def _runs(value: bytes, count: int) -> bytes:
+    """One value many times over, as most dimensions of most patches are."""
+    whole, rest = divmod(count, LONGEST_RUN)
+    return (bytes([LONGEST_RUN]) + value) * whole + (bytes([rest]) + value if rest else b"")
+
+
+def _decode_block(block: memoryview, out: np.ndarray) -> None:
     codec, payload = block[0], block[BLOCK_HEADER.size :]
-    unsigned = np.dtype(f"u{dtype.itemsize}")
-    if codec == Codec.RAW:
-        return _exactly(payload, dtype, count)
-    if codec == Codec.ZLIB:
+    dtype, size, count = out.dtype, out.itemsize, len(out)
+    if codec == Codec.SIGNIFICANT_BITS:
+        words = np.frombuffer(payload, f"u{size}", len(payload) // size).copy()  # to align them
+        bits = int(words[0]) if len(words) >= 2 else 8 * size + 1
+        if bits > 8 * size or bits * count > (len(words) - 2) * 8 * size:
+            raise PatchError(f"too few significant bits for {count} points")
+        unpack_bits(words, out.view(words.dtype))
+    elif codec == Codec.ZLIB:
         try:
             # The server cuts the checksum off some short streams, which `decompress` would refuse.
-            raw = zlib.decompressobj().decompress(payload, count * dtype.itemsize + 1)
+            raw = zlib.decompressobj().decompress(payload, count * size + 1)
         except zlib.error as error:  # type: ignore[misc]
             raise PatchError(f"a damaged zlib block: {error}") from error
-        return _exactly(raw, dtype, count)
-    if codec == Codec.RUN_LENGTH:
+        out[:] = _exactly(raw, dtype, count)
+    elif codec == Codec.RAW:
+        out[:] = _exactly(payload, dtype, count)
+    elif codec != Codec.RUN_LENGTH:
+        raise PatchError(f"unknown codec {codec}")
+    elif count and bytes(payload) == _runs(first := bytes(payload[1 : 1 + size]), count):
+        out[:] = _exactly(first, dtype, 1)
+    else:
         run = np.dtype([("length", "u1"), ("value", dtype)])
         runs = _exactly(payload, run, len(payload) // run.itemsize)
         if runs["length"].sum() != count:
             raise PatchError(f"runs that do not add up to {count} points")
-        return np.repeat(runs["value"], runs["length"])
-    if codec == Codec.SIGNIFICANT_BITS:
-        words = np.frombuffer(payload, unsigned, len(payload) // dtype.itemsize).astype(np.uint64)
-        width = 8 * dtype.itemsize
-        if len(words) < 2 or words[0] > width or int(words[0]) * count > (len(words) - 2) * width:
-            raise PatchError(f"too few significant bits for {count} points")
-        return _unpack_bits(words, width, count).astype(unsigned).view(dtype)
-    raise PatchError(f"unknown codec {codec}")
+        out[:] = np.repeat(runs["value"], runs["length"])
 
 
 def _exactly(payload: bytes | memoryview, dtype: np.dtype, count: int) -> np.ndarray:
     if len(payload) != count * dtype.itemsize:
         raise PatchError(f"{len(payload)} bytes for {count} values of {dtype.itemsize} bytes")
     return np.frombuffer(payload, dtype)
-
-
-@numba.njit(cache=True)
-def _pack_bits(values: np.ndarray) -> np.ndarray:
-    """The count of bits that vary, the bits that do not, and then each value's, highest first."""
-    varying = 0
-    for value in values:
-        varying |= value ^ values[0]
-    bits = 0
-    while varying >> bits:
-        bits += 1
-    mask = (1 << bits) - 1
-    words = np.zeros(2 + bits * len(values) // 32 + 2, np.uint32)  # the server reads a word ahead
-    words[0], words[1] = bits, values[0] & ~mask
-    at, pending, pending_bits = 2, 0, 0
-    for value in values:
-        pending = pending << bits | value & mask
-        pending_bits += bits
-        if pending_bits >= 32:
-            pending_bits -= 32
-            words[at] = pending >> pending_bits & 0xFFFFFFFF
-            at += 1
-    words[at] = pending << 32 - pending_bits & 0xFFFFFFFF
-    return words
-
-
-@numba.njit(cache=True)
-def _unpack_bits(words: np.ndarray, width: int, count: int) -> np.ndarray:
-    bits = int(np.int64(words[0]))
-    values = np.full(count, words[1])
-    if bits == 0:
-        return values
-    mask = ~np.uint64(0) >> np.uint64(64 - bits)
-    at, unread = 2, width
-    for i in range(count):
-        if bits <= unread:
-            unread -= bits
-            value = words[at] >> np.uint64(unread)
-        else:
-            spill = bits - unread
-            high = words[at] << np.uint64(spill) if unread else np.uint64(0)
-            at, unread = at + 1, width - spill
-            value = high | words[at] >> np.uint64(unread)
-        values[i] |= value & mask
-    return values

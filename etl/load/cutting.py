@@ -1,28 +1,34 @@
 """Cutting points into patches: compact squares, each inside one cell."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from etl.db.coordinates import coordinates
+from etl.db.layout import Dimension
 from etl.engine.grid import BIAS, z_order
 
-LEVELS = 4  # times that a cell may be quartered
+LEVELS = 6  # of the quadtree in a cell, which is 16 to 33 of the smallest squares wide
 PATCH_POINTS = 8192  # fewer would repeat more headers; more would slow a query about one place
 
 
-def cut(x: np.ndarray, y: np.ndarray, cell_size: int) -> Iterator[tuple[int, np.ndarray]]:
-    """Each patch's cell id and point indices, from places in metres.
+def cut(
+    stored: Sequence[np.ndarray], axes: Sequence[Dimension], unit_m: float, cell_size: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each patch's cell id and point indices, from the stored integers of X and Y.
 
-    Points keep their order within a patch, because times and flags compress best as flown.
+    The squares are aligned to powers of two of those integers, so that a patch's points share all
+    their high bits, which are then stored once. Points keep their order within a patch, because
+    times and flags compress best as flown.
     """
     column, row = (
-        np.floor(axis / cell_size * 2**LEVELS).astype(np.int64) + (BIAS << LEVELS)
-        for axis in (x, y)
+        _strips(values, axis, unit_m, cell_size) for values, axis in zip(stored, axes, strict=True)
     )
     # Points come in runs within one small square, and there are far fewer runs to sort.
     moves = np.flatnonzero((column[1:] != column[:-1]) | (row[1:] != row[:-1])) + 1
     starts = np.concatenate([[0], moves])
-    lengths = np.diff(starts, append=len(x))
+    lengths = np.diff(starts, append=len(column))
     squares, square_of_run = np.unique(z_order(column[starts], row[starts]), return_inverse=True)
     blocks, block_of_square = np.unique(
         _blocks(squares, np.bincount(square_of_run, lengths)), return_inverse=True
@@ -34,6 +40,13 @@ def cut(x: np.ndarray, y: np.ndarray, cell_size: int) -> Iterator[tuple[int, np.
     for block, points in zip(blocks.tolist(), np.split(order, ends[:-1]), strict=True):
         for start in range(0, len(points), 2 * PATCH_POINTS):
             yield block >> 2 * LEVELS, points[start : start + 2 * PATCH_POINTS]
+
+
+def _strips(stored: np.ndarray, axis: Dimension, unit_m: float, cell_size: int) -> np.ndarray:
+    """Along one axis: the cell in the high bits, and the smallest square in the low ones."""
+    cell = np.floor(coordinates(stored, axis, unit_m) / cell_size).astype(np.int64) + BIAS
+    shift = int(math.log2(cell_size / (axis.scale * unit_m) / 16))
+    return cell << LEVELS | stored >> shift & 2**LEVELS - 1
 
 
 def _blocks(squares: np.ndarray, counts: np.ndarray) -> np.ndarray:

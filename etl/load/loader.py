@@ -136,12 +136,18 @@ def _patch_rows(
     columns: Chunk, dataset: Dataset, tile_id: int, tally: _Tally
 ) -> Iterator[tuple[int, int, int, bytes, bytes]]:
     tally.classes.update(np.flatnonzero(np.bincount(columns[SURVEY_CLASS])).tolist())
-    x, y = (coordinates(columns[axis], dataset.layout[axis], dataset.unit_m) for axis in "XY")
-    for cell_id, points in cut(x, y, dataset.cell_size_m):
+    stored, axes = [columns["X"], columns["Y"]], [dataset.layout["X"], dataset.layout["Y"]]
+    varying = {name: values for name, values in columns.items() if _has_bits(values)}
+    columns = {name: columns[name] for name in AXES} | varying  # the others are encoded as zero
+    for cell_id, points in cut(stored, axes, dataset.unit_m, dataset.cell_size_m):
         chosen = {name: values.take(points) for name, values in columns.items()}
         tally.cells[cell_id] += len(points)
         wkb = patch.encode(chosen, dataset.layout, dataset.pcid)
         yield cell_id, tile_id, len(points), _envelope(chosen, dataset), wkb
+
+
+def _has_bits(values: np.ndarray) -> bool:
+    return bool(values.view(f"u{values.itemsize}").any())
 
 
 def _envelope(columns: Chunk, dataset: Dataset) -> bytes:

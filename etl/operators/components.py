@@ -60,6 +60,19 @@ def _links(
 
 
 @numba.njit(cache=True)
+def extents(labels: np.ndarray, count: int) -> np.ndarray:
+    """For each component: its west, south, east and north edge, and its first pixel's column."""
+    found = np.zeros((count + 1, 5), np.int64)
+    for row in range(labels.shape[0]):
+        for column in range(labels.shape[1]):
+            box = found[labels[row, column]]
+            if box[3] == 0:
+                box[0], box[1], box[4] = column, row, column
+            box[0], box[2], box[3] = min(box[0], column), max(box[2], column + 1), row + 1
+    return found[1:]
+
+
+@numba.njit(cache=True)
 def _label(on: np.ndarray, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, int]:
     """Components are numbered in the order of their first pixels, row by row."""
     rows, columns = on.shape

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from etl.operators.bounds import Bounds
 from etl.operators.cloud import Class, Cloud
@@ -39,6 +38,7 @@ def deferring(
         return predicted
     visited = Raster.covering(Bounds.around(cloud.x, cloud.y).grown(SQUARE), SQUARE, False, bool)
     visited.values[visited.index(cloud.x[known], cloud.y[known])] = True
-    visited = visited.like(maximum_filter(visited.values, 3))
+    for pixels in (visited.values, visited.values.T):
+        pixels[1:-1] |= pixels[:-2] | pixels[2:]
     overruled = np.isin(predicted, labelled) & visited.at(cloud.x, cloud.y)
     return np.where(overruled, np.uint8(Class.OTHER), predicted)

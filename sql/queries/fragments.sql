@@ -14,7 +14,7 @@ WITH open_cells AS (
     SELECT DISTINCT neighbour.id
     FROM open_cells
     JOIN cells ON cells.id = cell_id
-    CROSS JOIN (VALUES (1, 0), (-1, 0), (0, 1), (0, -1)) AS step (east, north)
+    CROSS JOIN (VALUES (0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)) AS step (east, north)
     JOIN cells AS neighbour
         ON neighbour.grid_column = cells.grid_column + east
         AND neighbour.grid_row = cells.grid_row + north

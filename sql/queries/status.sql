@@ -37,6 +37,7 @@ GROUP BY error ORDER BY 2 DESC, 1 LIMIT :'most';
 SELECT reason FROM tiles WHERE status = 'skipped' ORDER BY path LIMIT :'most';
 
 -- name: tile_warnings
-SELECT reason, count(*) AS tiles, min(path) AS example FROM tiles
+-- Those that differ only in a number, such as that of a line, are one.
+SELECT min(reason) AS reason, count(*) AS tiles, min(path) AS example FROM tiles
 WHERE status <> 'skipped' AND reason IS NOT NULL
-GROUP BY reason ORDER BY 2 DESC, 1 LIMIT :'most';
+GROUP BY regexp_replace(reason, '\d+', '', 'g') ORDER BY 2 DESC, 1 LIMIT :'most';

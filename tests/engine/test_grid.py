@@ -2,6 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from etl.db.coordinates import coordinates
+from etl.db.layout import Dimension
 from etl.engine.grid import FARTHEST, Cell
 from etl.load.cutting import PATCH_POINTS, cut
 
@@ -20,10 +22,12 @@ def test_four_cells_of_a_block_have_ids_in_a_row():
     assert ids == list(range(ids[0], ids[0] + 4))
 
 
-@given(st.integers(0, 2**32), sizes, st.sampled_from([1, 3, 40_000]))
-def test_each_point_goes_to_one_patch_of_its_own_cell(seed, size, count):
-    x, y = np.random.default_rng(seed).normal(0, size, (2, count)).round()  # many on grid lines
-    patches = list(cut(x, y, size))
+@given(st.integers(0, 2**32), sizes, st.sampled_from([1, 3, 40_000]), st.sampled_from([1, 0.3048]))
+def test_each_point_goes_to_one_patch_of_its_own_cell(seed, size, count, unit):
+    whole_units = np.random.default_rng(seed).normal(0, size, (2, count)).astype(np.int32)
+    stored, axis = whole_units * 100, Dimension("X", "int32", scale=0.01, offset=10_000)
+    x, y = coordinates(stored, axis, unit)  # in metres, many lie on grid lines
+    patches = list(cut(stored, [axis, axis], unit, size))
     assert sorted(np.concatenate([points for _, points in patches])) == list(range(count))
     for cell_id, points in patches:
         assert Cell.from_id(cell_id, size).bounds.holds(x[points], y[points]).all()

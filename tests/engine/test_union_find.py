@@ -49,6 +49,6 @@ def test_roots_are_the_first_pixels_of_the_whole_components(store, share):
         query = "SELECT root_id, sum(tallies[1]) FROM fragments GROUP BY root_id"
         found = {first_pixel(root): n for root, n in store.session.connection.execute(query)}
         _, firsts, counts = np.unique(ndimage.label(mask.values)[0], True, return_counts=True)
-        rows, columns = np.unravel_index(firsts[1:], mask.values.shape)
+        rows, columns = np.divmod(firsts[1:], mask.values.shape[1])
         pixels = zip(columns + mask.column, rows + mask.row, strict=True)
-        assert found == dict(zip(pixels, counts[1:], strict=True))
+        assert found == dict(zip(pixels, counts[1:].tolist(), strict=True))

@@ -6,6 +6,7 @@ import subprocess
 import uuid
 from contextlib import ExitStack
 
+import psutil
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
@@ -110,7 +111,10 @@ def hosts():
 
 def test_two_workers_in_networks_of_their_own(city, built, village_tiles, tmp_path, hosts):
     # No namespace shares the server's loopback, but all can reach its socket file.
-    url = make_conninfo(city.url, host=city.value("SHOW data_directory"))
+    postmaster = psutil.Process(
+        city.value("SELECT split_part(pg_read_file('postmaster.pid'), E'\\n', 1)::int")
+    )
+    url = make_conninfo(city.url, host=postmaster.cwd())
     city.run(village_tiles, "--cell-size", 40, "--until", "load")
     hub, *others = hosts
     with Cluster(tmp_path) as cluster:

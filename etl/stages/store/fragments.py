@@ -7,12 +7,11 @@ from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.ndimage import find_objects
 
 from etl.db.session import Session
 from etl.engine.grid import Cell
 from etl.operators.bounds import Bounds
-from etl.operators.components import Components
+from etl.operators.components import Components, extents
 from etl.stages.store.shelf import Shelf
 
 Kind = Literal["sheet", "building"]
@@ -44,13 +43,14 @@ class Fragments(Shelf):
         for label, key in zip(found.link_labels.tolist(), found.link_keys.tolist(), strict=True):
             links[label].append(key)
         raster, cell_id = found.labels, cell.id
-        boxes = find_objects(raster.values)
+        corner = np.array([raster.column, raster.row])
+        boxes = (
+            extents(raster.values, found.count) + np.r_[corner, corner, raster.column]
+        ).tolist()
 
         def row(label: int) -> tuple[Any, ...]:
-            rows, columns = boxes[label - 1]
-            west, south = raster.column + columns.start, raster.row + rows.start
-            edges = west, south, raster.column + columns.stop, raster.row + rows.stop
-            first = west + int(np.argmax(raster.values[rows.start, columns] == label))
+            *edges, first = boxes[label - 1]
+            south = edges[1]
             number = (south + SIDE // 2) * SIDE + first + SIDE // 2
             root = None if links[label] else number
             box = self.rectangle(Bounds(*(edge * raster.pixel for edge in edges)))

@@ -17,7 +17,7 @@ from etl.stages.store.shelf import Shelf
 
 CLASS, FLAGS = "Classification", "ClassFlags"
 WITHHELD = 4  # the flag of a point that the producer wants left out of any processing
-BATCH = 200  # patches fetched at a time, where there may be any number
+BATCH = 100  # patches fetched at a time, where there may be any number
 
 Columns = list[np.ndarray]  # the arguments of `canonical`
 
@@ -34,76 +34,76 @@ class Window:
 
 class Points(Shelf):
     def within(self, bounds: Bounds, only_near: Sequence[Bounds] | None = None) -> Cloud:
-        """The points with our classes; `only_near` spares the patches that touch none of these."""
-        rows = self._patches(only_near or [bounds])
-        return _cloud([self._columns(row.wkb, CLASS, bounds)[0] for row in rows])[0]
+        """The points with our classes; `only_near` spares patches that touch none of these."""
+        stored = self._decoded(self._patches(only_near or [bounds]), CLASS)
+        return canonical(*self._columns(stored, CLASS, self._used(stored, bounds)))[0]
 
     def at_most(self, most: int, bounds: Bounds) -> Cloud:
         """The same, halved by a hash of their places until they are few enough to hold."""
-        parts: list[Columns] = []
-        halvings = 0
+        parts, halvings = [self._columns(self._decoded([], CLASS), CLASS, np.arange(0))], 0
         for rows in self.session.batches("patches_in", BATCH, areas=[self.rectangle(bounds)]):
-            parts += [_thinned(self._columns(r.wkb, CLASS, bounds)[0], halvings) for r in rows]
+            stored = self._decoded(rows, CLASS)
+            columns = self._columns(stored, CLASS, self._used(stored, bounds))
+            parts.append(_thinned(columns, halvings))
             while sum(len(part[0]) for part in parts) > most:
                 halvings += 1
                 parts = [_thinned(part, halvings) for part in parts]
-        return _cloud(parts)[0]
+        return canonical(*map(np.concatenate, zip(*parts, strict=True)))[0]
 
     def window(self, cell: Cell, reach: float) -> Window:
         bounds, cell_id = cell.bounds.grown(reach), cell.id
         rows = self._patches([bounds])
         own = [row for row in rows if row.cell_id == cell_id]
-        if not own:
-            return Window(_cloud([])[0], [], np.zeros(0, np.uint8), np.zeros(0, np.intp))
-        parts, used = zip(*(self._columns(row.wkb, SURVEY_CLASS, None) for row in own), strict=True)
-        others = (row for row in rows if row.cell_id != cell_id)
-        cloud, places = _cloud(
-            [*parts, *(self._columns(r.wkb, SURVEY_CLASS, bounds)[0] for r in others)]
-        )
-        is_used = np.concatenate(used)
-        index = np.full(len(is_used), -1)
-        index[is_used] = places[: np.count_nonzero(is_used)]
-        survey = np.concatenate([self._dimension(row.wkb, SURVEY_CLASS) for row in own])
-        return Window(cloud, own, survey, index)
+        others = [row for row in rows if row.cell_id != cell_id and own]
+        stored = self._decoded(own + others, SURVEY_CLASS)
+        used = self._used(stored, bounds)
+        cloud, places = canonical(*self._columns(stored, SURVEY_CLASS, used))
+        index = np.full(len(stored["X"]), -1)
+        index[used] = places
+        count = sum(row.point_count for row in own)
+        return Window(cloud, own, stored[SURVEY_CLASS][:count], index[:count])
 
     def save_classes(self, window: Window, classes: np.ndarray) -> None:
         """Publish the window's own patches with a class for each of their points."""
-        ends = np.cumsum([row.point_count for row in window.patches])
+        ends = np.cumsum([row.point_count for row in window.patches], dtype=int)
+        staged, changed = [], []
         for row, values in zip(window.patches, np.split(classes, ends), strict=False):
             wkb = patch.replace(row.wkb, self.dataset.layout, {CLASS: values})
             if row.is_staged:
-                self.session.run("publish_patch", id=row.id, wkb=wkb)
+                staged.append({"id": row.id, "wkb": wkb})
             elif wkb != row.wkb:
-                self.session.run("rewrite_patch", id=row.id, wkb=wkb)
+                changed.append({"id": row.id, "wkb": wkb})
+        self.session.run_many("publish_patch", staged)
+        self.session.run_many("rewrite_patch", changed)
 
     def _patches(self, areas: Sequence[Bounds]) -> list[Any]:
         return self.session.rows("patches_in", areas=[self.rectangle(area) for area in areas])
 
-    def _dimension(self, wkb: bytes, name: str) -> np.ndarray:
-        return patch.decode(wkb, self.dataset.layout, [name])[name]
-
-    def _columns(
-        self, wkb: bytes, classes: str, bounds: Bounds | None
-    ) -> tuple[Columns, np.ndarray]:
-        """A patch's points that are in bounds and not withheld, and which those are."""
+    def _decoded(self, rows: Sequence[Any], classes: str) -> dict[str, np.ndarray]:
         layout = self.dataset.layout
-        attributes = "ReturnNumber", "NumberOfReturns", classes
-        stored = patch.decode(wkb, layout, (*AXES, *attributes, *([FLAGS] * (FLAGS in layout))))
-        x, y, z = (
-            coordinates(stored[axis], layout[axis], unit)
-            for axis, unit in zip(AXES, self.dataset.units_m, strict=True)
-        )
-        used = bounds.holds(x, y) if bounds else np.ones(len(x), bool)
-        if FLAGS in stored:
-            used &= stored[FLAGS] & WITHHELD == 0
-        columns = [x, y, z, *(stored[name] for name in attributes)]
-        return columns if used.all() else _taken(columns, used), used
+        names = *AXES, "ReturnNumber", "NumberOfReturns", classes, *[FLAGS] * (FLAGS in layout)
+        return patch.decode_all([row.wkb for row in rows], layout, names)
 
+    def _used(self, stored: dict[str, np.ndarray], bounds: Bounds) -> np.ndarray:
+        """The indices of the points that lie in the bounds, and are not withheld."""
+        used = stored[FLAGS] & WITHHELD == 0 if FLAGS in stored else np.ones(len(stored["X"]), bool)
+        for name, edges in (("X", bounds[0::2]), ("Y", bounds[1::2])):
+            low, high = map(int, self._first_steps(np.array(edges), name))
+            used &= (stored[name] >= low) & (stored[name] < high)
+        return np.flatnonzero(used)
 
-def _cloud(parts: Sequence[Columns]) -> tuple[Cloud, np.ndarray]:
-    if not parts:
-        return canonical(*np.zeros((3, 0)))
-    return canonical(*map(np.concatenate, zip(*parts, strict=True)))
+    def _first_steps(self, metres: np.ndarray, name: str) -> np.ndarray:
+        """The least stored integers that come out at or beyond some places."""
+        axis, unit = self.dataset.layout[name], self.dataset.unit_m
+        nearest = np.rint((metres / unit - axis.offset) / axis.scale)
+        return nearest + (coordinates(nearest, axis, unit) < metres)
+
+    def _columns(self, stored: dict[str, np.ndarray], classes: str, used: np.ndarray) -> Columns:
+        axes = zip(AXES, self.dataset.units_m, strict=True)
+        return [
+            *(coordinates(stored[a].take(used), self.dataset.layout[a], unit) for a, unit in axes),
+            *(stored[name].take(used) for name in ("ReturnNumber", "NumberOfReturns", classes)),
+        ]
 
 
 def _thinned(columns: Columns, halvings: int) -> Columns:
@@ -111,9 +111,5 @@ def _thinned(columns: Columns, halvings: int) -> Columns:
     mixed = x
     for more in (y, z, np.uint64(0)):
         mixed = (mixed ^ mixed >> 31) * np.uint64(0x9E3779B97F4A7C15) + more
-    return _taken(columns, mixed <= np.uint64(2**64 - 1 >> halvings))
-
-
-def _taken(columns: Columns, chosen: np.ndarray) -> Columns:
-    indices = np.flatnonzero(chosen)
-    return [column.take(indices) for column in columns]
+    kept = np.flatnonzero(mixed <= np.uint64(2**64 - 1 >> halvings))
+    return [column.take(kept) for column in columns]

@@ -1,0 +1,47 @@
+"""pgpointcloud's "significant bits" codec: only the low bits that differ within a patch."""
+
+import numba
+import numpy as np
+
+
+@numba.njit(cache=True)
+def pack_bits(values: np.ndarray) -> np.ndarray:
+    """The count of bits that vary, the bits that do not, and then each value's, highest first."""
+    varying = 0
+    for value in values:
+        varying |= value ^ values[0]
+    bits = 0
+    while varying >> bits:
+        bits += 1
+    mask = (1 << bits) - 1
+    words = np.zeros(2 + bits * len(values) // 32 + 2, np.uint32)  # the server reads a word ahead
+    words[0], words[1] = bits, values[0] & ~mask
+    at, pending, pending_bits = 2, 0, 0
+    for value in values:
+        pending = pending << bits | value & mask
+        pending_bits += bits
+        if pending_bits >= 32:
+            pending_bits -= 32
+            words[at] = pending >> pending_bits & 0xFFFFFFFF
+            at += 1
+    words[at] = pending << 32 - pending_bits & 0xFFFFFFFF
+    return words
+
+
+@numba.njit(cache=True)
+def unpack_bits(words: np.ndarray, values: np.ndarray) -> None:
+    """Fill `values`, which are unsigned and as wide as the words."""
+    bits, width, common = int(np.int64(words[0])), 8 * words.itemsize, np.uint64(words[1])
+    if bits == 0:
+        values[:] = common
+        return
+    mask, last = ~np.uint64(0) >> np.uint64(64 - bits), len(words) - 1
+    for i in range(len(values)):
+        at, used = 2 + i * bits // width, i * bits % width
+        high, low = np.uint64(words[at]), np.uint64(words[min(at + 1, last)])
+        if width < 64:
+            value = (high << np.uint64(width) | low) >> np.uint64(2 * width - used - bits)
+        else:  # in two shifts, since one of 64 bits does nothing
+            window = high << np.uint64(used) | low >> np.uint64(1) >> np.uint64(63 - used)
+            value = window >> np.uint64(64 - bits)
+        values[i] = common | value & mask
