@@ -34,8 +34,8 @@ class Tile:
     source: Source
     given_crs: str | None
     frame: Frame
-    extent: np.ndarray  # (2, 3): least and greatest X, Y and Z; a guide only, as headers can lie
-    density: float  # points per square unit of the file; a guide too
+    extent: np.ndarray  # (2, 3): least and greatest X, Y and Z; a guide only, see `_extent`
+    count: int  # of the points in that extent
     stamp: str
     digest: str
 
@@ -69,8 +69,7 @@ def inspect(path: Path, given_crs: str | None, fallback_crs: str | None) -> Tile
         )
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
-    density = count / max(np.ptp(extent[:, :2], axis=0).prod(), 1e-18)
-    return Tile(source, given_crs, frame, extent, density, stamp_of(path) or "", digest)
+    return Tile(source, given_crs, frame, extent, count, stamp_of(path) or "", digest)
 
 
 def stamp_of(path: Path) -> str | None:

@@ -66,13 +66,12 @@ def _only_layer(path: Path, shown: Path) -> str:
 
 
 def _read_spreadsheet(path: Path) -> Features:
-    """The header is the last row above the first polygon."""
     text = _text(path)
     csv.field_size_limit(max(len(text), csv.field_size_limit()))
     for delimiter in ";\t|,":
         reader = csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True)
         rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
-        if found := _first_polygon([row for _, row in rows]):
+        if found := _find_polygons([row for _, row in rows]):
             break
     else:
         raise UserError(
@@ -84,7 +83,7 @@ def _read_spreadsheet(path: Path) -> Features:
     for line, row in body:
         if len(row) <= position or "".join(row[len(header) :]).strip():
             raise UserError(
-                f"{path} has {len(row)} values in line {line:,}, and {len(header)} in its header."
+                f"{path} does not have the {len(header)} values of its header in line {line:,}."
                 " Correct or remove that line."
             )
     columns = {
@@ -97,17 +96,21 @@ def _read_spreadsheet(path: Path) -> Features:
     return Features(str(path), crs_beside(path), list(shapely.to_wkb(shapes)), columns, numbers)
 
 
-def _first_polygon(rows: list[list[str]]) -> tuple[int, int] | None:
-    """Its row and column, if the delimiter has left it whole and a header stands above."""
+def _find_polygons(rows: list[list[str]]) -> tuple[int, int] | None:
+    """The row below the header, and the column that has polygons, if the delimiter is right."""
     for number, row in enumerate(rows):
         for position, cell in enumerate(row):
             if _POLYGON.match(cell) and cell.rstrip().endswith(")"):
-                # Rows without a polygon may come first; a header has a name in that column.
-                named = [i for i in range(number) if "".join(rows[i][position:][:1]).strip()]
-                return (named[-1] + 1, position) if named else None
+                # Above it may be titles, which are less full, and rows whose polygon is broken.
+                filled = [sum(map(bool, above)) for above in rows[:number]]
+                return (filled.index(max(filled)) + 1, position) if filled else None
     return None
 
 
 def _text(path: Path) -> str:
     with open_bytes(path) as file:
-        return decoded(b"".join(narrowed(file)))
+        raw = b"".join(narrowed(file))
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return decoded(raw)

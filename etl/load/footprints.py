@@ -192,7 +192,7 @@ def _check_unique(name: str, ids: list[str]) -> None:
 
 def _text(value: Any) -> str:
     """GDAL gives an integer column that has gaps as floats."""
-    if isinstance(value, float | np.floating) and not math.isnan(value):
+    if isinstance(value, float | np.floating) and math.isfinite(value):
         return str(int(value) if value == int(value) else value)
     return "" if value is None or value != value else str(value).replace("\0", "")
 

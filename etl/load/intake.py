@@ -17,6 +17,7 @@ from etl.load.delivery import Tile, inspect, stamp_of, storable
 from etl.load.frames import Frame, doubt, overrules, parse_crs
 from etl.load.layouts import extent_in
 from etl.load.loader import MOST_CELL_POINTS, remove_tile
+from etl.load.readers.text import TextSource
 
 MOST_NAMED = 5
 
@@ -162,7 +163,10 @@ def _warnings(tile: Tile, frame: Frame, dataset: Dataset) -> Iterator[str]:
     yield from source.warnings
     if overrules(tile.frame, source):
         yield f"--crs overrules its own CRS, {Frame.of(source.crs).name}"
-    if why := doubt(tile.frame, tile.extent, source.count or 100):
+    is_unnamed = isinstance(source, TextSource) and not source.table.header
+    if is_unnamed and tile.frame.crs and tile.frame.crs.is_geographic:
+        yield "its first column is taken as longitude; if it is latitude, add a header that says so"
+    if why := doubt(tile.frame, tile.extent, tile.count):
         yield f"{why}; check --crs"
     mine, theirs = tile.frame.vertical, frame.vertical
     if mine and theirs and mine.datum != theirs.datum:

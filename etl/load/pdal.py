@@ -176,9 +176,10 @@ def _patches(
     connection: psycopg.Connection, table: sql.Identifier, layout: Layout
 ) -> Iterator[Chunk]:
     ids = connection.execute(sql.SQL("SELECT id FROM {} ORDER BY id").format(table)).fetchall()
-    query = sql.SQL("SELECT pa FROM {} WHERE id = %s").format(table)
-    for key in ids:
-        [(text,)] = connection.execute(query, key).fetchall()
+    for (key,) in ids:
+        # With parameters, psycopg would take a % in the dataset's name for a placeholder.
+        query = sql.SQL("SELECT pa FROM {} WHERE id = {}").format(table, key)
+        [(text,)] = connection.execute(query).fetchall()
         yield patch.decode(bytes.fromhex(text), layout)
 
 

@@ -23,7 +23,9 @@ CELL_POINTS = 330_000  # at most, at the usual density: some 100 MB of work with
 
 
 def create_dataset(session: Session, tiles: Sequence[Tile], settings: Settings) -> Dataset:
-    frame = choose_frame([(t.frame, t.source.count or 1, t.extent.mean(axis=0)) for t in tiles])
+    frame = choose_frame(
+        [(t.frame, t.source.count or t.count, t.extent.mean(axis=0)) for t in tiles]
+    )
     layout = layout_for(tiles, frame, None)
     settings = settings.changed({"cell_size": settings.cell_size or _cell_size(tiles, frame)})
     migrations.ensure_extensions(session)
@@ -79,12 +81,10 @@ def _recoded(wkb: bytes, old: Layout, new: Layout, pcid: int) -> bytes:
 
 
 def _cell_size(tiles: Sequence[Tile], frame: Frame) -> int:
-    densities = []
-    for tile in tiles:
-        own, metric = (
-            np.ptp(extent[:, :2], axis=0).prod() for extent in (tile.extent, extent_in(frame, tile))
-        )
-        densities.append(tile.density * own / max(metric * frame.unit**2, 1.0))
+    areas = (np.ptp(extent_in(frame, tile)[:, :2], axis=0).prod() for tile in tiles)
+    densities = [
+        t.count / max(area * frame.unit**2, 1) for t, area in zip(tiles, areas, strict=True)
+    ]
     density = np.percentile(densities, 75)
     return next((size for size in CELL_SIZES if density * size**2 <= CELL_POINTS), CELL_SIZES[-1])
 

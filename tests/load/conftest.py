@@ -1,4 +1,3 @@
-import os
 from dataclasses import replace
 
 import laspy
@@ -6,18 +5,9 @@ import numpy as np
 import pytest
 
 from etl.demo import CRS, ORIGIN, write_tile
-from etl.load.pdal import find_pdal
 from etl.load.readers import open_source
 from etl.operators.bounds import Bounds
 from etl.operators.simulate import Sensor, Town, houses, scan
-
-
-@pytest.fixture(scope="session")
-def pdal():
-    if found := find_pdal():
-        return found
-    reason = "no PDAL with the pgpointcloud plugin; `make test-tools` gets one"
-    return pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
 
 
 @pytest.fixture(scope="session")

@@ -69,6 +69,11 @@ def test_latitude_may_come_first_in_text(load, extent, tmp_path):
     assert extent()[:, 0].tolist() == [500_000, 0, 7]
 
 
+def test_degrees_without_a_header_get_a_warning_about_their_order(load, tmp_path):
+    (tmp_path / "a.xyz").write_text("52.1 4.3 7.5\n")
+    assert "first column is taken as longitude" in load(tmp_path, "--crs", "EPSG:4326")
+
+
 def test_tiles_in_different_systems_meet_in_that_of_most_points(
     city, load, tile, reprojected, extent, survey, tmp_path
 ):

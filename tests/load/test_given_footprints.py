@@ -97,6 +97,15 @@ def test_spreadsheet_with_wkt_and_a_prj(city, check, shapes, tmp_path):
     assert city.sql("SELECT DISTINCT height_m FROM footprints") == [(6.5,)]
 
 
+def test_broken_first_polygon_is_recorded_and_not_taken_for_the_header(
+    city, load, shapes, tile, tmp_path
+):
+    (tmp_path / "a.csv").write_text(f'id,wkt\nbad,POLYGON ((1\ngood,"{shapes()[0].wkt}"\n')
+    load(tile(), "--footprints", tmp_path / "a.csv")
+    rows = city.sql("SELECT key, note IS NULL AS is_sound FROM footprints ORDER BY key")
+    assert rows == [("bad", False), ("good", True)]
+
+
 def test_footprints_that_miss_the_survey_get_a_warning(load, shapes, tile, tmp_path):
     (tmp_path / "a.csv").write_text(f'id,wkt\n1,"{shapes(25831)[0].wkt}"\n')
     assert "lies in the survey" in load(tile(), "--footprints", tmp_path / "a.csv")

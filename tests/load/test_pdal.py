@@ -22,7 +22,7 @@ def connection(database_url):
 
 @pytest.fixture
 def schema(connection):
-    name = f"Town's {uuid.uuid4().hex}"
+    name = f"Town's 1% {uuid.uuid4().hex}"
     connection.execute(sql.SQL("CREATE SCHEMA {}").format(sql.Identifier(name)))
     yield name
     connection.execute(sql.SQL("DROP SCHEMA {} CASCADE").format(sql.Identifier(name)))

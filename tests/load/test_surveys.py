@@ -78,9 +78,14 @@ def test_overlapping_tiles_give_the_very_same_buildings(city, plain, survey, til
     assert city.fingerprint() | {"classes": None} == plain.fingerprint() | {"classes": None}
 
 
-def test_smaller_extent_leaves_an_inner_building_as_it_is(city, plain, survey, tile):
-    city.run(tile(points=survey[survey.x > 26]))
-    assert measures(city) == pytest.approx(measures(plain)[:1], rel=0.002)
+def test_smaller_extent_leaves_the_inner_buildings_as_they_are(city, survey, tile):
+    street = joined(*(replace(survey, x=survey.x + 56 * n) for n in range(3)))
+    whole = city.another()
+    whole.run(tile("whole.laz", street))
+    city.run(tile("part.laz", street[street.x < 125]))
+    inner = MEASURES.replace("ORDER", f"WHERE ST_XMax(footprint) < {ORIGIN[0] + 56} ORDER")
+    assert city.sql(inner) == whole.sql(inner)
+    assert len(city.sql(inner)) == 2
 
 
 def test_strips_that_disagree_give_one_building_each(city, plain, hamlet, survey, tile):
@@ -130,8 +135,8 @@ def test_cells_of_one_two_or_collinear_points_far_away_cost_only_themselves(
 
 def test_two_points_at_one_place_give_one_terrain_vertex(city, survey, tile):
     city.run(tile(points=joined(survey, replace(survey, z=survey.z + 0.1)), labelled=True))
-    query = """SELECT count(DISTINCT (ST_X(p.geom), ST_Y(p.geom))) AS places, count(DISTINCT p.geom::bytea),
-        avg(ST_Z(p.geom)) FROM terrain, ST_DumpPoints(geom) AS p"""
+    query = """SELECT count(DISTINCT (ST_X(p.geom), ST_Y(p.geom))) AS places,
+        count(DISTINCT p.geom::bytea), avg(ST_Z(p.geom)) FROM terrain, ST_DumpPoints(geom) AS p"""
     places, vertices, height = city.sql(query)[0]
     assert (places, height) == (vertices, pytest.approx(0.05, abs=0.03))
 

@@ -103,7 +103,7 @@ REFUSALS = {
     "oops,2.5,3.5\n" + ROWS: "'oops' in line 1",
     MANY + "1.5,,3.5\n": "nothing in line 601, where 'Y'",
     MANY + "1.5,2.5,inf\n": "'inf' in line 601",
-    MANY + "160000.25,5000": "2 values in line 601",
+    MANY + "160000.25,5000\n": "2 values in line 601",
     MANY + "160000.25,500000.50,12": "seems cut short",
     "X,Y,Z\n" + ROWS + "160000,25,500000.5,1.75\n" + ROWS: "4 values in line 4",
     "X,Y,Z\n" + each_row("{},", MANY) + "160000,25,500000.5,1.75\n": "4 values in line 602",

@@ -25,6 +25,9 @@ _MARKS = {
 }
 _ZEROS_WITHOUT_A_MARK = {(1, 3): "utf-16-le", (0, 2): "utf-16-be"}  # among the first four bytes
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))  # the last ends a file in MS-DOS
+_CLEANING = _INVISIBLE | {
+    0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)
+}
 
 
 class Line(NamedTuple):
@@ -83,12 +86,10 @@ def narrowed(file: BinaryIO) -> Iterator[bytes]:
 
 
 def decoded(raw: bytes) -> str:
+    """As UTF-8, and any byte that is not as Windows-1252."""
     if raw.isascii():
         return raw.decode().rstrip("\x1a")
-    try:
-        return raw.decode().translate(_INVISIBLE)
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return raw.decode(errors="surrogateescape").translate(_CLEANING)
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -51,9 +51,10 @@ def sniff(lines: Sequence[Line]) -> Sniffed:
     split = _best_split(lines)
     delimiter = split.delimiter
     check_width(split.width)
-    above = [line for line in lines if line.number < _first_regular_line(split)]
+    regular = _first_regular_line(split)
+    above = [line for line in lines if line.number < regular]
     header = find_header(above, delimiter, split.width, _written_width(split))
-    first_line = _first_line(lines, split, header and header.last_line)
+    first_line = _first_line(lines, delimiter, regular, header and header.last_line)
     rows = [(line, row) for line, row in split.rows if line.number >= first_line]
     has_counts = is_count(fields(next(x for x in lines if x.number == first_line).text, delimiter))
     warnings: list[str] = []
@@ -136,11 +137,10 @@ def _first_regular_line(split: _Split) -> int:
     return split.usual_rows[shapes.index(statistics.mode(shapes[::-1]))][0].number
 
 
-def _first_line(lines: Sequence[Line], split: _Split, header_end: int | None) -> int:
+def _first_line(lines: Sequence[Line], delimiter: str, regular: int, header_end: int | None) -> int:
     """A damaged first point must count as a point, and be refused: it is no title."""
-    regular = _first_regular_line(split)
     for line, following in zip(lines, [*lines[1:], None], strict=True):
-        row = fields(line.text, split.delimiter)
+        row = fields(line.text, delimiter)
         if line.number <= (header_end or 0) or not row or is_comment(line.text):
             continue
         numbers = sum(is_number(text) or text.lower() == "nan" for text in row)

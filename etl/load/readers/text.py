@@ -28,24 +28,28 @@ class TextSource(Source):
 
     def chunks(self) -> Iterator[Chunk]:
         with plain_errors(self.path), self.open() as file:
-            body = (block.split(self.first_line - block.first)[1] for block in blocks(file))
-            yield from gathered(self.pieces(block for block in body if block.content))
+            yield from gathered(self.pieces(self._body(file)))
 
     def open(self) -> AbstractContextManager[BinaryIO]:
         return open_bytes(self.path)
 
     def pieces(self, body: Iterable[Block]) -> Iterator[Chunk]:
         found = announced = 0
-        previous = Block(0, b"")
         for block in body:
             rows = self.table.read(block)
-            if not block.content.endswith(b"\n"):
-                _check_last_line(previous, block)
             found, announced = found + len(rows.points["X"]), announced + rows.announced
-            previous = block
             yield rows.points
         if self.table.has_counts:
             check_count(found, announced)
+
+    def _body(self, file: BinaryIO) -> Iterator[Block]:
+        previous = Block(0, b"")
+        for block in blocks(file):
+            if not block.content.endswith(b"\n"):
+                _check_last_line(previous, block)
+            previous = block.split(self.first_line - block.first)[1]
+            if previous.content:
+                yield previous
 
 
 def open_text(path: Path) -> TextSource:
