@@ -50,6 +50,8 @@ $(BIN)/pip: | system-packages
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing the Python packages and the test tools into .venv"
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@# Without its dependencies, which would hold NumPy and Numba back; `dev` has those that we use.
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps 'py3dtiles>=12.1,<13'
 	@touch $@ .venv/installed
 
 .NOTPARALLEL:

@@ -12,7 +12,19 @@ from cyclopts import App, CycloptsError
 
 from etl.errors import EtlError, UserError
 
-COMMANDS = ("run", "status", "export", "view", "psql", "db", "demo", "evaluate", "doctor", "drop")
+COMMANDS = (
+    "run",
+    "status",
+    "export",
+    "view",
+    "psql",
+    "db",
+    "demo",
+    "train",
+    "evaluate",
+    "doctor",
+    "drop",
+)
 PLACE_OPTIONS = ("--db", "--workspace", "--dataset")
 INTERRUPTED = 128 + signal.SIGINT
 
@@ -22,9 +34,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Each worker is one core's work, so the libraries must not start threads of their own.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    if os.environ.get("ETL_DEBUG"):
-        logging.basicConfig()
-        logging.getLogger("etl").setLevel(logging.DEBUG)
+    log = logging.getLogger("etl")
+    log.handlers = [_StandardError()]
+    log.setLevel(logging.DEBUG if os.environ.get("ETL_DEBUG") else logging.WARNING)
     words = _command_first(list(sys.argv[1:] if arguments is None else arguments))
     try:
         return _app(words)(words, exit_on_error=False, print_error=False) or 0
@@ -36,9 +48,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except Exception as error:
         plain = _explained(error)
-        logging.getLogger(__name__).debug("the cause:", exc_info=True)
+        log.debug("the cause:", exc_info=True)
         print(f"error: {plain}", file=sys.stderr)
         return plain.exit_status
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"{record.levelname.lower()}: {self.format(record)}", file=sys.stderr)
 
 
 def _app(words: list[str]) -> App:
