@@ -5,15 +5,19 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
+from etl.operators.bounds import Bounds
+from etl.operators.roofs.kinetic.box import roof_of
 from etl.operators.roofs.kinetic.exact import UNIT, in_front, integer_planes, meet
 from etl.operators.roofs.kinetic.facet import BOX
 from etl.operators.roofs.kinetic.growth import MOST_PLANES, grow
 from etl.operators.roofs.kinetic.polyhedra import AROUND, EARTH, SKY, inside, polyhedra
 from etl.operators.roofs.kinetic.primitives import hulls
+from etl.operators.roofs.kinetic.scene import Scene, parts
 
 CUBE = [(1, 0, 0, 0), (-1, 0, 0, 10), (0, 1, 0, 0), (0, -1, 0, 10), (0, 0, 1, 0), (0, 0, -1, 10)]
 seeds = st.integers(0, 2**32)
@@ -73,7 +77,7 @@ def test_a_corner_is_placed_as_rational_arithmetic_places_it(seed, miss):
 
 
 def test_a_corner_is_placed_when_floats_would_lose_it():
-    """Three planes that almost share a line magnify the smallest offset the least."""
+    """The planes are almost parallel, so large terms cancel down to 1 or -1."""
     a, b = UNIT // 2 + 1, UNIT // 2 + 3
     normals = np.array([(a, b, 1), (a + 1, b, 1), (a, b + 1, 1), (a, b, 2)])
     for miss in (-1, 1):
@@ -131,3 +135,32 @@ def test_the_cut_takes_the_cheapest_surface_between_earth_and_sky():
     pile = np.array([[EARTH, 3], [3, 4], [4, 5], [SKY, 5]])
     assert inside(pile, np.array([5, 1, 5, 2.0]))[3:].tolist() == [True, False, False]
     assert inside(pile, np.array([5, 3, 5, 2.0]))[3:].tolist() == [True, True, True]
+
+
+def scene_of(xyz, labels, walls):
+    """In a box of 4 m, with a level plane at each point's height."""
+    xyz, footprint = np.array(xyz, float), shapely.box(0, 0, 4, 4)
+    planes = np.array([(0, 0, z) for z in (*xyz[:, 2], 0.1, 9)])
+    labels, reaches = np.array(labels), np.full((len(xyz), 2), 9.0)
+    walls = np.reshape(walls, (-1, 4)).astype(float)
+    return Scene(footprint, Bounds(0, 0, 4, 4), 1, planes, walls, xyz, labels, labels, reaches)
+
+
+def test_the_points_vote_for_a_step():
+    roof = roof_of(scene_of([(1, 2, 3), (3, 2, 6)], [0, 1], [2, 0, 2, 4]))
+    assert roof.planes_over(np.array([(1.9, 1), (2.1, 1)])).tolist() == [0, 1]
+    assert roof.seams()[:, ::2] == pytest.approx(2)
+
+
+def test_a_box_without_primitives_gets_the_nearer_of_its_bottom_and_top():
+    for z, lid in ((1, 1), (8, 2)):
+        roof = roof_of(scene_of([(1, 2, z)], [-1], []))
+        assert roof.planes_over(np.array([(3.0, 3.0)])).tolist() == [lid]
+
+
+def test_a_box_too_crowded_to_hold_and_too_small_to_divide_keeps_its_first_primitives():
+    random = np.random.default_rng(0)
+    crowd = scene_of(random.uniform(1, 3, (80, 3)), range(80), random.uniform(0, 4, (80, 4)))
+    [(part, _)] = parts(crowd, crowd.box)
+    assert part.size == 50
+    assert (roof_of(part).planes_over(random.uniform(0, 4, (100, 2))) >= 0).all()

@@ -11,12 +11,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from etl.operators.joined.relief import Relief, edge_names, enclosed, following, twins
-from etl.operators.solid import Solid
+from etl.operators.solid import Kind, Solid
 from etl.operators.terrain import Tin
 
 STEPS = 1000  # to the metre; lines are crossed on this grid, on which every test is exact
 SLIT = 0.05  # metres; a narrower gap between two buildings is roofed over
-_UPRIGHT = 0.05  # a face whose unit normal rises less is a wall
 _NEAR = 3 / STEPS  # metres; farther than rounding moves anything
 
 
@@ -35,26 +34,18 @@ class Sheets(NamedTuple):
 
 def overlay(terrain: Tin, solids: Sequence[Solid]) -> Relief:
     """The terrain keeps its edges up to the walls. A hole in it is spanned from its rim."""
-    roofs, floors = _sheets(solids, up=1), _sheets(solids, up=-1)
+    roofs, floors = _sheets(solids, Kind.ROOF), _sheets(solids, Kind.FLOOR)
     corners = terrain.vertices[terrain.triangles]
     shadows = shapely.polygons(corners[..., :2])
     near = np.zeros(len(corners), bool)
     near[shapely.STRtree(shadows).query(floors.shadows, "dwithin", _NEAR)[1]] = True
 
-    known, point = _distinct(terrain.vertices[:, :2])
-    names = edge_names(point[terrain.triangles].ravel(), following(point[terrain.triangles]))
-    cut = np.unique(names[np.repeat(near, 3)])
-    whole, cut = (
-        known[np.column_stack(np.divmod(n, 2**32))] for n in (np.setdiff1d(names, cut), cut)
-    )
+    whole, cut = _terrain_edges(terrain, near)
     xy, edges = _distinct(np.concatenate([whole, _crossed(cut, roofs, floors)]).reshape(-1, 2))
     steps, triangles = enclosed(np.rint(xy * STEPS), edges.reshape(-1, 2))
     xy = steps / STEPS
 
-    ground = _ground(xy, _slopes(corners[near], shadows[near]), floors)
-    at = np.searchsorted(xy[: edges.max() + 1] @ (1, 1j), known @ (1, 1j))[point] % len(xy)
-    kept = (xy[at] == known[point]).all(axis=1)
-    ground[at[kept]] = terrain.vertices[kept, 2]
+    ground = _ground(xy, terrain, _slopes(corners[near], shadows[near]), floors)
 
     twin = twins(triangles)
     sheet = _roof_over(xy, triangles, twin, edge_names(*edges.reshape(-1, 2).T), roofs)
@@ -65,12 +56,11 @@ def overlay(terrain: Tin, solids: Sequence[Solid]) -> Relief:
     return Relief(np.column_stack([xy, ground]), triangles, heights, roof)
 
 
-def _sheets(solids: Sequence[Solid], up: int) -> Sheets:
-    """The roofs, or with `up` -1 the floors."""
+def _sheets(solids: Sequence[Solid], kind: Kind) -> Sheets:
     shadows, planes, spans = [], [], []
     for solid in solids:
         normals = solid.packed.normals
-        for face in np.flatnonzero(up * normals[:, 2] > _UPRIGHT):
+        for face in (face for face, own in enumerate(solid.kinds) if own == kind):
             shell, *holes = (solid.vertices[ring] for ring in solid.faces[face])
             slope, middle = -normals[face, :2] / normals[face, 2], shell.mean(axis=0)
             shadows.append(shapely.Polygon(shell[:, :2], [hole[:, :2] for hole in holes]))
@@ -94,6 +84,17 @@ def _distinct(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([steps.real, steps.imag]) / STEPS, index
 
 
+def _terrain_edges(terrain: Tin, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Segments (n, 2, 2), each once: those of no triangle near a building, and the others."""
+    xy, point = _distinct(terrain.vertices[:, :2])
+    triangles = point[terrain.triangles]
+    names = edge_names(triangles.ravel(), following(triangles))
+    distinct = np.unique(names)
+    segments = xy[np.column_stack(np.divmod(distinct, 2**32))]
+    cut = np.isin(distinct, names[np.repeat(near, 3)])
+    return segments[~cut], segments[cut]
+
+
 def _crossed(edges: np.ndarray, roofs: Sheets, floors: Sheets) -> np.ndarray:
     """The roofs' edges, and the terrain's outside them, as segments that meet only at ends."""
     lines = shapely.get_rings(roofs.shadows)
@@ -105,15 +106,17 @@ def _crossed(edges: np.ndarray, roofs: Sheets, floors: Sheets) -> np.ndarray:
     return np.stack([xy[:-1], xy[1:]], axis=1)[line[:-1] == line[1:]]
 
 
-def _ground(xy: np.ndarray, slopes: Sheets, floors: Sheets) -> np.ndarray:
-    """The terrain's height around the buildings, and their floors' where there is no terrain."""
-    ground, places = np.full(len(xy), np.nan), shapely.points(xy)
+def _ground(xy: np.ndarray, terrain: Tin, slopes: Sheets, floors: Sheets) -> np.ndarray:
+    """The terrain's height at its vertices or on its slopes, and a floor's where it has none."""
+    distinct, point = _distinct(np.concatenate([xy, terrain.vertices[:, :2]]))
+    known = np.full(len(distinct), np.nan)
+    known[point[len(xy) :]] = terrain.vertices[:, 2]
+    ground = known[point[: len(xy)]]
     for sheets, reach in ((slopes, _NEAR), (floors, None)):
-        open_ = np.flatnonzero(np.isnan(ground))
-        place, sheet = shapely.STRtree(sheets.shadows).query_nearest(
-            places[open_], reach, all_matches=False
-        )
-        ground[open_[place]] = sheets.height(sheet, xy[open_[place]])
+        unknown = np.flatnonzero(np.isnan(ground))
+        tree, places = shapely.STRtree(sheets.shadows), shapely.points(xy[unknown])
+        place, sheet = tree.query_nearest(places, reach, all_matches=False)
+        ground[unknown[place]] = sheets.height(sheet, xy[unknown[place]])
     return ground
 
 

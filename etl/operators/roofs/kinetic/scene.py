@@ -12,7 +12,7 @@ from etl.operators.bounds import Bounds
 from etl.operators.roofs.kinetic.facet import BOX
 from etl.operators.roofs.kinetic.growth import MOST_PLANES
 
-FEW = 36  # primitives in a box; the work grows with their cube
+FEW = 36  # planes in a box; the work grows with their cube
 # In point spacings:
 MARGIN = 3.0  # around a part, in which primitives and votes count too
 NARROWEST = 12.0  # a part that is no longer than this is not divided
