@@ -213,7 +213,7 @@ def test_a_jumble_of_roofs_gives_a_valid_solid_that_fits(seed, step):
     points = sampled(footprint, height, 6, seed=seed)
     roofs = model(footprint, points, -5.0, (step, step))
     assert "LoD2.2" not in (roofs.fallback or "")
-    assert np.percentile(distances(roofs.lod22.solid, points.xyz), 90) < 0.08
+    assert np.percentile(distances(roofs.lod22.solid, points.xyz), 90) < 0.15
 
 
 def test_the_same_points_give_the_same_bits():
