@@ -1,11 +1,12 @@
 """One run, from a delivery to a finished city. It starts wherever the last one stopped."""
 
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from psycopg.errors import LockNotAvailable
 from psycopg.types.json import Jsonb
 
 from etl.db.dataset import Dataset, find_dataset, lock_dataset, open_dataset
@@ -238,5 +239,7 @@ def _executor(request: Request) -> Executor:
 def _tidy(session: Session) -> None:
     """Give back the space of the staged patches, and let the planner know the tables."""
     if not session.value("has_staged_patches"):
-        session.run("truncate_staged_patches")
+        with suppress(LockNotAvailable), session.transaction():  # an export may be reading it
+            session.connection.execute("SET LOCAL lock_timeout = '1s'")
+            session.run("truncate_staged_patches")
     session.run("analyze_tables")

@@ -79,7 +79,7 @@ def test_a_killed_database_is_resumed(built, village_tiles, tmp_path):
 
 @pytest.fixture
 def small_disk(tmp_path):
-    mount = ["mount", "-t", "tmpfs", "-o", "size=300m", "tmpfs", tmp_path]
+    mount = ["mount", "-t", "tmpfs", "-o", "size=160m", "tmpfs", tmp_path]
     if subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("filling a disk needs the right to mount a small one")
     yield tmp_path
@@ -90,9 +90,9 @@ def test_a_full_disk_is_named_and_loses_nothing(built, village_tiles, small_disk
     server, ballast = Server(small_disk), small_disk / "ballast"
 
     def fill():
-        free = os.statvfs(small_disk)
-        with ballast.open("wb") as file, suppress(OSError):
-            os.posix_fallocate(file.fileno(), 0, free.f_bavail * free.f_frsize)
+        with ballast.open("wb", buffering=0) as file, suppress(OSError):
+            while True:
+                file.write(bytes(1 << 20))
 
     try:
         for stage in ("load", "classify", "split"):
