@@ -1,0 +1,78 @@
+"""The tables of docs/accuracy.md: default settings on every site.
+
+python -m benchmarks.accuracy
+"""
+
+from pathlib import Path
+
+import laspy
+import numpy as np
+from scipy.spatial import KDTree
+
+from benchmarks.harness import SHARED, Bench, bench, table
+from benchmarks.trials import LABELLED, Trial, build, carry_out, publish
+from etl.operators.cloud import Class
+from etl.request import Request
+
+POINTS = {
+    "ground IoU": ("classes", "ground_iou"),
+    "building IoU": ("classes", "building_iou"),
+    "points lost": ("classes", "points_lost", 0),
+    "object F1": ("detection", "object_f1"),
+    "area IoU": ("detection", "area_iou"),
+    "terrain RMSE": ("terrain", "rmse"),
+    "covered": ("terrain", "covered", 4),
+    "cracks": ("terrain", "cracks", 0),
+    "triangles a ground point": ("terrain", "triangles_per_ground_point"),
+}
+SOLIDS = {
+    "LoD1.2 median RMSE": ("lod1.2", "rmse_p50"),
+    "LoD1.3 median RMSE": ("lod1.3", "rmse_p50"),
+    "LoD2.2 median RMSE": ("lod2.2", "rmse_p50"),
+    "90th percentile": ("lod2.2", "rmse_p90"),
+    "raw error": ("lod2.2", "raw_error"),
+    "corrected error": ("lod2.2", "corrected_error"),
+    "faces per 100 m²": ("lod2.2", "faces_per_100m2", 1),
+}
+
+
+def main() -> None:
+    given = Trial("delft", given=True)
+    trials = [Trial(site) for site in (*LABELLED, "georgetown")]
+    unlabelled = [Trial(site, with_points=False) for site in ("toronto", "stuttgart")]
+    with bench() as place:
+        carry_out(place, [given, *trials, *unlabelled])
+        errors = [_total_error(place, f) for f in sorted(SHARED.glob("data/ground-filter/*.laz"))]
+    rows = [[t.site, *(t.score(*key) for key in POINTS.values())] for t in trials]
+    publish("accuracy.md", "points", table(["Site", *POINTS], rows))
+    rows = [_solids(trial) for trial in (given, *trials, *unlabelled)]
+    publish(
+        "accuracy.md", "solids", table(["Site", "buildings", "valid", "fell back", *SOLIDS], rows)
+    )
+    summary = f"**{np.mean(errors):.1%}**, from {min(errors):.1%} to {max(errors):.1%} by sample."
+    publish("accuracy.md", "ground filter", f"The total error is {summary}")
+
+
+def _solids(trial: Trial) -> list[object]:
+    valid = min(trial.scores[level]["valid"] for level in ("lod1.2", "lod1.3", "lod2.2"))
+    return [
+        trial.site + ", given classes and footprints" * trial.given,
+        trial.scores["buildings"],
+        f"{valid:.1%}",
+        trial.statuses.get("fallback", 0),
+        *(trial.score(*key) for key in SOLIDS.values()),
+    ]
+
+
+def _total_error(place: Bench, sample: Path) -> float:
+    """The share of the points that are put on the wrong side of ground and not ground."""
+    options = {"crs": "local", "classes": "predict", "until": "classify", "loader": "builtin"}
+    build(place, Request.of((str(sample),), options), [path := place.folder / "sample.las"])
+    truth, ours = laspy.read(sample), laspy.read(path)
+    found = np.asarray(ours.classification)[KDTree(ours.xyz).query(truth.xyz)[1]]
+    is_ground = np.asarray(truth.classification) == Class.GROUND
+    return float(np.mean(is_ground != (found == Class.GROUND)))
+
+
+if __name__ == "__main__":
+    main()

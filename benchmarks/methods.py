@@ -1,0 +1,56 @@
+"""The table of docs/methods.md: every method on every labelled site.
+
+python -m benchmarks.methods
+"""
+
+from benchmarks.harness import bench, table
+from benchmarks.trials import LABELLED, Trial, carry_out, publish
+
+# Each run stops where its figure is known. The first method of each group is the default.
+GROUPS = [
+    (
+        "building IoU",
+        ("classes", "building_iou"),
+        {"until": "classify"},
+        [("classifier", "trees"), ("classifier", "svm")],
+    ),
+    (
+        "object F1",
+        ("detection", "object_f1"),
+        {"until": "model", "lod": 1},
+        [("detector", name) for name in ("classes", "voxel", "voronoi", "histogram", "kinetic")],
+    ),
+    (
+        "corrected error, m",
+        ("lod2.2", "corrected_error"),
+        {"until": "model"},
+        [("roofs", "partition"), ("roofs", "kinetic"), ("planes", "triangles")],
+    ),
+]
+
+
+def main() -> None:
+    rows = [
+        (
+            f"`--{option} {name}`",
+            measure,
+            key,
+            [
+                Trial(site, {**more, option: name}, with_points=option == "classifier")
+                for site in LABELLED
+            ],
+        )
+        for measure, key, more, methods in GROUPS
+        for option, name in methods
+    ]
+    with bench() as place:
+        carry_out(place, [trial for *_, trials in rows for trial in trials])
+    lines = [
+        [flag, measure, *(f"{t.score(*key, 2) or 'none'} ({t.seconds:.1f} s)" for t in trials)]
+        for flag, measure, key, trials in rows
+    ]
+    publish("methods.md", "comparison", table(["Method", "Measure", *LABELLED], lines))
+
+
+if __name__ == "__main__":
+    main()
