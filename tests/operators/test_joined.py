@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import pdist
 from shapely import affinity
 
 from etl.operators.bounds import Bounds
@@ -149,6 +150,13 @@ def test_each_island_is_a_disc_or_a_sphere(gap, solids, pieces):
 
 def test_islands_that_touch_at_one_corner_are_parted():
     assert shape(join(terrain(without=[(0, 1), (1, 0)], size=2), [], closed=True)) == (2, 4, 0)
+
+
+def test_a_notch_in_a_sliver_keeps_its_vertices_apart_for_single_precision():
+    outlines = [(7, 7), (12, 7), (12, 12), (7, 12)], [(12, 12), (24, 12.001), (24, 12.004)]
+    mesh = join(terrain(), [extrude(shapely.Polygon(ring), -1, 6) for ring in outlines], True)
+    assert shape(mesh) == (1, 2, 0)
+    assert pdist(mesh.vertices).min() > 2e-4
 
 
 def test_bounds_cut_through_ground_and_buildings():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ def _notched(relief: Relief, pinched: np.ndarray) -> Relief:
     centres, lowest = np.flatnonzero(chosen), np.full(count, np.inf)
     np.minimum.at(lowest, relief.tail, relief.heights.ravel())
     lowest[relief.tail[relief.twin < 0]] = -np.inf
-    while True:
+    for round_ in itertools.count():
         tail, head = relief.tail, relief.head
         leaves, enters = np.isin(tail, centres), np.isin(head, centres)
         sides = np.flatnonzero(
@@ -93,7 +94,8 @@ def _notched(relief: Relief, pinched: np.ndarray) -> Relief:
         lengths = np.linalg.norm(
             relief.points[head[sides], :2] - relief.points[tail[sides], :2], axis=1
         )
-        shares = np.minimum(NOTCH / lengths, 1 / 3)
+        # Two sides of a sliver are split in different rounds, and so not at almost one place.
+        shares = np.minimum(NOTCH / lengths, 1 / 3) * (1 - round_ % 7 / 10)
         relief = relief.split(sides, np.where(leaves[sides], shares, 1 - shares))
     heights = relief.heights.copy()
     heights[np.flatnonzero(leaves) // 3] = lowest[tail[leaves], None]
