@@ -27,7 +27,7 @@ def find_contacts(
     pixel = max(PIXEL * spacing, math.sqrt(edges[:, 0].max() * edges[:, 1].max() / MOST_PIXELS))
     inside = pixels_inside(edges, pixel)
     owners = _visible_points(xyz, planes.labels, inside, pixel)
-    _spread(xyz, owners, inside, pixel)
+    _spread(xyz, owners, np.where(owners < 0, np.inf, 0.0), inside, pixel)
     patches = _patches(np.append(planes.labels, -1)[owners])
     contacts, pairs = _contacts(xyz, planes.labels, owners, patches, pixel, spacing)
     order = np.argsort(pairs[:, 2], kind="stable")
@@ -57,10 +57,11 @@ def _visible_points(
 
 
 @numba.njit(cache=True)
-def _spread(xyz: np.ndarray, owners: np.ndarray, inside: np.ndarray, pixel: float) -> None:
+def _spread(
+    xyz: np.ndarray, owners: np.ndarray, gaps: np.ndarray, inside: np.ndarray, pixel: float
+) -> None:
     """Give each empty pixel inside the nearest point of the others, in a sweep there and back."""
     rows, columns = inside.shape
-    gaps = np.where(owners < 0, np.inf, 0.0)
     for step in (1, -1):
         for r in range(rows):
             for c in range(columns):

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from importlib import import_module
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from etl.operators.building import MOST_POINTS, Block, edges_of
 from etl.operators.cloud import Cloud
-from etl.operators.roofs.kinetic import kinetic
 from etl.operators.roofs.layers import flat_layers
 from etl.operators.roofs.lines import Lines, find_lines
 from etl.operators.roofs.outlines import main_directions
@@ -21,7 +21,6 @@ from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import Planes, regularise
 from etl.operators.roofs.regions import grow_regions
 from etl.operators.roofs.sampling import point_spacing, thinned
-from etl.operators.roofs.triangles import cluster_triangles
 from etl.operators.solid import Solid, distances, volume
 from etl.operators.validity import Grid, fault, rounded
 
@@ -36,8 +35,17 @@ RoofMethod = Callable[[shapely.Polygon, np.ndarray, Planes, Lines, float], Itera
 The first draft that is valid once rounded is kept, so later ones are repairs and are seldom made.
 """
 
-PLANES: dict[str, PlaneDetector] = {"regions": grow_regions, "triangles": cluster_triangles}
-ROOFS: dict[str, RoofMethod] = {"partition": partition, "kinetic": kinetic}
+
+def _on_demand(module: str, name: str) -> Callable[..., Any]:
+    """A method whose module is loaded at its first use, since SciPy slows every worker's start."""
+    return lambda *arguments: getattr(import_module(f"{__package__}.{module}"), name)(*arguments)
+
+
+PLANES: dict[str, PlaneDetector] = {
+    "regions": grow_regions,
+    "triangles": _on_demand("triangles", "cluster_triangles"),
+}
+ROOFS: dict[str, RoofMethod] = {"partition": partition, "kinetic": _on_demand("kinetic", "kinetic")}
 DEFAULT_ROOFS = "partition"
 
 MOST_DRAFTS = 9

@@ -25,7 +25,7 @@ class Planes(NamedTuple):
 
 def fit_planes(xyz: np.ndarray, labels: np.ndarray) -> Planes:
     """The least-squares plane of each label, largest first. Walls and unused labels are dropped."""
-    return _fitted(_moments(xyz, labels), labels)[0]
+    return _fitted(_moments(xyz, labels, labels.max() + 1), labels)[0]
 
 
 def regularise(xyz: np.ndarray, planes: Planes, directions: np.ndarray) -> Planes:
@@ -33,7 +33,7 @@ def regularise(xyz: np.ndarray, planes: Planes, directions: np.ndarray) -> Plane
 
     `directions` are those of the walls, in radians modulo a right angle.
     """
-    moments = _moments(xyz, planes.labels)
+    moments = _moments(xyz, planes.labels, planes.labels.max() + 1)
     into = np.append(_merge_coplanar(moments), -1)
     planes, moments = _fitted(moments, into[planes.labels])
     _straighten(planes.coefficients, moments, directions)
@@ -51,9 +51,9 @@ def _fitted(moments: np.ndarray, labels: np.ndarray) -> tuple[Planes, np.ndarray
 
 
 @numba.njit(cache=True)
-def _moments(xyz: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def _moments(xyz: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
     """For each label, the sums of the products of x, y, z and 1."""
-    moments = np.zeros((labels.max() + 1, 4, 4))
+    moments = np.zeros((count, 4, 4))
     for i in range(len(xyz)):
         if labels[i] >= 0:
             terms = (xyz[i, 0], xyz[i, 1], xyz[i, 2], 1.0)
@@ -64,15 +64,12 @@ def _moments(xyz: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True)
-def _covariance(m: np.ndarray, j: int, k: int) -> float:
-    return (m[j, k] - m[j, 3] * m[k, 3] / m[3, 3]) / m[3, 3]
-
-
-@numba.njit(cache=True)
 def _solve(m: np.ndarray) -> tuple[float, float, float]:
+    count = m[3, 3]
+    x, y, z = m[0, 3] / count, m[1, 3] / count, m[2, 3] / count
+    xy, xz, yz = m[0, 1] / count - x * y, m[0, 2] / count - x * z, m[1, 2] / count - y * z
     # The small extra spread keeps a plane through points in a row level across that row.
-    xx, xy, yy = _covariance(m, 0, 0) + 1e-4, _covariance(m, 0, 1), _covariance(m, 1, 1) + 1e-4
-    xz, yz = _covariance(m, 0, 2), _covariance(m, 1, 2)
+    xx, yy = m[0, 0] / count - x * x + 1e-4, m[1, 1] / count - y * y + 1e-4
     determinant = xx * yy - xy * xy
     return _through_centre(m, (xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant)
 

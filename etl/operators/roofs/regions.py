@@ -31,7 +31,7 @@ def grow_regions(xyz: np.ndarray, spacing: float) -> Planes:
     What is left, such as chimneys, small dormers and rough roofs, is gathered into level patches.
     """
     wanted = min(max(round(NEIGHBOURHOOD / spacing**2), NEIGHBOURS[0]), NEIGHBOURS[1])
-    near = _neighbours(xyz, REACH * spacing, wanted)
+    near = _neighbours(xyz, *_squares(xyz, REACH * spacing), 1.5 * REACH * spacing, wanted)
     normals, roughness = _normals(xyz, near)
     seeds = np.argsort(roughness, kind="stable")
     noise = float(roughness[seeds[len(seeds) // 3]])
@@ -45,20 +45,20 @@ def grow_regions(xyz: np.ndarray, spacing: float) -> Planes:
     return fit_planes(xyz, labels)
 
 
+def _squares(xyz: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray, int]:
+    """In a grid with an empty rim: each point's square, the running count, and the width."""
+    columns, rows = (((axis - axis.min()) / side).astype(np.int64) + 1 for axis in xyz.T[:2])
+    width = int(columns.max()) + 2
+    square = rows * width + columns
+    return square, np.bincount(square, minlength=(rows.max() + 2) * width + 1).cumsum(), width
+
+
 @numba.njit(cache=True)
-def _neighbours(xyz: np.ndarray, side: float, wanted: int) -> np.ndarray:
+def _neighbours(
+    xyz: np.ndarray, square: np.ndarray, starts: np.ndarray, width: int, reach: float, wanted: int
+) -> np.ndarray:
     """The nearest points to each. A point with too few lists itself again."""
     count = len(xyz)
-    west, south = xyz[:, 0].min() - side, xyz[:, 1].min() - side
-    width = int((xyz[:, 0].max() - west) / side) + 3
-    starts = np.zeros(width * (int((xyz[:, 1].max() - south) / side) + 3) + 1, np.int64)
-    square = np.empty(count, np.int64)
-    for i in range(count):
-        column = max(int((xyz[i, 0] - west) / side), 1)
-        square[i] = max(int((xyz[i, 1] - south) / side), 1) * width + column
-        starts[square[i]] += 1
-    for k in range(1, len(starts)):
-        starts[k] += starts[k - 1]
     order = np.empty(count, np.int64)
     for i in range(count):
         starts[square[i]] -= 1
@@ -67,7 +67,7 @@ def _neighbours(xyz: np.ndarray, side: float, wanted: int) -> np.ndarray:
     for i in range(count):
         place = row(xyz, i)
         for k in range(wanted):
-            near[i, k], gaps[k] = i, (1.5 * side) ** 2
+            near[i, k], gaps[k] = i, reach * reach
         for middle in (square[i], square[i] - width, square[i] + width):
             for slot in range(starts[middle - 1], starts[middle + 2]):
                 step = minus(row(xyz, order[slot]), place)
