@@ -18,7 +18,7 @@ from etl.config import PLACE, checked, with_config
 from etl.db import alchemy, arrays
 from etl.db.arrays import Area, Box
 from etl.db.dataset import Dataset, open_dataset
-from etl.db.locate import given_url, locate
+from etl.db.locate import locate
 from etl.db.session import Address, Session
 from etl.engine.report import Reporter
 from etl.errors import EtlError
@@ -44,8 +44,7 @@ def run(
     from etl.cli.progress import reporter
     from etl.load.delivery import find_files
 
-    given = checked({"inputs": inputs, **options})
-    given = with_config(config, given | {"db": given_url(given.get("db"))})
+    given = with_config(config, checked({"inputs": inputs, **options}))
     place = [given.pop(name, None) for name in PLACE]
     request = Request.of(given.pop("inputs", ()), given)
     find_files(request.inputs)  # a misspelt name should not cost a new cluster

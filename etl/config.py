@@ -27,17 +27,22 @@ TYPES: dict[str, Any] = {
         if option.metadata
     },
 }
+_VARIABLES = {"db": "ETL_DATABASE_URL", "workspace": "ETL_WORKSPACE"}
 _NAMES = {flag(name)[2:]: name for name in TYPES}
 _NOUNS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
 def with_config(path: Path | str | None, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The given options, by name, over those of a file. None and () count as not given."""
+    """Options by name: those given, then the environment's, then a file's.
+
+    None and () count as not given.
+    """
     options = {} if path is None else read_config(Path(path).expanduser())
-    overriding = {name: value for name, value in given.items() if value not in (None, ())}
-    if "workspace" in overriding:
+    ambient = {name: os.environ[key] for name, key in _VARIABLES.items() if os.environ.get(key)}
+    given = {name: value for name, value in given.items() if value not in (None, ())}
+    if "workspace" in given and Path(given["workspace"]) != Path(ambient.get("workspace", "/")):
         options.pop("db", None)  # or it would win over the workspace that was asked for
-    return options | overriding
+    return options | ambient | given
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -57,6 +62,8 @@ def read_config(path: Path) -> dict[str, Any]:
         ) from None
     except UserError as error:
         raise UserError(f"In {path}: {error}") from None
+    if not options:
+        raise UserError(f"{path} holds no options. Check --config.")
     return {name: _located(name, value, path.parent) for name, value in options.items()}
 
 

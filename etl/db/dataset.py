@@ -47,8 +47,14 @@ def find_dataset(session: Session) -> Dataset | None:
     migrations.upgrade(session, version)
     fields = session.row("dataset")._asdict()
     del fields["id"]
-    if fields["layout"] is None:
-        fields["layout"] = session.value("restore_point_format")
+    is_known = fields.pop("is_known")
+    if is_known is None:
+        session.run("restore_point_format")
+    elif not is_known:
+        raise UserError(
+            f"The database has another point format under the number {fields['pcid']} than the"
+            f" dataset {session.address.dataset}. Restore the dataset into a database of its own."
+        )
     return Dataset(**fields | {"layout": Layout.from_xml(fields["layout"])})
 
 

@@ -16,6 +16,7 @@ from etl.export.selection import Selection
 
 QGIS_VERSION = "3.22.0"  # whose file format this is; later versions read it
 DETAIL_SCALE = 10_000  # zoomed out beyond 1 to this, a layer of faces would take long to draw
+LOCAL_METRES = 'LOCAL_CS["local metres",UNIT["metre",1]]'  # without a unit, a map has no scale
 LEVELS = ("2.2", "1.3", "1.2")
 
 
@@ -148,7 +149,7 @@ def _id(layer: Layer) -> str:
 def _crs(dataset: Dataset) -> Element:
     """The horizontal part: QGIS's 2D map takes no compound CRS."""
     if dataset.crs is None:
-        return element("spatialrefsys")
+        return element("spatialrefsys", element("wkt", LOCAL_METRES))
     flat = CRS.from_wkt(dataset.crs).to_2d()
     code = ":".join(flat.to_authority() or ())
     return element("spatialrefsys", element("wkt", flat.to_wkt()), element("authid", code))

@@ -16,7 +16,10 @@ SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMa
     (SELECT max(lod)::text FROM solids) AS lod,
     EXISTS (SELECT FROM cells WHERE state < 'done' OR error IS NOT NULL) AS is_unfinished,
     EXISTS (SELECT FROM misses) AS has_misses
-FROM (SELECT coalesce(ST_Extent(geom), 'BOX(0 0, 1 1)') AS box FROM patches) AS extent, (
+FROM (
+    SELECT coalesce(ST_Extent(geom), 'BOX(0 0, 1 1)') AS box
+    FROM (SELECT geom FROM patches UNION ALL SELECT geom FROM staged_patches) AS points
+) AS extent, (
     SELECT coalesce(min(ST_ZMin(geom)), 0) AS lowest, coalesce(max(ST_ZMax(geom)), 0) AS highest
     FROM (SELECT geom FROM terrain WHERE id IN (
         SELECT id FROM terrain ORDER BY hashint8(id) LIMIT 500

@@ -30,12 +30,13 @@ SELECT max(version) FROM pgcity_format;
 INSERT INTO pgcity_format VALUES (:'version');
 
 -- name: dataset
-SELECT dataset.*, formats.schema AS layout
-FROM dataset LEFT JOIN pointcloud_formats AS formats USING (pcid);
+SELECT dataset.*, own.schema AS layout, own.schema = known.schema AS is_known
+FROM dataset JOIN point_format AS own USING (pcid)
+LEFT JOIN pointcloud_formats AS known USING (pcid);
 
 -- name: restore_point_format
 -- A dump of the dataset's schema alone leaves this row behind.
-INSERT INTO pointcloud_formats SELECT * FROM point_format RETURNING schema;
+INSERT INTO pointcloud_formats SELECT * FROM point_format;
 
 -- name: insert_dataset
 INSERT INTO dataset (

@@ -51,9 +51,12 @@ def test_paths_start_from_the_files_folder(tmp_path):
     assert options == {"footprints": f"{folder}/a.gpkg", "workspace": folder / "db", "crs": "local"}
 
 
-def test_given_workspace_wins_over_the_files_database(tmp_path):
+def test_only_a_given_workspace_wins_over_the_files_database(tmp_path, monkeypatch):
+    monkeypatch.delenv("ETL_DATABASE_URL", raising=False)
+    monkeypatch.setenv("ETL_WORKSPACE", "usual")
     path = written(tmp_path, "db = 'dbname=gis'")
     assert with_config(path, {"workspace": "here", "db": None}) == {"workspace": "here"}
+    assert with_config(path, {"workspace": "usual"})["db"] == "dbname=gis"
 
 
 @pytest.mark.parametrize(
@@ -61,6 +64,7 @@ def test_given_workspace_wins_over_the_files_database(tmp_path):
     [
         ("cellsize = 50", "no option cellsize. Did you mean cell_size?"),
         ("[run]\nlod = 1", "Remove the line [run]"),
+        ("# to do", "holds no options"),
         ("lod = true", "lod takes a whole number"),
         ("skip_bad_files = 'no'", "takes true or false"),
         ("inputs = [['a']]", "inputs takes text"),

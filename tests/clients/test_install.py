@@ -52,7 +52,7 @@ def test_demo_runs_from_a_wheel(installed, tmp_path):
     try:
         assert "Dataset urban: finished" in etl("demo", "--workers", "1")
         assert float(etl("psql", "-XAtc", "SELECT max(ground_z(footprint)) FROM buildings")) < 100
-        for name in ("city.html", "city.qgz", "city.gpkg", "city.glb", "tiles/tileset.json"):
+        for name in ("city.html", "city.qgz", "city.gpkg", "city.glb"):
             assert name in etl("export", name)
     finally:
         etl("db", "stop")

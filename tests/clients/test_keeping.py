@@ -73,6 +73,8 @@ def test_dump_of_one_schema_carries_its_point_format(schema_dump, whole, new_dat
     restore(client, copy.url, schema_dump)
     copy.ok("status")
     assert copy.fingerprint() == whole
+    copy.sql("UPDATE pointcloud_formats SET schema = replace(schema, '0.001', '0.01')")
+    assert "another point format" in copy.etl("status").err
 
 
 def test_patches_are_not_restored_under_another_format(schema_dump, city, client):
