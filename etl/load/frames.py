@@ -89,7 +89,8 @@ class Frame:
             longitude, latitude = _transformer(self.horizontal, CRS(4326)).transform(x, y)
         except ProjError:
             return math.inf, math.inf
-        return (longitude, latitude) if abs(latitude) <= 90 else (math.inf, math.inf)
+        is_on_earth = abs(latitude) <= 90 and math.isfinite(longitude)
+        return (longitude, latitude) if is_on_earth else (math.inf, math.inf)
 
 
 @cache
