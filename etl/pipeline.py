@@ -237,9 +237,9 @@ def _executor(request: Request) -> Executor:
 
 
 def _tidy(session: Session) -> None:
-    """Give back the space of the staged patches, and let the planner know the tables."""
+    """Give back the space of what was staged, and let the planner know the tables."""
     if not session.value("has_staged_patches"):
         with suppress(LockNotAvailable), session.transaction():  # an export may be reading it
             session.connection.execute("SET LOCAL lock_timeout = '1s'")
-            session.run("truncate_staged_patches")
+            session.run("truncate_staged")
     session.run("analyze_tables")

@@ -26,6 +26,10 @@ class Bounds(NamedTuple):
         west, south, east, north = zip(*parts, strict=True)
         return cls(min(west), min(south), max(east), max(north))
 
+    def clipped(self, other: Bounds) -> Bounds:
+        """The part that lies in some bounds which it meets."""
+        return Bounds(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
+
     def covers(self, other: Bounds) -> bool:
         return Bounds.union([self, other]) == self
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from etl.engine.grid import Cell
-from etl.operators.classify import NO_LOWEST, POINT_REACH, RASTER_REACH, classify, load_model
+from etl.operators.classify import POINT_REACH, RASTER_REACH, classify, load_model
 from etl.operators.cloud import Class, Cloud
 from etl.operators.raster import Raster
 from etl.operators.survey_classes import LABEL_REACH, deferring, is_undecided, standardised
-from etl.stages.scan import raised_sheets
+from etl.stages.scan import lowest_surface, raised_sheets
 from etl.stages.store import Store
 
 REACH = max(RASTER_REACH, LABEL_REACH)
@@ -35,12 +35,7 @@ def keep(cell: Cell, store: Store) -> None:
 
 def _predicted(cell: Cell, cloud: Cloud, raised: Raster, store: Store) -> np.ndarray:
     settings, dataset = store.settings, store.dataset
-    pieces = [piece for _, piece in store.rasters.around("lowest", raised.bounds)]
-    lowest = Raster.covering(
-        raised.bounds, raised.pixel, NO_LOWEST, pieces[0].values.dtype, *pieces[0].values.shape[2:]
-    )
-    for piece in pieces:
-        lowest.paste(piece)
+    lowest = lowest_surface(raised.bounds, store)
     predicted = classify(cloud, lowest, raised, cell.bounds, load_model(settings.classifier))
     if settings.classes == "predict":
         return predicted

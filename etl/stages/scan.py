@@ -8,7 +8,7 @@ import numpy as np
 from etl.engine.grid import Cell
 from etl.engine.states import State
 from etl.operators.bounds import Bounds
-from etl.operators.classify import PIXEL, SCAN_REACH, is_raised, scan
+from etl.operators.classify import NO_LOWEST, PIXEL, SCAN_REACH, Scan, is_raised, scan
 from etl.operators.raster import Raster
 from etl.stages.store import Store
 from etl.stages.store.fragments import resolve
@@ -18,11 +18,12 @@ LEVEL, RAISED = 0, -1
 
 
 def run(cell: Cell, store: Store) -> None:
-    found = scan(store.points.within(cell.bounds.grown(SCAN_REACH)), cell.bounds)
+    found = _scanned(cell.bounds, store)
     labels, crossing = found.sheets.labels, np.unique(found.sheets.link_labels)
     codes = np.where(np.append(False, is_raised(found.tallies)), RAISED, LEVEL).astype(np.int32)
     codes[crossing] = crossing
-    store.rasters.save(cell, {"lowest": found.lowest, "sheets": labels.like(codes[labels.values])})
+    store.rasters.save(cell, {"sheets": labels.like(codes[labels.values])})
+    store.rasters.stage(cell, "lowest", found.lowest)
     store.fragments.save(cell, "sheet", found.sheets, crossing.tolist(), found.tallies)
 
 
@@ -47,6 +48,24 @@ def raised_sheets(bounds: Bounds, store: Store) -> Raster:
         codes = codes.within(bounds)
         mask.paste(codes.like(np.isin(codes.values, [RAISED, *raised.get(cell_id, [])])))
     return mask
+
+
+def lowest_surface(bounds: Bounds, store: Store) -> Raster:
+    """What an earlier run scanned is no longer stored, so that part is scanned again."""
+    pieces = dict(store.rasters.around("lowest", bounds))
+    for row in store.session.rows("cells_in", area=store.rasters.rectangle(bounds)):
+        own = Cell.from_id(row.id, store.dataset.cell_size_m).bounds
+        if row.id not in pieces and own.meets(bounds):
+            pieces[row.id] = _scanned(own.clipped(bounds), store).lowest
+    sample = next(iter(pieces.values())).values
+    lowest = Raster.covering(bounds, PIXEL, NO_LOWEST, sample.dtype, *sample.shape[2:])
+    for piece in pieces.values():
+        lowest.paste(piece)
+    return lowest
+
+
+def _scanned(own: Bounds, store: Store) -> Scan:
+    return scan(store.points.within(own.grown(SCAN_REACH)), own)
 
 
 def _note_new_verdicts(cell: Cell, store: Store) -> None:

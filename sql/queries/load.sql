@@ -105,8 +105,8 @@ UPDATE dataset SET footprints_digest = :'digest';
 -- name: has_staged_patches
 SELECT EXISTS (SELECT FROM staged_patches);
 
--- name: truncate_staged_patches
-TRUNCATE staged_patches;
+-- name: truncate_staged
+TRUNCATE staged_patches, staged_rasters;
 
 -- name: analyze_tables
 -- Only columns that queries choose by: sampling patches and solids would read them whole.

@@ -28,13 +28,20 @@ INSERT INTO rasters (cell_id, name, data)
 SELECT :'cell', * FROM unnest(:'names'::text[], :'data'::bytea[])
 ON CONFLICT (cell_id, name) DO UPDATE SET data = excluded.data;
 
+-- name: stage_raster
+INSERT INTO staged_rasters (cell_id, name, data) VALUES (:'cell', :'name', :'data')
+ON CONFLICT (cell_id, name) DO UPDATE SET data = excluded.data;
+
 -- name: raster
 SELECT data FROM rasters WHERE cell_id = :'cell' AND name = :'name';
 
 -- name: rasters_in
 SELECT cells.id AS cell_id, data
 FROM cells, LATERAL (
-    SELECT data FROM rasters WHERE cell_id = cells.id AND name = :'name' LIMIT 1
+    SELECT data FROM rasters WHERE cell_id = cells.id AND name = :'name'
+    UNION ALL
+    SELECT data FROM staged_rasters WHERE cell_id = cells.id AND name = :'name'
+    LIMIT 1
 ) AS raster
 WHERE grid_column = ANY (:'columns'::integer[]) AND grid_row BETWEEN :'south' AND :'north';
 
@@ -42,6 +49,9 @@ WHERE grid_column = ANY (:'columns'::integer[]) AND grid_row BETWEEN :'south' AN
 SELECT cell_id, array_agg(label) FROM fragments
 WHERE cell_id = ANY (:'cells') AND raised
 GROUP BY cell_id;
+
+-- name: cells_in
+SELECT id FROM cells WHERE geom && :'area'::bytea::geometry;
 
 -- name: unsplit_cells_in
 SELECT id FROM cells WHERE geom && :'area'::bytea::geometry AND state < 'split';

@@ -18,6 +18,10 @@ class Rasters(Shelf):
         data = [_encoded(raster) for raster in rasters.values()]
         self.session.run("save_rasters", cell=cell.id, names=list(rasters), data=data)
 
+    def stage(self, cell: Cell, name: str, raster: Raster) -> None:
+        """Keep a raster only until the run ends."""
+        self.session.run("stage_raster", cell=cell.id, name=name, data=_encoded(raster))
+
     def of_cell(self, cell_id: int, name: str) -> Raster | None:
         data = self.session.value("raster", cell=cell_id, name=name)
         return data and _decoded(data)
