@@ -24,7 +24,6 @@ from etl.engine.states import State
 from etl.errors import UserError
 from etl.load.delivery import storable
 from etl.load.features import Features
-from etl.load.footprint_files import read_file
 from etl.load.footprint_tables import URL_STARTS, read_remote_table, read_table
 from etl.load.frames import Frame
 from etl.load.readers.notation import Notation
@@ -70,6 +69,8 @@ def read_footprints(
     if name.startswith(URL_STARTS):
         features = read_remote_table(name, layer, wanted)
     elif os.path.exists(path := Path(name).expanduser()):  # noqa: PTH110, as a name may be too long
+        from etl.load.footprint_files import read_file  # GDAL takes a second to import
+
         features = read_file(path, layer)
     else:
         features = read_table(session, storable(name), wanted)
