@@ -1,5 +1,6 @@
 """One run, from a delivery to a finished city. It starts wherever the last one stopped."""
 
+import shlex
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -199,7 +200,7 @@ def _settings(session: Session, dataset: Dataset | None, request: Request) -> Se
         if stage == "load" or reached.rank > STATE_BEFORE[stage].rank:
             before = getattr(stored, name)
             before = ",".join(map(str, before)) if isinstance(before, tuple) else before
-            drop = f"`etl drop --dataset {session.address.dataset}`"
+            drop = f"`etl drop --dataset {shlex.quote(session.address.dataset)}`"
             way = f"run {drop} first" if stage == "load" else f"add --from {stage}"
             raise UserError(
                 f"The dataset was made with {flag(name)} {before}. Leave the option out, or {way}"

@@ -18,7 +18,7 @@ from etl.db.queries import named_queries
 from etl.errors import EtlError, UserError
 
 EXTENSIONS = ("postgis", "pointcloud", "pointcloud_postgis")
-LONGEST_NAME = 55  # bytes; PostgreSQL cuts names at 63, and a companion schema needs a prefix
+LONGEST_NAME = 63  # bytes; PostgreSQL cuts longer names
 RUN_AGAIN = "Then run again: the work so far is kept."
 
 

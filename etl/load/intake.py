@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from os import fsencode
@@ -181,7 +182,7 @@ def _check_same_crs(tile: Tile, loaded: Any, dataset: str) -> None:
     if (before.horizontal, before.z_unit) != (tile.frame.horizontal, tile.frame.z_unit):
         raise UserError(
             f"{tile.path} was loaded as {before.name}, which --crs contradicts. Leave --crs out,"
-            f" or rebuild: `etl drop --dataset {dataset}`, then run again."
+            f" or rebuild: `etl drop --dataset {shlex.quote(dataset)}`, then run again."
         )
 
 
