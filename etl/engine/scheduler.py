@@ -82,7 +82,9 @@ def apply_changes(session: Session, dataset: Dataset, stages: Sequence[Stage]) -
             _insert_cells(session, [Cell.from_id(row.cell_id, size) for row in batch])
         for batch in session.batches("new_cells_in_halo", 10_000, halo=halo):
             _insert_cells(session, [Cell(row.x, row.y, size) for row in batch])
-        for row in session.rows("changed_states"):
+        session.run("analyze_cells_and_changes")
+        has_results = session.value("furthest_state") != State.LOADED
+        for row in session.rows("changed_states") if has_results else []:
             for stage, read, own in _spread(State(row.state), stages):
                 session.run(
                     "set_back_near_changes",

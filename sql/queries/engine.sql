@@ -70,6 +70,9 @@ SELECT new.id, x, y, ST_MakeEnvelope(x * side, y * side, (x + 1) * side, (y + 1)
 FROM unnest(:'ids'::bigint[], :'columns'::integer[], :'rows'::integer[]) AS new (id, x, y),
     (SELECT srid, cell_size_m / unit_m AS side FROM dataset) AS grid;
 
+-- name: analyze_cells_and_changes
+ANALYZE cells, changes;
+
 -- name: set_back_near_changes
 UPDATE cells SET state = :'state'
 WHERE state > :'state' AND id IN (
