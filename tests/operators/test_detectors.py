@@ -105,6 +105,14 @@ def test_a_steep_bare_hillside_has_no_buildings(name):
     assert detect(name, scan(hillside, 4).cloud()) == []
 
 
+@pytest.mark.parametrize("name", CLASSLESS)
+def test_a_patch_of_mirrored_echoes_does_not_sink_the_ground(name):
+    cloud = scan(Town([houses.flat(20, 12)], bounds=Bounds(-45, -45, 55, 55)), 8).cloud()
+    z = cloud.z - 15 * Bounds(13, 9, 18, 14).holds(cloud.x, cloud.y)
+    (found,) = detect(name, canonical(cloud.x, cloud.y, z)[0])
+    assert found.footprint.area == pytest.approx(240, rel=0.1)
+
+
 @pytest.mark.parametrize(("name", "count"), list(itertools.product(PAPERS, [0, 1, 2, 60])))
 def test_few_or_collinear_points_give_nothing(name, count):
     x = np.arange(count) / 3

@@ -75,10 +75,11 @@ def _tested_terrain(window: Raster) -> Kriging:
     is_sane = np.abs(heights - np.sort(heights)[len(heights) // 2]) < RELIEF
     places, heights = places[is_sane], heights[is_sane]
     histogram = Histogram(window.values, heights.min(), heights.max())
-    threshold = histogram.trough_after(histogram.ground_peak())
+    peak = histogram.ground_peak()
+    threshold = histogram.trough_after(peak)
     rejected = np.zeros(len(heights), bool)
     for _ in range(MOST_ROUNDS):
-        model = _without_outliers(places, heights, heights <= threshold, rejected)
+        model = _without_outliers(places, heights, heights <= threshold, peak, rejected)
         above = heights > threshold
         gross = heights[above][heights[above] < model.at(places[above]) + GROSS_ERROR]
         if len(gross) <= GROSS_SHARE * len(heights):
@@ -88,7 +89,7 @@ def _tested_terrain(window: Raster) -> Kriging:
 
 
 def _without_outliers(
-    places: np.ndarray, heights: np.ndarray, ground: np.ndarray, rejected: np.ndarray
+    places: np.ndarray, heights: np.ndarray, ground: np.ndarray, peak: float, rejected: np.ndarray
 ) -> Kriging:
     """Marks as `rejected` the controls that leave the trend, as a roof downhill does."""
     for _ in range(MOST_ROUNDS):
@@ -96,7 +97,7 @@ def _without_outliers(
         model = Kriging(places[used], heights[used])
         residuals = model.residuals()
         # A pit makes its neighbours look high, so it goes first.
-        pits = residuals < min(-2 * GROSS_ERROR, -2 * residuals.max())
+        pits = (residuals < -GROSS_ERROR) & (heights[used] < peak - GROSS_ERROR)
         outliers = pits if pits.any() else residuals > GROSS_ERROR
         if outliers.all() or not outliers.any():
             break

@@ -32,6 +32,7 @@ SIGHT = 120.0  # metres within which a building's walls must close round a piece
 SURVEY_EDGE = 30.0  # metres; a ray that leaves the survey sooner has seen too little
 STEEPEST = 0.2  # fall per metre of ground that something hides
 ENCLOSED = 0.6  # of the rays that can tell, that must go down a wall
+FEWEST_WALLS = 3  # rays; so many stay in the survey at its corner
 
 _RAYS = 8
 _STEP = 2  # pixels along a ray
@@ -176,7 +177,7 @@ def _feet(
             rays += not np.isnan(foot)
             if np.isfinite(foot):
                 walls, least = walls + 1, min(least, foot)
-        if walls >= max(ENCLOSED * rays, 2):
+        if walls >= max(ENCLOSED * rays, FEWEST_WALLS):
             feet[piece] = least
     return feet
 

@@ -37,6 +37,8 @@ from etl.operators.raster import Raster
 CUBE = MASK_PIXEL  # metres; the paper's D
 PLOT = 4.0  # metres; the side of the paper's small models, each of which has a ground level
 WIDEST = 24  # plots from the middle of a building to its nearest wall
+NEIGHBOURS = 5  # of the eight columns around, whose lowest cubes a cube of the ground touches
+PIT = 5  # plots; so many of the lowest around a place may be false
 STOREY = 4  # cubes; anything lower is no building
 GAP = 2  # columns without a cube, over which their neighbours reach
 ADJACENT = 2  # columns from a prism to the cubes of its facade; the first is shared with the ground
@@ -50,7 +52,7 @@ MOST_OBJECTS = 100  # tried in one block
 
 LAYERS = {
     "cubes": Layer(CUBE, np.inf, np.float32, reach=(2 * GAP + 2 + ADJACENT) * CUBE),
-    "plots": Layer(PLOT, np.inf, np.float32, (2 * WIDEST + 3) * PLOT, np.minimum),
+    "plots": Layer(PLOT, np.inf, np.float32, (2 * WIDEST + PIT + 3) * PLOT, np.minimum),
 }
 
 
@@ -58,13 +60,13 @@ def map_to_cubes(cloud: Cloud, own: Bounds) -> Rasters:
     """The lowest cube of each column, and of each plot. Higher cubes never enter the model."""
     cubes = lowest(cloud, own.grown(MAP_REACH), CUBE)
     cubes.values[...] = np.floor(cubes.values / CUBE)
-    # A cube that touches no other is a stray echo, and would put the ground far too low.
+    # A cube that is no part of a surface is a stray echo, and would put the ground far too low.
     level, touching = cubes.values, np.zeros(cubes.values.shape, int)
     for shift in itertools.product((-1, 0, 1), repeat=2):
         beside = np.roll(level, shift, (0, 1))
         touching += (beside >= level - 1) & (beside <= level + 1)
     trusted = Raster.covering(aligned(own, PLOT), CUBE, np.inf, np.float32)
-    trusted.paste(cubes.like(np.where(touching > 1, level, np.inf)).within(own))
+    trusted.paste(cubes.like(np.where(touching > NEIGHBOURS, level, np.inf)).within(own))
     plots = Raster.covering(own, PLOT, np.inf, np.float32)
     plots.values[...] = squares(trusted, round(PLOT / CUBE)).min(axis=2)
     return {"cubes": cubes.within(own), "plots": plots}
@@ -92,9 +94,9 @@ def ground_level(plots: Raster) -> Raster:
     a building drops them by a storey or more as soon as they no longer fit inside it.
     """
     surveyed = np.isfinite(plots.values)
-    second_lowest = ndimage.rank_filter(plots.values, 1, size=3, mode="constant", cval=np.inf)
-    level = np.where(surveyed, np.maximum(plots.values, second_lowest), np.inf)
-    surveyed = np.isfinite(level)
+    # Glass and water mirror some echoes far under the ground, in patches smaller than a street.
+    low = ndimage.rank_filter(plots.values, PIT, 2 * PIT + 1, mode="constant", cval=np.inf)
+    level = np.where(np.isfinite(low), np.maximum(plots.values, low), plots.values)
     ground = before = level
     for radius in range(1, WIDEST + 1):
         pushed = grown(np.where(surveyed, shrunk(level, radius), -np.inf), radius)

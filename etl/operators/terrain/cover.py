@@ -3,6 +3,7 @@
 import numpy as np
 
 from etl.operators.bounds import Bounds
+from etl.operators.components import extents, find_components
 from etl.operators.raster import Raster
 from etl.operators.terrain.layers import EMPTY, SURVEYED
 
@@ -36,14 +37,10 @@ def spread(mask: np.ndarray, extra: int) -> np.ndarray:
 
 def _voids(coarse: Raster) -> Raster:
     """The patches without points that are too large for a pond, and their shores."""
-    from scipy import ndimage
-
     # Only squares of four empty pixels count, so that no ditch drains a pond to the outside.
-    empty = ~spread(coarse.values[..., SURVEYED] > 0, 1)
-    labels, _ = ndimage.label(empty, np.ones((3, 3)))
-    large = [
-        (max(rows.stop - rows.start, columns.stop - columns.start) + 1) * coarse.pixel > POND
-        for rows, columns in ndimage.find_objects(labels)
-    ]
-    void = np.array([False, *large])[labels]
+    empty = coarse.like(np.pad(~spread(coarse.values[..., SURVEYED] > 0, 1), 1))
+    patches = find_components(empty, empty.bounds.grown(-coarse.pixel))
+    boxes = extents(patches.labels.values, patches.count)
+    large = ((boxes[:, 2:4] - boxes[:, :2]).max(axis=1) + 1) * coarse.pixel > POND
+    void = np.append(False, large)[patches.labels.values]
     return coarse.like(spread(np.pad(void, 1 + SHORE), 1 + 2 * SHORE))
