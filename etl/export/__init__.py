@@ -103,8 +103,8 @@ def _check_options(path: Path, chosen: Format, options: Options) -> None:
 def _check_selection(selection: Selection) -> None:
     """Refuse what would give an empty file by mistake, and warn of an unfinished dataset."""
     session, bbox, lod = selection.session, selection.options.bbox, selection.options.lod
-    name, whole = session.address.dataset, selection.narrowed(bbox=None).extent()
-    if bbox and whole and not selection.cells():
+    name = session.address.dataset
+    if bbox and not selection.cells() and (whole := selection.narrowed(bbox=None).extent()):
         raise UserError(
             f"Nothing of the dataset {name} lies in --bbox {spelt(bbox)}. It spans {spelt(whole)}"
             f" in {selection.dataset.crs_name}."

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import importlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -98,9 +98,10 @@ def meshes(selection: Selection) -> Iterator[Mesh]:
 
 
 def _joined(selection: Selection) -> Iterator[Mesh]:
-    vertices, triangles = importlib.import_module("etl.export.joined").mesh(selection)
-    if len(triangles):
-        yield Mesh("city", vertices * selection.dataset.units_m, {"city": triangles})
+    from etl.export.joined import mesh  # whose libraries no other export needs
+
+    vertices, triangles = mesh(selection)
+    yield Mesh("city", vertices * selection.dataset.units_m, {"city": triangles})
 
 
 def welded(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -132,9 +133,21 @@ def triangulate(solid: Solid) -> tuple[np.ndarray, np.ndarray]:
     facing = np.sign(normals[np.arange(len(axis)), axis])
     across, along = (packed.vertices[packed.tail, (axis + turn) % 3] for turn in (1, 2))
     drawn = face_polygons(solid.faces, np.column_stack([across * facing, along, packed.tail]))
-    pieces = shapely.orient_polygons(shapely.constrained_delaunay_triangles(drawn))
+    try:
+        pieces = shapely.constrained_delaunay_triangles(drawn)
+    except shapely.errors.GEOSException:  # one tangled face must not stop a city
+        pieces = [_triangles_at_any_rate(polygon) for polygon in drawn]
+    pieces = shapely.orient_polygons(pieces)
     corners, faces = shapely.get_coordinates(pieces, include_z=True, return_index=True)
     return corners[:, 2].reshape(-1, 4)[:, :3].astype(np.int64), faces[::4]
+
+
+def _triangles_at_any_rate(polygon: shapely.Polygon) -> shapely.Geometry:
+    try:
+        return shapely.constrained_delaunay_triangles(polygon)
+    except shapely.errors.GEOSException:
+        first, *others, _ = polygon.exterior.coords
+        return shapely.multipolygons([[first, *edge, first] for edge in pairwise(others)])
 
 
 def unit_normals(corners: np.ndarray) -> np.ndarray:

@@ -88,14 +88,13 @@ class Selection:
         return {row.id: Bounds._make(row[1:]) for row in rows}
 
     def extent(self) -> Bounds | None:
-        """The rectangle round the cells, as far as it lies in the box."""
-        bbox = self.options.bbox
-        cells = [cell for cell in self.cells().values() if not bbox or cell.meets(bbox)]
-        if not cells:
-            return bbox
-        whole = Bounds.union(cells)
-        if bbox is None:
-            return whole
+        """The rectangle round the points, as far as it lies in the box; None without points."""
+        surveyed, bbox = self.session.row("export_surveyed"), self.options.bbox
+        if surveyed is None:
+            return None
+        whole = Bounds._make(surveyed)
+        if bbox is None or not whole.meets(bbox):
+            return bbox or whole
         return Bounds(*map(max, whole[:2], bbox[:2]), *map(min, whole[2:], bbox[2:]))
 
     def levels(self) -> list[str]:
@@ -106,10 +105,8 @@ class Selection:
         if not self.wants("buildings"):
             return
         most = 0 if not solids else 1 if best else len(LEVELS)
-        query = "export_buildings"
-        for rows in self.session.batches(
-            query, BUILDINGS_AT_ONCE, most_shells=most, **self.filters
-        ):
+        parameters = self.filters | {"most_shells": most}
+        for rows in self.session.batches("export_buildings", BUILDINGS_AT_ONCE, **parameters):
             for row in rows:
                 levels = zip(row.lods or [], row.wkbs or [], row.kinds or [], strict=True)
                 shells = [
@@ -140,13 +137,12 @@ class Selection:
         layout, bbox = self.dataset.layout, self.options.bbox
         wanted = None if names is None else [*AXES, *(name for name in names if name in layout)]
         for rows in self.session.batches("export_patches", PATCHES_AT_ONCE, **self.filters):
-            parts = []
-            for row in rows:
-                part = patch.decode(row.wkb, layout, wanted)
-                part |= {axis: coordinates(part[axis], layout[axis]) for axis in AXES}
-                parts.append(taken(part, bbox.holds(part["X"], part["Y"])) if bbox else part)
-            if any(len(part["X"]) for part in parts):
-                yield {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            points = patch.decode_all([row.wkb for row in rows], layout, wanted)
+            points |= {axis: coordinates(points[axis], layout[axis]) for axis in AXES}
+            if bbox:
+                points = taken(points, bbox.holds(points["X"], points["Y"]))
+            if len(points["X"]):
+                yield points
 
 
 def taken(points: Points, chosen: np.ndarray) -> Points:

@@ -16,6 +16,15 @@ WHERE :'area'::bytea IS NULL OR id IN (
 )
 ORDER BY id;
 
+-- name: export_surveyed
+-- The rectangle round the points. No row where there are none.
+SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north
+FROM (
+    SELECT ST_Extent(geom) AS box
+    FROM (SELECT geom FROM patches UNION ALL SELECT geom FROM staged_patches) AS rectangles
+) AS survey
+WHERE box IS NOT NULL;
+
 -- name: export_levels
 SELECT DISTINCT lod::text FROM solids WHERE :'lod'::numeric IS NULL OR lod = :'lod'::numeric
 ORDER BY 1;
@@ -30,7 +39,7 @@ ORDER BY attnum;
 
 -- name: export_text_is_ascii
 SELECT NOT EXISTS (
-    SELECT FROM buildings WHERE concat(key, source_id, note) ~ '[^\x01-\x7f]'
+    SELECT FROM buildings WHERE buildings::text ~ '[^\x01-\x7f]'
 ) AS is_ascii;
 
 -- name: export_buildings
@@ -57,10 +66,6 @@ FROM buildings, LATERAL (
 WHERE (:'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geometry))
   AND (:'cell'::bigint IS NULL OR cell_id = :'cell'::bigint)
 ORDER BY key;
-
--- name: export_building_count
-SELECT count(*) AS buildings FROM buildings
-WHERE :'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geometry);
 
 -- name: export_surfaces
 -- The faces of each building's most detailed solid, or of the one asked for.

@@ -10,8 +10,9 @@ import time
 import pytest
 
 from etl.db.session import Session
+from etl.demo import write_town
 from etl.export.selection import Selection
-from tests.export.sites import FILES, write_field, write_hamlet
+from tests.export.sites import FIELD, FILES, write_field, write_hamlet
 
 TILES = ["tiles/tileset.json"] * bool(importlib.util.find_spec("py3dtiles"))
 EVERY_EXPORT = [*FILES, *TILES, "houses --per-building"]
@@ -84,6 +85,15 @@ def test_an_unfinished_dataset_gives_what_it_has_and_says_so(city, tmp_path, cap
         is_mesh = words in ("a.obj", "a.stl", "a.glb", *TILES)
         assert city.etl("export", *words.split()).status == (2 if is_mesh else 0), words
         assert "is unfinished" in caplog.text
+
+
+def test_the_space_between_far_tiles_costs_nothing(city, here, tmp_path):
+    for name, origin in {"near": (0, 0), "far": (60_000, -50_000)}.items():
+        write_town(FIELD, tmp_path / name, density=1, crs=None, origin=origin, labelled=True)
+    city.run(tmp_path / "near", tmp_path / "far", "--crs", "local")
+    assert "by 50,03" in city.ok("export", "a.tif", "--layer", "terrain").out
+    assert (here / "a.tif").stat().st_size < 1_000_000
+    assert "the middle of a larger city" in city.ok("export", "a.html").out
 
 
 @contextlib.contextmanager

@@ -37,7 +37,7 @@ def test_the_bands_show_ground_roof_and_tree(hamlet, exported):
 def test_strays_make_no_spike_and_nothing_is_invented_outside(hamlet, exported):
     height = pixels(exported(hamlet, "a.tif", "--layer", "height"))
     assert height.max() < 13
-    assert 64 * 48 <= height.count() < 72 * 56
+    assert 64 * 48 <= height.count() <= 66 * 50
 
 
 def test_the_error_map_shows_what_a_block_misses_of_a_gable(hamlet, exported):

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from etl.export.clipping import clip_triangles
 from etl.export.meshes import triangulate
 from etl.operators.bounds import Bounds
-from etl.operators.solid import extrude
+from etl.operators.solid import Kind, Solid, extrude
 from tests.export.sites import (
     BLOCK,
     FEET_CRS,
@@ -151,6 +151,12 @@ def test_faces_with_holes_and_straight_corners_are_triangulated_without_cracks()
     mesh = trimesh.Trimesh(solid.vertices, triangulate(solid)[0])
     assert mesh.is_volume
     assert mesh.volume == pytest.approx(5 * footprint.area)
+
+
+def test_a_tangled_face_does_not_stop_the_others():
+    vertices = np.array([(0, 0, 0), (4, 3, 0), (4, 0, 0), (0, 5, 0), (2, -3, 0), (6, 2, 0)], float)
+    solid = Solid(vertices, [[[0, 1, 2, 3, 4, 5]], [[0, 2, 1, 3]]], [Kind.ROOF] * 2)
+    assert triangulate(solid)[1].tolist() == [0, 0, 0, 0, 1, 1]
 
 
 @given(st.lists(st.tuples(st.integers(-8, 8), st.integers(-8, 8)), min_size=3, max_size=3))

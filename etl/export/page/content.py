@@ -8,7 +8,8 @@ import numpy as np
 from etl.export.meshes import Mesh, meshes, welded
 from etl.export.selection import Selection
 
-MOST_TRIANGLES = 1_000_000  # about 10 MB of page
+MOST_TRIANGLES = 1_000_000  # about 12 MB of page
+FARTHEST = 5000.0  # metres from the middle; with a farther place in view, all would be specks
 STRAYS = 0.2  # percent of the vertices on each side that the first view may leave out
 
 
@@ -25,9 +26,13 @@ class Content:
 def gather(selection: Selection) -> Content:
     """Whole cells, from the middle outward, until there are enough triangles."""
     buildings, tins, triangles = list[Mesh](), list[Mesh](), 0
-    waiting = _from_the_outside_in(selection)
-    while waiting and triangles < MOST_TRIANGLES:
-        for mesh in meshes(selection.in_cell(waiting.pop())):
+    is_cut_short = False
+    for cell, distance in _from_the_middle(selection):
+        found = list(meshes(selection.in_cell(cell)))
+        if found and triangles and (triangles >= MOST_TRIANGLES or distance > FARTHEST):
+            is_cut_short = True
+            break
+        for mesh in found:
             (tins if "terrain" in mesh.parts else buildings).append(mesh)
             triangles += len(mesh.triangles)
     corners, faces = _merged(buildings)
@@ -47,18 +52,21 @@ def gather(selection: Selection) -> Content:
         "slopes": index[slopes].astype("<u4"),
     }
     keys, facts = [mesh.name for mesh in buildings], [mesh.facts for mesh in buildings]
-    return Content(arrays, keys, facts, (home - origin).tolist(), len(tins), bool(waiting))
+    return Content(arrays, keys, facts, (home - origin).tolist(), len(tins), is_cut_short)
 
 
-def _from_the_outside_in(selection: Selection) -> list[int]:
-    """The middle is a real cell, also where the survey is a ring or lies in two places."""
+def _from_the_middle(selection: Selection) -> list[tuple[int, float]]:
+    """Cells in growing squares, and their metres from the middle.
+
+    The middle is a real cell, also where the survey is a ring or lies in two places.
+    """
     cells = selection.cells()
     if not cells:
         return []
-    corners = np.array(list(cells.values()))[:, :2]
+    corners = np.array(list(cells.values()))[:, :2] * selection.dataset.unit_m
     middle = corners[np.abs(corners - np.median(corners, axis=0)).sum(axis=1).argmin()]
-    order = np.argsort(-np.abs(corners - middle).max(axis=1), kind="stable")
-    return [int(cell) for cell in np.array(list(cells))[order]]
+    distances = np.abs(corners - middle).max(axis=1).tolist()
+    return sorted(zip(cells, distances, strict=True), key=lambda pair: pair[1])
 
 
 def _starts(lengths: list[int]) -> np.ndarray:

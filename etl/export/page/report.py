@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
 
-from etl.export.options import spelt
 from etl.export.page.content import Content
 from etl.export.selection import Selection
 from etl.export.wording import counted
@@ -36,7 +35,7 @@ def _notices(selection: Selection, content: Content, status: Status) -> Iterator
     if content.is_cut_short:
         yield f"This is only the middle of a larger city: {share}. Pass --bbox for another part."
     elif selection.options.bbox:
-        yield f"This is only the part in {spelt(selection.options.bbox)}: {share}."
+        yield f"This is only the part chosen with --bbox: {share}."
     if not status.is_finished:
         yield "The run is unfinished: this is what was done."
     elif not status.buildings:
