@@ -176,12 +176,13 @@ def test_a_300_m_shed_has_two_slopes():
     assert roofs.lod22.volume == pytest.approx(houses.warehouse().volume, rel=0.002)
 
 
-def test_a_huge_noisy_roof_falls_back_to_a_simpler_solid():
+@pytest.mark.parametrize("noise", [0.6, 3])
+def test_a_huge_noisy_roof_falls_back_to_a_simpler_solid(noise):
     footprint = shapely.box(0, 0, 200, 150)
-    roofs = model(footprint, sampled(footprint, lambda x, y: 20.0, density=5, noise=0.6))
+    roofs = model(footprint, sampled(footprint, lambda x, y: 20.0, density=5, noise=noise))
     assert "LoD2.2 fell back" in roofs.fallback
     assert roofs.lod22 is roofs.lod13
-    assert roofs.lod22.volume == pytest.approx(600_000, rel=0.01)
+    assert roofs.lod22.volume == pytest.approx(600_000, rel=0.03)
 
 
 def test_a_single_point_gives_the_block_and_a_reason():

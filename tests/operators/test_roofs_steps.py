@@ -166,3 +166,9 @@ def test_a_border_is_a_ridge_a_wall_or_two_walls_that_face_apart(east, walls):
     solid = next(raise_plan(halves((0.5, 0, 3), east), 0.0))
     assert fault(solid) is None
     assert solid.kinds.count(Kind.WALL) == walls
+
+
+def test_two_roofs_in_one_plane_are_one_face():
+    solid = next(raise_plan(halves((0.5, 0, 3), (0.5, 0, 3.001)), 0.0))
+    assert fault(solid) is None
+    assert len(solid.faces) == 6

@@ -17,6 +17,7 @@ FARTHEST = 1.5  # metres; and beyond this not at all
 FACADE = 0.4  # metres; a point on no plane that is under a roof is taken to be this near a wall
 SURE_WALL = 3.0  # metres; an inner wall this long will be built
 WALL_PLAY = 0.5  # metres from its line
+OVERHANG = (0.2, 3.0)  # the reach of a high point on the outline in metres, and its growth inward
 ASTRAY = 0.01  # per m2 and metre that a plane is carried beyond its own points
 SPIKE = 0.2  # per metre of a cell's width and metre that it would rise over the plane's points
 FORBIDDEN = 1e6
@@ -28,11 +29,14 @@ def point_reaches(
     """How far each point can be from the solid if it ends under the roof, and if over it (n, 2).
 
     A point beside a wall is near the solid whichever roof it gets, so it cannot bend that wall.
+    A high one just inside the outline is often a neighbour's eave, so it counts as nearer than it
+    is and raises no fin.
     """
     x, y = xyz[:, 0].copy(), xyz[:, 1].copy()
     over = to_edges(walls[lengths_of(walls) > SURE_WALL], x, y, FARTHEST - WALL_PLAY) + WALL_PLAY
-    under = np.minimum(to_edges(edges, x, y, FARTHEST), np.where(labels < 0, FACADE, over))
-    return np.column_stack([under, over])
+    to_outline = to_edges(edges, x, y, FARTHEST)
+    under = np.minimum(to_outline, np.where(labels < 0, FACADE, over))
+    return np.column_stack([under, np.minimum(over, OVERHANG[0] + OVERHANG[1] * to_outline)])
 
 
 @numba.njit(cache=True)

@@ -51,7 +51,7 @@ DEFAULT_ROOFS = "partition"
 MOST_DRAFTS = 9
 STRAIGHT = 0.01  # metres; a corner that stands out less from its wall is none
 WORSE = (1.2, 0.05)  # a solid may have this many times the simpler one's RMSE, plus these metres
-LAVISH = 3  # times the simpler one's faces, from which a solid must fit better
+LAVISH = (4, 0.8)  # but with this many times its faces, only this share of its RMSE
 
 
 class Fitted(NamedTuple):
@@ -136,9 +136,9 @@ def _first_valid(
             first_fault = first_fault or why
             continue
         rmse = math.sqrt(np.mean(distances(solid, xyz) ** 2))
-        lavish = len(solid.faces) > LAVISH * len(simpler.solid.faces)
-        if rmse > (simpler.rmse if lavish else WORSE[0] * simpler.rmse + WORSE[1]):
-            return _Outcome(simpler, "fits worse than the simpler solid", None)
+        lavish = len(solid.faces) > LAVISH[0] * len(simpler.solid.faces)
+        if rmse > (LAVISH[1] * simpler.rmse if lavish else WORSE[0] * simpler.rmse + WORSE[1]):
+            return _Outcome(simpler, "fits little or no better than the simpler solid", None)
         return _Outcome(Fitted(solid, rmse, volume(solid)), None, first_fault)
     return _Outcome(simpler, first_fault or "no solid found", None)
 

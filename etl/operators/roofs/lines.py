@@ -202,15 +202,8 @@ def _snap(lines: np.ndarray, first_wall: int, spacing: float) -> np.ndarray:
     for k in range(first_wall, len(lines)):
         ax, ay, bx, by = lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3]
         length, least = math.hypot(bx - ax, by - ay), SNAP * spacing
-        target, x, y, cos, sin, start, stop = (
-            k,
-            ax,
-            ay,
-            (bx - ax) / length,
-            (by - ay) / length,
-            0.0,
-            length,
-        )
+        x, y, cos, sin = ax, ay, (bx - ax) / length, (by - ay) / length
+        target, start, stop = k, 0.0, length
         for j in range(k):
             if j >= first_wall and not remains[j]:
                 continue
@@ -225,9 +218,9 @@ def _snap(lines: np.ndarray, first_wall: int, spacing: float) -> np.ndarray:
             gap *= JOINING if joins else 1.0
             if gap < least and abs(off_a - off_b) < 0.1 * length and apart < SNAP_REACH:
                 least, x, y, cos, sin = gap, u, v, dx, dy
-                target, start, stop = (
-                    (j, min(near, 0.0), max(far, span)) if joins else (k, near, far)
-                )
+                target, start, stop = k, near, far
+                if joins:
+                    target, start, stop = j, min(near, 0.0), max(far, span)
         lines[target, 0], lines[target, 1] = x + start * cos, y + start * sin
         lines[target, 2], lines[target, 3] = x + stop * cos, y + stop * sin
         remains[target] = True

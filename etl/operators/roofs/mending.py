@@ -87,7 +87,8 @@ def _ties(graph: Graph, welds: Welds, vertex: int) -> tuple[bool, int]:
 def _may_slide(graph: Graph, welds: Welds, gone: int, kept: int, tiny: bool) -> bool:
     """Whether moving a vertex keeps the footprint, and keeps the inner walls in their lines."""
     at = graph.at
-    for other in walls_at(graph, welds, gone) if abs(at[gone] - at[kept]) > IN_LINE else ():
+    imperceptible = abs(at[gone] - at[kept]) <= IN_LINE
+    for other in [] if imperceptible else walls_at(graph, welds, gone):
         outer = math.isinf(graph.jump(gone, other))
         if other == kept or in_line(at[other], at[gone], at[kept]) or (tiny and not outer):
             continue
@@ -141,6 +142,21 @@ def _merge(graph: Graph, welds: Welds, gone: int, kept: int) -> None:
         if left == right:
             graph.unlink(kept, other)
     welds[kept] |= welds.pop(gone, set())
+
+
+def merge_coplanar(graph: Graph) -> None:
+    """Give a roof its neighbour's plane, where welding or clipping has made the two the same."""
+    planes, left = graph.planes, graph.left
+    pairs = {(one, two) for _, _, one, two in graph.edges() if min(one, two) != OUTSIDE}
+    for kept, gone in sorted(pairs):
+        if math.dist(planes[kept][:2], planes[gone][:2]) > SAME_HEIGHT:
+            continue
+        rim = [(a, b) for a, fan in left.items() for b, plane in fan.items() if plane == gone]
+        if all(abs(graph.height(kept, a) - graph.height(gone, a)) < SAME_HEIGHT for a, _ in rim):
+            for a, b in rim:
+                left[a][b] = kept
+                if left[b][a] == kept:
+                    graph.unlink(a, b)
 
 
 def open_pinches(graph: Graph) -> None:

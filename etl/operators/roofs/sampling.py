@@ -15,7 +15,7 @@ def point_spacing(xyz: np.ndarray, area: float) -> float:
     """The usual distance between points, not counting the parts of the area that have none."""
     side = 2 * math.sqrt(area / len(xyz))
     squares = len(np.unique(np.floor(xyz[:, 0] / side) * 2**26 + np.floor(xyz[:, 1] / side)))
-    return math.sqrt(min(area, squares * side**2) / len(xyz))
+    return max(math.sqrt(min(area, squares * side**2) / len(xyz)), FINEST / 2)
 
 
 def thinned(xyz: np.ndarray, area: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from etl.operators.roofs.mending import (
     TINY,
     close_slivers,
     collapse_short_edges,
+    merge_coplanar,
     open_pinches,
     split_crossings,
     straighten_borders,
@@ -39,6 +40,7 @@ def raise_plan(plan: Plan, ground_z: float) -> Iterator[Solid]:
         straighten_borders(graph, welds, longest)
         collapse_short_edges(graph, welds, TINY)
         weld(graph, welds)
+        merge_coplanar(graph)
         open_pinches(graph)
         split_crossings(graph)
         yield _shell(graph, ground_z)
