@@ -1,11 +1,12 @@
-"""From a patch's stored integers to coordinates."""
+"""The dimensions that pgcity computes with, and the way from stored integers to coordinates."""
 
 import numpy as np
 
 from etl.db.layout import Dimension
 
 AXES = ("X", "Y", "Z")
-SURVEY_CLASS = "SurveyClassification"
+CLASS, SURVEY_CLASS, FLAGS = "Classification", "SurveyClassification", "ClassFlags"
+WITHHELD = 4  # the flag of a point that the producer wants left out of any processing
 
 
 def coordinates(stored: np.ndarray, axis: Dimension, unit: float = 1.0) -> np.ndarray:

@@ -20,6 +20,9 @@ from etl.db.session import Unreachable
 from etl.errors import EtlError, UserError
 
 PR_SET_PDEATHSIG = 1
+# M_MMAP_THRESHOLD and M_TRIM_THRESHOLD: keep freed arrays for the next task, which then need not
+# fault their pages in again.
+MALLOC_OPTIONS = {-3: 32 << 20, -1: 128 << 20}
 # Forked workers share the driver's imports, which take a second each. Only Linux forks safely.
 PROCESSES: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
@@ -142,7 +145,10 @@ def _serve(pipe: Connection, driver: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver decides what Ctrl-C means
     if sys.platform == "linux":
         os.setpgid(0, 0)
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+        libc = ctypes.CDLL(None)
+        libc.prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+        for option, size in MALLOC_OPTIONS.items() if hasattr(libc, "mallopt") else ():
+            libc.mallopt(option, size)
     with contextlib.suppress(EOFError, BrokenPipeError):
         while os.getppid() == driver:
             pipe.send(attempt(*pipe.recv()))

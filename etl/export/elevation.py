@@ -10,8 +10,8 @@ import numba
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from etl.db.coordinates import AXES
-from etl.export.points import CLASS, FLAGS, is_sound
+from etl.db.coordinates import AXES, CLASS, FLAGS
+from etl.export.points import is_sound
 from etl.export.selection import Points, Selection, taken
 from etl.operators.bounds import Bounds
 from etl.operators.cloud import Class

@@ -6,14 +6,11 @@ from pathlib import Path
 import numpy as np
 from lazrs import LazrsError
 
-from etl.db.coordinates import AXES, SURVEY_CLASS
+from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD
 from etl.export import wording
 from etl.export.las import write_las
 from etl.export.selection import Points, Selection
 from etl.operators.cloud import Class
-
-CLASS, FLAGS = "Classification", "ClassFlags"
-WITHHELD = 4  # among the flags
 
 
 def write(selection: Selection, path: Path) -> str:

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from etl.db import patch
-from etl.db.coordinates import AXES, SURVEY_CLASS, coordinates
+from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD, coordinates
 from etl.engine.grid import Cell
 from etl.operators.bounds import Bounds
 from etl.operators.cloud import Cloud, canonical
 from etl.stages.store.shelf import Shelf
 
-CLASS, FLAGS = "Classification", "ClassFlags"
-WITHHELD = 4  # the flag of a point that the producer wants left out of any processing
 BATCH = 100  # patches fetched at a time, where there may be any number
 
 Columns = list[np.ndarray]  # the arguments of `canonical`
