@@ -13,7 +13,7 @@ from etl.operators.classify.model import METHODS, SVM, TREES
 from etl.operators.cloud import Cloud, canonical
 from etl.training.fit import Scene, train
 from etl.training.fit_svm import train_svm
-from etl.training.scenes import scenes_of, simulated_scenes
+from etl.training.scenes import bare_scenes, scenes_of, simulated_scenes
 
 # The open sites, all in metres: the number of altered copies of each, and the original's weight.
 SITES = {
@@ -23,9 +23,10 @@ SITES = {
     "sparse-rural": (12, 3),
     "montpellier": (28, 6),
     "overhang": (10, 2),
-    "sparse-town": (16, 9),
+    "sparse-town": (16, 13),
 }
 SIMULATED_TOWNS = 16
+BARE_LANDS = 20
 _COLUMNS = "X", "Y", "Z", "ReturnNumber", "NumberOfReturns", "Classification"
 
 
@@ -42,6 +43,7 @@ def shipped_scenes(data: Path, without: Collection[str] = ()) -> Iterator[Scene]
         if site not in without:
             yield from scenes_of(read_site(data / "sites" / site), copies, weight, seed)
     yield from simulated_scenes(SIMULATED_TOWNS)
+    yield from bare_scenes(BARE_LANDS)
 
 
 def svm_scenes(data: Path, without: Collection[str] = ()) -> Iterator[Scene]:

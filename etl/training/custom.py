@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from etl.engine.report import Reporter
+from etl.evaluation.scores import SCORED
 from etl.operators.classify import Model, classify_whole, load_model
 from etl.operators.classify.model import TREES
 from etl.operators.cloud import Class, Cloud
-from etl.training.fit import BRIDGES, UNKNOWN, Scene, train
-from etl.training.scenes import altered, simulated_scenes
+from etl.training.fit import Scene, train
+from etl.training.scenes import altered, bare_scenes, simulated_scenes
 
 HELD_BACK = 4  # one plot in so many
 PLOT_WEIGHT = 5  # against an altered copy or a simulated town
-SIMULATED_TOWNS = 3  # they teach what a few tiles may lack: halls, cliffs, and labelled plants
-UNSCORED = *UNKNOWN, *BRIDGES, Class.LOW_VEGETATION, Class.LOW_NOISE, Class.HIGH_NOISE
+SIMULATIONS = 3  # of each kind; a few tiles may lack halls, cliffs or labelled plants
 
 
 class Score(NamedTuple):
@@ -42,7 +42,8 @@ def learn(plots: Sequence[Cloud], reporter: Reporter) -> Outcome:
     scenes = [
         *(Scene(plot, PLOT_WEIGHT) for plot in taught),
         *(Scene(altered(plot, random)) for plot in taught[::2]),
-        *simulated_scenes(SIMULATED_TOWNS),
+        *simulated_scenes(SIMULATIONS),
+        *bare_scenes(SIMULATIONS),
     ]
     text = train(scenes, on_step=lambda _: reporter.advance(1))
     reporter.end()
@@ -55,7 +56,7 @@ def learn(plots: Sequence[Cloud], reporter: Reporter) -> Outcome:
 def score(model: Model, clouds: Sequence[Cloud]) -> Score:
     truth = np.concatenate([cloud.classes for cloud in clouds])
     found = np.concatenate([classify_whole(cloud, model) for cloud in clouds])
-    scored = ~np.isin(truth, UNSCORED)
+    scored = np.isin(truth, SCORED)
 
     def iou(code: Class) -> float:
         wanted, got = truth[scored] == code, found[scored] == code

@@ -40,13 +40,13 @@ class Lesson(NamedTuple):
 _GROUND = (Class.GROUND,), (*UNKNOWN, Class.LOW_VEGETATION)
 _BUILDING = (Class.BUILDING,), (*UNKNOWN, *BRIDGES)
 LESSONS = {
-    "floor": Lesson(*_GROUND, trees=80, leaves=48),
-    # Most training land is tamer than the land where a filter fails, so doubt favours the ground.
-    "floor_again": Lesson(*_GROUND, trees=80, leaves=48, lean=1.6),
+    "floor": Lesson(*_GROUND, trees=110, leaves=48),
+    "floor_again": Lesson(*_GROUND, trees=80, leaves=48),
+    # A point that may be grass does the terrain less harm than a hole does.
     "ground": Lesson(*_GROUND, trees=40, leaves=24, lean=1.8),
-    "building": Lesson(*_BUILDING, trees=80, leaves=48),
-    "building_again": Lesson(*_BUILDING, trees=80, leaves=64),
-    "building_last": Lesson(*_BUILDING, trees=80, leaves=64),
+    "building": Lesson(*_BUILDING, trees=100, leaves=64),
+    "building_again": Lesson(*_BUILDING, trees=100, leaves=96),
+    "building_last": Lesson(*_BUILDING, trees=100, leaves=96),
     "plant": Lesson(PLANTS, UNKNOWN, trees=30, leaves=24),
 }
 

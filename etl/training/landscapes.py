@@ -17,9 +17,12 @@ def on_rough_land(cloud: Cloud, random: Generator) -> Cloud:
     extent = max(np.ptp(cloud.x), np.ptp(cloud.y), 50)
     hills = random.uniform(0, 0.7) ** 2 * _waves(cloud, random.uniform(150, 600), random)
     lift = _terraced(cloud, hills, random) if random.random() < 0.4 else hills
-    lift += random.uniform(0, 0.12) * _waves(cloud, random.uniform(15, 50), random)
-    lumps = np.clip(_waves(cloud, 150, random) / 15, 0, 1) * random.uniform(0, 0.25)
-    lift += lumps * _waves(cloud, random.uniform(5, 12), random)
+    if random.random() < 0.25:
+        lift *= 0.02  # level yards between the walls
+    else:
+        lift += random.uniform(0, 0.12) * _waves(cloud, random.uniform(15, 50), random)
+        lumps = np.clip(_waves(cloud, 150, random) / 15, 0, 1) * random.uniform(0, 0.25)
+        lift += lumps * _waves(cloud, random.uniform(5, 12), random)
     for _ in range(random.integers(1, 5)):
         lift += _scarp(cloud, random)
     for _ in range(random.integers(1 + int(extent / 30))):
@@ -27,6 +30,21 @@ def on_rough_land(cloud: Cloud, random: Generator) -> Cloud:
     for _ in range(random.integers(6)):
         lift += _basin(cloud, random)
     return replace(cloud, z=cloud.z + _level_under_buildings(cloud, lift))
+
+
+def paved(cloud: Cloud, random: Generator) -> Cloud:
+    """On land as even as any roof, so that evenness is not learnt as the mark of one."""
+    if not (cloud.classes == Class.GROUND).any():
+        return cloud
+    lift = _spread(0.0005, 0.03, random) * cloud.x - _ground_under(cloud, cloud)
+    lift += random.normal(0, random.uniform(0.005, 0.04), len(cloud))
+    return replace(cloud, z=cloud.z + _level_under_buildings(cloud, lift))
+
+
+def _ground_under(points: Cloud, cloud: Cloud) -> np.ndarray:
+    """The z of the cloud's nearest ground point."""
+    ground = cloud.of_class(Class.GROUND)
+    return ground.z[KDTree(ground.xyz[:, :2]).query(points.xyz[:, :2])[1]]
 
 
 def _spread(low: float, high: float, random: Generator) -> float:
@@ -115,14 +133,12 @@ def _level_under_buildings(cloud: Cloud, lift: np.ndarray) -> np.ndarray:
 def with_glass_roofs(cloud: Cloud, random: Generator) -> Cloud:
     """With some roofs that let most pulses through to the floor, as a greenhouse does."""
     built, block = _buildings(cloud)
-    ground = cloud.of_class(Class.GROUND)
-    if not len(built) or not len(ground):
+    if not len(built) or not (cloud.classes == Class.GROUND).any():
         return cloud
     clarity = random.uniform(0.4, 1, block.max() + 1) * (random.random(block.max() + 1) < 0.25)
     glass = built[random.random(len(built)) < clarity[block]]
     floor = cloud[glass]
-    nearest = KDTree(ground.xyz[:, :2]).query(floor.xyz[:, :2])[1]
-    floor.z[:] = ground.z[nearest] + random.normal(0, 0.03, len(floor))
+    floor.z[:] = _ground_under(floor, cloud) + random.normal(0, 0.03, len(floor))
     floor.classes[:] = Class.GROUND
     floor.return_number[:] = floor.return_count[:] = 2
     both = Cloud(*map(np.append, vars(cloud).values(), vars(floor).values()))
@@ -159,11 +175,12 @@ def _with_hall(
     if random.random() < 0.6:  # rows of vents and skylights
         every, width, height = random.uniform((8, 1, 0.3), (25, 4, 2.5))
         roof += height * ((along % every < width) & (across % (1.3 * every) < width))
+    roof += _spread(0.001, 0.03, random) * _waves(cloud[covered], 25, random)  # falls to the drains
     if eave is None:
         eave = np.median(cloud.z[covered]) + random.uniform(-1, 6)
     last = cloud.return_number == cloud.return_count
     hall = Cloud(*(column.copy() for column in vars(cloud).values()))
-    hall.z[covered] = eave + roof + random.normal(0, 0.025, len(roof))
+    hall.z[covered] = eave + roof + random.normal(0, random.uniform(0.01, 0.04), len(roof))
     hall.classes[covered] = Class.BUILDING
     hall.return_number[covered] = hall.return_count[covered] = 1
     return hall[last | ~covered]

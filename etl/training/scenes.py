@@ -1,19 +1,24 @@
 """Training scenes: a survey as it is, its altered copies, and simulated towns."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
-from etl.operators.cloud import Cloud, canonical
-from etl.operators.simulate import Sensor, random_town, scan
+from etl.operators.bounds import Bounds
+from etl.operators.classify.passes import scan_whole
+from etl.operators.classify.windows import dilated
+from etl.operators.cloud import Class, Cloud, canonical
+from etl.operators.simulate import Sensor, Town, random_town, scan
 from etl.training.fit import Scene
-from etl.training.landscapes import on_rough_land, with_glass_roofs, with_halls
+from etl.training.landscapes import on_rough_land, paved, with_glass_roofs, with_halls
 from etl.training.sensors import another_sensor, regular, thinned, turned, without_returns
 
 SPARSEST = 0.25  # points per m2 that a copy is thinned to
 COPY_POINTS = 90_000  # at most; many small copies teach more than a few large ones
 COPY_SIDE = 400.0  # m at most
+MESA_RIM = 3  # pixels
 HALL_SIDE = 120.0  # m; a smaller scene has no room for a hall
 
 
@@ -49,6 +54,16 @@ def simulated_scenes(count: int, seed: int = 0) -> Iterator[Scene]:
         yield Scene(altered(cloud, random))
 
 
+def bare_scenes(count: int) -> Iterator[Scene]:
+    """Cliffs and quarries with nothing on them, which the surveys of towns do not have."""
+    random = np.random.default_rng(count)
+    for number, density in enumerate(np.geomspace(SPARSEST, 4, count)):
+        side = min(np.sqrt(COPY_POINTS / density), 0.7 * COPY_SIDE)
+        sensor = Sensor(noise=random.uniform(0.005, 0.04))
+        plain = scan(Town(bounds=Bounds(0, 0, side, side)), density, number, sensor=sensor).cloud()
+        yield Scene(_without_mesas(_in_order(another_sensor(on_rough_land(plain, random), random))))
+
+
 def density_of(cloud: Cloud) -> float:
     """Points per m2 where there are any."""
     squares = np.unique(np.floor(cloud.x / 4) + 1j * np.floor(cloud.y / 4))
@@ -67,13 +82,30 @@ def _part(cloud: Cloud, side: float, random: Generator) -> Cloud:
 
 def altered(cloud: Cloud, random: Generator) -> Cloud:
     """On other land and from another sensor, each by chance."""
+    if random.random() < 0.2:
+        cloud = paved(cloud, random)
     if min(np.ptp(cloud.x), np.ptp(cloud.y)) > HALL_SIDE and random.random() < 0.45:
         cloud = with_halls(cloud, random)
     if random.random() < 0.3:
         cloud = with_glass_roofs(cloud, random)
     if random.random() < (0.8 if np.ptp(cloud.x) > 2 * HALL_SIDE else 0.5):
         cloud = on_rough_land(cloud, random)
-    return _in_order(another_sensor(cloud, random))
+    return _without_mesas(_in_order(another_sensor(cloud, random)))
+
+
+def _without_mesas(cloud: Cloud) -> Cloud:
+    """With no label on ground that is walled like a roof.
+
+    Random cliffs make far more of it than real land has, and it would teach that roofs are ground.
+    """
+    if not len(cloud):
+        return cloud
+    raised = scan_whole(cloud)[1]
+    pixels, is_ground = raised.index(cloud.x, cloud.y), cloud.classes == Class.GROUND
+    mesas = np.zeros_like(raised.values)
+    mesas[pixels[0][is_ground], pixels[1][is_ground]] = True
+    on_mesa = dilated(mesas & raised.values, MESA_RIM)[pixels]
+    return replace(cloud, classes=cloud.classes * ~(on_mesa & is_ground))
 
 
 def _in_order(cloud: Cloud) -> Cloud:

@@ -28,6 +28,9 @@ from etl.operators.classify.windows import (
 FIRST_REACH = 32  # pixels that the first round looks at
 SECOND_REACH = 6  # and the second: 2 for the texture of the first, and 4 of its own
 WALL = 1.2  # m from one pixel to the next
+WIDE = 4  # pixels from the middle to the side of a square that a sheet nearly fills
+LAND_DOUBT = -1.0  # log odds down to which a wide sheet that is not raised is ground
+LIKELY = 1.0  # log odds
 SURE = 4.5  # log odds that the second round would not overturn
 
 
@@ -47,12 +50,24 @@ def floor_odds(
     )
     features = np.vstack([relief, encoded(_texture(inner, pixels))])
     odds = np.full_like(inner.z, np.nan)
-    odds.flat[pixels] = first = yield Question("floor", features, points)
+    first = yield Question("floor", features, points)
+    # The middle of a wide roof looks like a plain from nearby. Only its sheet knows better.
+    first[_wide(raised).take(pixels)] = -SURE
+    # And land above a pit or a wall looks like a roof, unless its sheet is given the doubt.
+    on_land = _wide((surface.smooth == 1) & ~raised).take(pixels) & (first > LAND_DOUBT)
+    first[on_land] = np.maximum(first[on_land], LIKELY)
+    odds.flat[pixels] = first
 
-    asked = np.flatnonzero(np.abs(first) < SURE)
+    asked = np.flatnonzero((np.abs(first) < SURE) & ~on_land)
     features = np.vstack([features[:, asked], encoded(_agreement(inner, odds, pixels[asked]))])
     odds.flat[pixels[asked]] = yield Question("floor_again", features, points[asked])
     return odds
+
+
+def _wide(sheets: np.ndarray) -> np.ndarray:
+    """The wide parts of some sheets, less FIRST_REACH on each side."""
+    middles = summed(sheets, WIDE) > 0.75 * (2 * WIDE + 1) ** 2
+    return trimmed(sheets & dilated(middles, WIDE), FIRST_REACH)
 
 
 def _relief(surface: Surface, raised: np.ndarray) -> Iterator[np.ndarray]:
@@ -82,6 +97,7 @@ def _relief(surface: Surface, raised: np.ndarray) -> Iterator[np.ndarray]:
         yield z - dilated(land, radius)
     yield z - eroded(land, 24)
     yield z - eroded(roofs, 12)
+    yield z - dilated(roofs, 31)
 
 
 def _descent(z: np.ndarray, step: Step) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from etl.operators.classify.floor import floor_odds
+from etl.operators.classify.floor import LIKELY, floor_odds
 from etl.operators.classify.heights import LOW_NOISE_DEPTH, Heights, Site
 from etl.operators.classify.inquiry import Inquiry, Question
 from etl.operators.classify.planes import Planes
@@ -41,7 +41,9 @@ def _closeness(
     east, north, z, surface = site.east[points], site.north[points], site.z[points], found.surface
     here = Planes(*(band[pixel] for band in found.planes))
     above_lowest = z - surface.z.take(pixel)
-    yield from (height, above_lowest, found.floor.take(pixel), here.slope, here.roughness)
+    # Capped, or the trees would pick out the land that was given the doubt, and take it back.
+    floor = np.minimum(found.floor.take(pixel), LIKELY)
+    yield from (height, above_lowest, floor, here.slope, here.roughness)
     yield above_lowest - (
         here.rise_east * (east - surface.east.take(pixel))
         + here.rise_north * (north - surface.north.take(pixel))

@@ -21,7 +21,7 @@ from etl.operators.classify.trees import Trees
 from etl.operators.classify.zhou_neumann import classify_by_vote, split_ground
 from etl.operators.cloud import Cloud
 
-VERSION = 3  # changes whenever a feature does
+VERSION = 4  # changes whenever a feature does
 SIGNATURE = "pgcity classifier"
 _SEPARATOR = "\n\nstep="
 

@@ -41,15 +41,16 @@ def classify(cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds, model: M
 
 def classify_whole(cloud: Cloud, model: Model) -> np.ndarray:
     """The classes that any grid of cells would give. Memory grows with the bounding box."""
-    return classify(cloud, *_scan_whole(cloud), model) if len(cloud) else np.zeros(0, np.uint8)
+    return classify(cloud, *scan_whole(cloud), model) if len(cloud) else np.zeros(0, np.uint8)
 
 
 def inquire_whole(cloud: Cloud, method: Method) -> Inquiry[np.ndarray]:
     """Both passes over a cloud of at least one point, taken as a single block."""
-    return _inquire(cloud, *_scan_whole(cloud), method)
+    return _inquire(cloud, *scan_whole(cloud), method)
 
 
-def _scan_whole(cloud: Cloud) -> tuple[Raster, Raster, Bounds]:
+def scan_whole(cloud: Cloud) -> tuple[Raster, Raster, Bounds]:
+    """The lowest surface, the raised sheets and the bounds of a cloud of at least one point."""
     west, south, east, north = np.floor(
         [cloud.x.min(), cloud.y.min(), cloud.x.max(), cloud.y.max()]
     )
