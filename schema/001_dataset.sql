@@ -152,7 +152,7 @@ COMMENT ON COLUMN rasters.cell_id IS 'The cell.';
 COMMENT ON COLUMN rasters.name IS 'The layer.';
 COMMENT ON COLUMN rasters.data IS 'A JSON line with position, shape and type, then the pixels, sorted by byte and deflated.';
 
-CREATE TABLE staged_rasters (LIKE rasters INCLUDING ALL);
+CREATE UNLOGGED TABLE staged_rasters (LIKE rasters INCLUDING ALL);
 COMMENT ON TABLE staged_rasters IS 'Rasters that are too large to keep, and can be made again from the points. Empty after a run.';
 
 CREATE TABLE fragments (

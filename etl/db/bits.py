@@ -31,17 +31,18 @@ def pack_bits(values: np.ndarray) -> np.ndarray:
 @numba.njit(cache=True)
 def unpack_bits(words: np.ndarray, values: np.ndarray) -> None:
     """Fill `values`, which are unsigned and as wide as the words."""
-    bits, width, common = int(np.int64(words[0])), 8 * words.itemsize, np.uint64(words[1])
+    one, width, word = np.uint64(1), np.uint64(8 * words.itemsize), np.uint64(64)
+    bits, common, last = np.uint64(words[0]), np.uint64(words[1]), np.uint64(len(words) - 1)
     if bits == 0:
         values[:] = common
         return
-    mask, last = ~np.uint64(0) >> np.uint64(64 - bits), len(words) - 1
+    position = width + width  # unsigned, so that Numba does not test each index for a sign
     for i in range(len(values)):
-        at, used = 2 + i * bits // width, i * bits % width
-        high, low = np.uint64(words[at]), np.uint64(words[min(at + 1, last)])
-        if width < 64:
-            value = (high << np.uint64(width) | low) >> np.uint64(2 * width - used - bits)
+        at, used = position // width, position % width
+        high, low = np.uint64(words[at]), np.uint64(words[min(at + one, last)])
+        if width < word:
+            window = (high << width | low) << word - width - width + used
         else:  # in two shifts, since one of 64 bits does nothing
-            window = high << np.uint64(used) | low >> np.uint64(1) >> np.uint64(63 - used)
-            value = window >> np.uint64(64 - bits)
-        values[i] = common | value & mask
+            window = high << used | low >> one >> word - one - used
+        values[i] = common | window >> word - bits
+        position += bits

@@ -45,7 +45,10 @@ class Cloud:
         return len(self.x)
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Cloud:
-        return Cloud(*(column[chosen] for column in vars(self).values()))
+        if isinstance(chosen, slice):
+            return Cloud(*(column[chosen] for column in vars(self).values()))
+        indices = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Cloud(*(column.take(indices) for column in vars(self).values()))
 
     @property
     def xyz(self) -> np.ndarray:

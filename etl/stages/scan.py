@@ -45,7 +45,6 @@ def raised_sheets(bounds: Bounds, store: Store) -> Raster:
     sheets = dict(store.rasters.around("sheets", bounds))
     raised = dict(store.session.rows("raised_sheets", cells=list(sheets)))
     for cell_id, codes in sheets.items():
-        codes = codes.within(bounds)
         mask.paste(codes.like(np.isin(codes.values, [RAISED, *raised.get(cell_id, [])])))
     return mask
 

@@ -27,7 +27,7 @@ class Rasters(Shelf):
         return data and _decoded(data)
 
     def around(self, name: str, bounds: Bounds) -> Iterator[tuple[int, Raster]]:
-        """The id and raster of each cell that overlaps the bounds."""
+        """The id of each cell that overlaps the bounds, and that part of its raster."""
         west, south, east, north = (edge / self.dataset.cell_size_m for edge in bounds)
         rows = self.session.rows(
             "rasters_in",
@@ -36,7 +36,7 @@ class Rasters(Shelf):
             south=math.floor(south),
             north=math.ceil(north) - 1,
         )
-        return ((row.cell_id, _decoded(row.data)) for row in rows)
+        return ((row.cell_id, _decoded(row.data, bounds)) for row in rows)
 
     def mosaic(self, name: str, blank: Raster, combine: np.ufunc | None = None) -> Raster:
         """Fill a blank raster from the cells under it; `combine` joins pixels that they share."""
@@ -54,9 +54,12 @@ def _encoded(raster: Raster) -> bytes:
     return json.dumps(header).encode() + b"\n" + zlib.compress(planes.tobytes(), 1)
 
 
-def _decoded(data: bytes) -> Raster:
+def _decoded(data: bytes, bounds: Bounds | None = None) -> Raster:
     header, _, deflated = data.partition(b"\n")
     column, row, pixel, dtype, shape = json.loads(header)
-    planes = np.frombuffer(zlib.decompress(deflated), np.uint8)
-    interleaved = planes.reshape(-1, max(math.prod(shape[:2]), 1)).T.copy()
-    return Raster(interleaved.reshape(-1).view(dtype).reshape(shape), column, row, pixel)
+    bands, depth = shape[2:], math.prod(shape[2:]) * np.dtype(dtype).itemsize
+    planes = np.frombuffer(zlib.decompress(deflated), np.uint8).reshape(depth, *shape[:2])
+    raster = Raster(planes.transpose(1, 2, 0), column, row, pixel)
+    raster = raster.within(bounds) if bounds else raster  # before the bytes are put back in order
+    values = raster.values.copy().view(dtype)
+    return raster.like(values.reshape(*values.shape[:2], *bands))
