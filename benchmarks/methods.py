@@ -31,25 +31,23 @@ GROUPS = [
 
 def main() -> None:
     rows = [
-        (
-            f"`--{option} {name}`",
-            measure,
-            key,
-            [
-                Trial(site, {**more, option: name}, with_points=option == "classifier")
-                for site in LABELLED
-            ],
-        )
-        for measure, key, more, methods in GROUPS
+        (f"`--{option} {name}`", measure, key, _trials({**stop, option: name}, key[0]))
+        for measure, key, stop, methods in GROUPS
         for option, name in methods
     ]
     with bench() as place:
         carry_out(place, [trial for *_, trials in rows for trial in trials])
-    lines = [
-        [flag, measure, *(f"{t.score(*key, 2) or 'none'} ({t.seconds:.1f} s)" for t in trials)]
-        for flag, measure, key, trials in rows
-    ]
-    publish("methods.md", "comparison", table(["Method", "Measure", *LABELLED], lines))
+    heading = ["Method", "Measure", *LABELLED, "delft, given classes and footprints"]
+    lines = []
+    for flag, measure, key, trials in rows:
+        cells = [f"{t.score(*key, 2) or 'none'} ({t.seconds:.1f} s)" for t in trials]
+        lines.append([flag, measure, *cells, ""][: len(heading)])
+    publish("methods.md", "comparison", table(heading, lines))
+
+
+def _trials(options: dict[str, object], scored: str) -> list[Trial]:
+    trials = [Trial(site, options, with_points=scored == "classes") for site in LABELLED]
+    return trials + [Trial("delft", options, given=True, with_points=False)] * (scored == "lod2.2")
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def run(
     Raises UserError for faulty input or options, and EtlError where any cell failed.
     """
     from etl import pipeline
-    from etl.cli.progress import reporter
+    from etl.engine.progress import reporter
     from etl.load.delivery import find_files
 
     given = with_config(config, checked({"inputs": inputs, **options}))

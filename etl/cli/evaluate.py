@@ -46,7 +46,7 @@ def evaluate(
 ) -> None:
     """Score a dataset against labelled tiles or true footprints, and map its misses."""
     from etl import evaluation
-    from etl.cli.progress import reporter
+    from etl.engine.progress import reporter
 
     reference = evaluation.Reference(
         tiles, footprints, footprint_layer, footprint_id, crs, building_classes, min_area

@@ -28,8 +28,8 @@ def run(
 def carry_out(request: Request, place: Place) -> int:
     """Run with progress, print the result, and return the exit status."""
     from etl import pipeline
-    from etl.cli.progress import reporter
     from etl.cli.status import describe
+    from etl.engine.progress import reporter
     from etl.load.delivery import find_files
 
     find_files(request.inputs)  # a misspelt name should not cost a new cluster

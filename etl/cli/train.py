@@ -27,7 +27,7 @@ def train(
     ] = Settings.building_classes,
 ) -> None:
     """Learn a classifier from tiles whose ground and buildings are labelled."""
-    from etl.cli.progress import reporter
+    from etl.engine.progress import reporter
     from etl.export.drafts import draft_file
     from etl.load.delivery import find_files, inspect
     from etl.training.custom import learn
