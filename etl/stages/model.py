@@ -18,7 +18,7 @@ from etl.stages.outlines import MARGIN, Plot, Site, plots_of
 from etl.stages.store import Store
 from etl.stages.store.buildings import Building, Level
 
-OVERHANG = 64.0  # metres; a building that juts farther out of its cell is read by itself
+OVERHANG = 0.3  # of a cell; a building that juts farther out of its own is read by itself
 MOST_POINTS = 1_500_000  # that are read for such a building
 PERCENTILE_COLUMNS = {"z_p50": "p50_z", "z_p70": "p70_z", "z_p95": "p95_z"}
 
@@ -61,7 +61,7 @@ def _with_points(cell: Cell, plots: list[Plot], store: Store) -> Iterator[tuple[
     for row in store.session.rows("unsplit_cells_in", area=everything):
         unsplit = Cell.from_id(row.id, cell.size).bounds
         windows = [(plot, window) for plot, window in windows if not window.meets(unsplit)]
-    shared = cell.bounds.grown(OVERHANG)
+    shared = cell.bounds.grown(OVERHANG * cell.size)
     if near := [(plot, window) for plot, window in windows if shared.covers(window)]:
         areas = [window for _, window in near]
         cloud = store.points.within(Bounds.union(areas), only_near=areas)
