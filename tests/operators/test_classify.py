@@ -114,6 +114,17 @@ def test_a_roof_300_m_long_is_no_hill(method):
     assert np.mean(classify_whole(cloud, load_model(method))[roof] == Class.BUILDING) > 0.995
 
 
+@each_method
+@pytest.mark.parametrize("spacing", [0.25, 1])
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_a_box_on_a_level_grid_is_classified_exactly(method, spacing, noise):
+    x, y = np.mgrid[0:80:spacing, 0:60:spacing].reshape(2, -1)
+    on_box = (np.abs(x - 20) < 10) & (np.abs(y - 20) < 6)
+    cloud, index = canonical(x, y, np.random.default_rng(0).normal(8.0 * on_box, noise))
+    classes = classify_whole(cloud, load_model(method))[index]
+    np.testing.assert_array_equal(classes, np.where(on_box, Class.BUILDING, Class.GROUND))
+
+
 @pytest.mark.parametrize(
     "lift",
     [

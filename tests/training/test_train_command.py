@@ -47,11 +47,11 @@ def test_a_classifier_learns_the_users_own_idea_of_a_building(
 
 
 @pytest.mark.slow
-def test_a_real_survey_trains_a_classifier_nearly_as_good_as_the_default(data, tmp_path, capsys):
+def test_a_real_survey_trains_a_good_classifier(data, tmp_path, capsys):
     options = "--output", str(tmp_path / "mine.txt"), "--crs", "EPSG:28992"
     assert main(["train", str(data / "sites" / "delft"), *options]) == 0
-    mine, default = (line.split()[-1] for line in capsys.readouterr().out.splitlines()[2:4])
-    assert float(mine) > float(default) - 0.03 > 0.9
+    ground, building = capsys.readouterr().out.splitlines()[2].split()[-2:]
+    assert float(ground) > 0.95 and float(building) > 0.9
 
 
 def test_plots_are_in_metres_and_share_no_point(survey, tmp_path):
