@@ -52,7 +52,7 @@ def test_a_killed_driver_is_resumed(city, built, village_tiles):
         driver.start()
         driver.join()
         assert driver.exitcode == -signal.SIGKILL
-        assert "unfinished" in city.ok("status").out or "working" in city.ok("status").out
+        wait_until(lambda: "unfinished" in city.ok("status").out)
     city.run()
     assert city.fingerprint() == built.fingerprint()
 
