@@ -74,6 +74,9 @@ def _recipe(place: Bench, pdal: Pdal, tiles: list[Path], unit: float) -> Measure
             {"type": "writers.pgpointcloud", **writer},
         ]
         (place.folder / f"recipe{number}.json").write_text(json.dumps({"pipeline": stages}))
+    # PDAL registers its point format without a lock, so one process does that beforehand.
+    first = pdal.program, "pipeline", place.folder / "recipe0.json", "--readers.las.count=20000"
+    place.measure(first, **secret)
     script = 'cd "$1" && printf "%s\\n" recipe*.json | xargs -P 2 -n 1 "$2" pipeline'
     return place.measure(["sh", "-c", script, "sh", place.folder, pdal.program], **secret)
 
