@@ -105,6 +105,8 @@ CREATE TABLE staged_patches (
     wkb bytea NOT NULL
 );
 ALTER TABLE staged_patches ALTER wkb SET STORAGE EXTERNAL;
+-- Its rows all come before any goes, and a run ends by truncating it, so a vacuum gains nothing.
+ALTER TABLE staged_patches SET (autovacuum_enabled = off, toast.autovacuum_enabled = off);
 CREATE INDEX ON staged_patches (cell_id);
 CREATE INDEX ON staged_patches (tile_id);
 CREATE INDEX ON staged_patches USING gist (geom);

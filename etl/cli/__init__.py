@@ -1,5 +1,6 @@
 """The command `etl`. A command imports the heavy libraries only once it runs."""
 
+import gc
 import logging
 import os
 import signal
@@ -27,6 +28,16 @@ COMMANDS = (
 )
 PLACE_OPTIONS = ("--db", "--workspace", "--dataset")
 INTERRUPTED = 128 + signal.SIGINT
+
+
+def program() -> int:
+    """`main`, in a process of its own."""
+    # The libraries bring some 300,000 objects that live to the end, and arrays hold no cycles.
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()  # spares the collection at exit
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import gc
 import multiprocessing
 import os
 import signal
@@ -143,6 +144,7 @@ class _Worker:
 
 def _serve(pipe: Connection, driver: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver decides what Ctrl-C means
+    gc.freeze()  # a collection would copy every page that the driver's objects lie on
     if sys.platform == "linux":
         os.setpgid(0, 0)
         libc = ctypes.CDLL(None)
