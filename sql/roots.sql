@@ -5,9 +5,11 @@ LANGUAGE plpgsql
 SET search_path FROM CURRENT
 SET client_min_messages = warning
 SET work_mem = '32MB'
+SET enable_hashjoin = on
+SET enable_mergejoin = on
 AS $$
 BEGIN
-    DROP TABLE IF EXISTS pg_temp.edges, pg_temp.hooks, pg_temp.parents, pg_temp.resolved;
+    DROP TABLE IF EXISTS pg_temp.edges, pg_temp.hooks, pg_temp.parents, pg_temp.resolved, pg_temp.named;
     CREATE TEMPORARY TABLE parents (child bigint, parent bigint, round integer) ON COMMIT DROP;
     CREATE TEMPORARY TABLE edges ON COMMIT DROP AS
         SELECT DISTINCT min(id) AS a, max(id) AS b
@@ -50,14 +52,17 @@ BEGIN
                  WHERE round = $1' USING toss;
     END LOOP;
 
-    UPDATE fragments SET root_id = named.root_id
-    FROM (
-        SELECT id, min(id) OVER (PARTITION BY coalesce(top, id)) AS root_id
+    CREATE TEMPORARY TABLE named AS
+        SELECT fragments.ctid AS place, min(id) OVER (PARTITION BY coalesce(top, id)) AS root
         FROM fragments LEFT JOIN resolved USING (id)
         WHERE kind = of_kind AND root_id IS NULL
-    ) AS named
-    WHERE kind = of_kind AND fragments.id = named.id;
-    DROP TABLE edges, parents, resolved;
+        ORDER BY place;
+    -- In the order that the rows lie in, which is along the curve. Any other join would scatter the
+    -- writes over a table and indexes that outgrow the cache.
+    SET LOCAL enable_hashjoin = off;
+    SET LOCAL enable_mergejoin = off;
+    UPDATE fragments SET root_id = root FROM named WHERE fragments.ctid = place;
+    DROP TABLE edges, parents, resolved, named;
 END
 $$;
 COMMENT ON FUNCTION resolve_roots IS 'Gives each fragment without a root the smallest id among those that it is linked to, however indirectly.';
