@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from benchmarks.harness import SHARED, Bench, bench, table
 from benchmarks.trials import LABELLED, Trial, build, carry_out, publish
-from etl.operators.cloud import Class
-from etl.request import Request
+from etl.operators.geometry.cloud import Class
+from etl.options.request import Request
 
 POINTS = {
     "ground IoU": ("classes", "ground_iou"),

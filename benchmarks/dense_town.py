@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.harness import ETL, judge
 from etl.demo import CRS, write_town
-from etl.operators.simulate import Town, props, random_town
+from etl.simulate import Town, props, random_town
 
 SIDE = 90  # metres
 DENSITY = 200  # pulses per m2

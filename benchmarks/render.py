@@ -19,7 +19,7 @@ import numpy as np
 from matplotlib.image import imsave
 from scipy import ndimage
 
-from etl.operators.solid import Kind, Solid, triangles
+from etl.operators.solids.solid import Kind, Solid, triangles
 
 SKY = (0.96, 0.96, 0.95)
 TERRAIN, WALL = (0.80, 0.83, 0.74), (0.98, 0.95, 0.89)

@@ -10,13 +10,13 @@ from benchmarks.harness import bench, table
 from etl.db.dataset import open_dataset
 from etl.db.session import Address, Session
 from etl.demo import write_town
-from etl.engine.grid import Cell
 from etl.engine.scheduler import apply_changes, ready_cells
-from etl.engine.states import State
-from etl.operators.simulate import Town
+from etl.grid import Cell
+from etl.simulate import Town
 from etl.stages import scan, split
 from etl.stages.plan import stages_for
-from etl.stages.store import Store
+from etl.states import State
+from etl.store import Store
 
 SIDES = 100, 1000  # cells
 SIZE = 128  # metres

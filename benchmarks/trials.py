@@ -18,7 +18,7 @@ from etl.db.session import Address, Session
 from etl.engine.executors import Executor, InlineExecutor, available_cores
 from etl.engine.report import Reporter
 from etl.export import export
-from etl.request import Request
+from etl.options.request import Request
 
 LABELLED = (
     *("delft", "amsterdam-ahn3", "amsterdam-ahn4", "montpellier", "overhang"),

@@ -14,7 +14,6 @@ import numpy as np
 import sqlalchemy
 from pyproj import CRS
 
-from etl.config import PLACE, checked, with_config
 from etl.db import alchemy, arrays
 from etl.db.arrays import Area, Box
 from etl.db.dataset import Dataset, open_dataset
@@ -22,7 +21,8 @@ from etl.db.locate import locate
 from etl.db.session import Address, Session
 from etl.engine.report import Reporter
 from etl.errors import EtlError
-from etl.request import Request
+from etl.options.config import PLACE, checked, with_config
+from etl.options.request import Request
 from etl.status import Status, read_status
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import laspy
 import numpy as np
 import pyproj
 
-from etl.operators.bounds import Bounds
-from etl.operators.simulate import Sensor, Survey, Town, scan
+from etl.operators.geometry.bounds import Bounds
+from etl.simulate import Sensor, Survey, Town, scan
 
 CRS = "EPSG:28992"
 ORIGIN = (160_000.0, 500_000.0)  # farmland in a Dutch polder, so a base map shows no other town

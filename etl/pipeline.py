@@ -16,8 +16,7 @@ from etl.engine.cluster import DaskExecutor, RemoteAddress
 from etl.engine.dispatch import dispatch
 from etl.engine.executors import Executor, LocalExecutor, available_cores
 from etl.engine.report import Reporter
-from etl.engine.scheduler import Chore, Stage, apply_changes, run_step, set_back
-from etl.engine.states import State
+from etl.engine.scheduler import FinalPass, Stage, apply_changes, run_step, set_back
 from etl.errors import EtlError, UserError
 from etl.load import intake
 from etl.load.delivery import find_files
@@ -25,21 +24,14 @@ from etl.load.footprints import Footprints, check_overlap, read_footprints, stor
 from etl.load.pdal import drop_staging, find_pdal
 from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
-from etl.request import Request
-from etl.settings import Settings, flag
+from etl.options.request import Request
+from etl.options.settings import Settings, flag
 from etl.stages.plan import PARTY_WALLS, PUBLISH, stages_for
-from etl.stages.store import Store
 from etl.stages.tasks import CellTask, LoadTask, Locator
+from etl.states import STATE_AFTER, STATE_BEFORE, State
 from etl.status import Status, read_status
+from etl.store import Store
 
-STATE_AFTER = {
-    "load": State.LOADED,
-    "classify": State.CLASSIFIED,
-    "split": State.SPLIT,
-    "model": State.MODELLED,
-    "terrain": State.DONE,
-}
-STATE_BEFORE = dict(zip([*STATE_AFTER][1:], STATE_AFTER.values(), strict=False))
 NO_FOOTPRINTS = "none"
 
 
@@ -148,7 +140,7 @@ class _Run:
             self._take(PARTY_WALLS, store, stages)
         self._take(PUBLISH, store, stages)
 
-    def _take(self, step: Stage | Chore, store: Store, stages: Sequence[Stage]) -> None:
+    def _take(self, step: Stage | FinalPass, store: Store, stages: Sequence[Stage]) -> None:
         if step.gather:
             step.gather(store)
             apply_changes(self.session, store.dataset, stages)

@@ -12,7 +12,7 @@ from etl.demo import write_town
 from etl.engine.executors import InlineExecutor
 from etl.engine.report import Reporter
 from etl.load.pdal import find_pdal
-from etl.request import Request
+from etl.options.request import Request
 from tests.support import City, village
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)

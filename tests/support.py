@@ -15,8 +15,8 @@ import numpy as np
 
 from etl.cli import main
 from etl.db.session import Address, Session
-from etl.operators.bounds import Bounds
-from etl.operators.simulate import Town, houses, props
+from etl.operators.geometry.bounds import Bounds
+from etl.simulate import Town, houses, props
 
 ETL = Path(sys.executable).with_name("etl")
 

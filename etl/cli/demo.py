@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from etl.cli.options import NO_OPTIONS, RunOptions
 from etl.cli.place import HERE, Place
 from etl.cli.run import carry_out
-from etl.request import Request
+from etl.options.request import Request
 
 SIDE = 300  # metres
 TILE = 150  # metres, so that some buildings lie across tiles
@@ -43,7 +43,7 @@ See it in 3D:     {etl} view"""
 def _simulate(place: Place) -> Path:
     from etl.db.locate import embedded_server
     from etl.demo import write_town
-    from etl.operators.simulate import random_town
+    from etl.simulate import random_town
 
     folder = embedded_server(place.workspace).workspace / "demo-tiles"
     print(f"Simulating a scan of a town {SIDE} m wide into {folder}", file=sys.stderr)

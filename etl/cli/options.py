@@ -6,8 +6,8 @@ from typing import Annotated, Any, get_type_hints
 from cyclopts import Group, Parameter
 
 from etl.errors import UserError
-from etl.request import Request
-from etl.settings import Settings, flag
+from etl.options.request import Request
+from etl.options.settings import Settings, flag
 
 GROUPS = {
     Request: Group("This run", sort_key=1),

@@ -7,8 +7,8 @@ from cyclopts import Parameter
 
 from etl.cli.options import NO_OPTIONS, RunOptions
 from etl.cli.place import HERE, Place
-from etl.config import PLACE, with_config
-from etl.request import Request
+from etl.options.config import PLACE, with_config
+from etl.options.request import Request
 
 
 def run(

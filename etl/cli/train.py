@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from etl.cli.options import whole_numbers
 from etl.errors import UserError
-from etl.settings import Settings
+from etl.options.settings import Settings
 
 
 def train(

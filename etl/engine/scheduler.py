@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import KW_ONLY, dataclass
 
 from etl.db.dataset import Dataset
 from etl.db.session import Session
 from etl.engine.dispatch import dispatch
 from etl.engine.executors import Executor, Task
-from etl.engine.grid import Cell
 from etl.engine.report import Reporter
-from etl.engine.states import State
-
-if TYPE_CHECKING:
-    from etl.stages.store import Store
+from etl.grid import Cell
+from etl.states import State
+from etl.store import Store
 
 PAGE = 500  # cells fetched at a time
 # A roof's pixels reach a little beyond its last point. With a cell for them wherever they fall,
@@ -25,17 +22,20 @@ HALO = 4.0  # metres
 
 @dataclass(frozen=True)
 class Stage:
+    """Work that takes each cell from one state to the next."""
+
     name: str
+    run: Callable[[Cell, Store], None]
+    reach: float  # metres round a cell, within which it reads what the stage before it left
+    gather: Callable[[Store], None] | None = None  # joins the cells' results, before it runs
+    _: KW_ONLY
     needs: State
     gives: State
-    reach: float  # metres round a cell, within which it reads what the stage before it left
-    run: Callable[[Cell, Store], None]
-    gather: Callable[[Store], None] | None = None  # joins the cells' results, before it runs
     reads: State | None = None  # whose results the reach is about, where not `needs`
 
 
 @dataclass(frozen=True)
-class Chore:
+class FinalPass:
     """Work that changes no cell's state: a query names the cells where some is left."""
 
     name: str
@@ -45,7 +45,7 @@ class Chore:
 
 
 def run_step(
-    session: Session, step: Stage | Chore, task: Task, executor: Executor, reporter: Reporter
+    session: Session, step: Stage | FinalPass, task: Task, executor: Executor, reporter: Reporter
 ) -> None:
     """Run a step on every cell that is ready for it, and record those that keep failing."""
     if isinstance(step, Stage):

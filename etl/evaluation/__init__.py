@@ -8,7 +8,6 @@ from pathlib import Path
 from etl.db.dataset import lock_dataset, open_dataset
 from etl.db.session import Address, Session
 from etl.engine.report import Reporter
-from etl.engine.states import State
 from etl.errors import UserError
 from etl.evaluation.scores import BuildingScores, Scores
 from etl.evaluation.spool import Spool
@@ -16,8 +15,9 @@ from etl.evaluation.tally import Tally
 from etl.load.delivery import find_files
 from etl.load.footprints import footprint_rows, read_footprints
 from etl.load.readers import open_source
-from etl.settings import Settings
-from etl.stages.store import Store
+from etl.options.settings import Settings
+from etl.states import State
+from etl.store import Store
 
 __all__ = ["Reference", "Scores", "evaluate"]
 

@@ -8,10 +8,10 @@ from rasterio import Affine, features
 from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class, Cloud
-from etl.operators.raster import Raster
-from etl.operators.solid import Solid, distances
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
+from etl.operators.solids.solid import Solid, distances
 
 SAME_POINT = 0.02  # metres; it allows for a copy that was reprojected or rounded to centimetres
 SQUARE = 4.0  # metres; one point in it shows that a survey has been there

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from etl.operators.cloud import Class
+from etl.operators.geometry.cloud import Class
 
 GROUPS: dict[str, list[int]] = {
     "ground": [Class.GROUND],

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from etl.db.dataset import Dataset
-from etl.engine.grid import BIAS, FARTHEST, Cell, z_order
 from etl.errors import UserError
+from etl.grid import BIAS, FARTHEST, Cell, z_order
 from etl.load.frames import Frame, frame_of
 from etl.load.readers import Chunk, Source
-from etl.operators.cloud import Class
+from etl.operators.geometry.cloud import Class
 
 POINT = np.dtype([("xyz", "f8", 3), ("code", "u1"), ("tile", "u4")])  # in the dataset's metres
 

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import shapely
 
-from etl.engine.grid import Cell
 from etl.evaluation import measures
 from etl.evaluation.scores import ClassScores, ModelScores, ratio
 from etl.evaluation.spool import Spool
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class
-from etl.operators.survey_classes import standardised
-from etl.stages.store import Store
+from etl.grid import Cell
+from etl.operators.classify.survey_classes import standardised
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class
+from etl.store import Store
 
 LEAST_MATCHED = 0.1  # of the labelled points; the dataset may hold a thinned copy of them
 FAR = 3.0  # metres; Bauchet and Lafarge's storey, beyond which a point is taken for a stray

@@ -14,9 +14,9 @@ from etl.db.dataset import Dataset
 from etl.export import wording
 from etl.export.points import CLASS, is_sound, write_points
 from etl.export.selection import Building, Points, Selection, taken
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class
-from etl.operators.solid import distances
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class
+from etl.operators.solids.solid import distances
 
 EAVES = 1.0  # metres round a footprint in which building points belong to the nearest one
 FACADE = 0.5  # metres from a solid in which other points are its own, whatever they were classed as

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 
 
 def clip_triangles(corners: np.ndarray, box: Bounds, decimals: int) -> np.ndarray:

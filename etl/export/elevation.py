@@ -13,9 +13,9 @@ from scipy.ndimage import distance_transform_edt
 from etl.db.coordinates import AXES, CLASS, FLAGS
 from etl.export.points import is_sound
 from etl.export.selection import Points, Selection, taken
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class
-from etl.operators.solid import Solid, distances
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class
+from etl.operators.solids.solid import Solid, distances
 
 GAP = 2.0  # metres; a pixel without points takes the surface of the nearest one within this
 LARGEST_ERROR = 3.0  # metres; Bauchet and Lafarge take farther points for missed or mislabelled

@@ -11,7 +11,7 @@ from rasterio.windows import Window as Place
 from etl.errors import UserError
 from etl.export.elevation import Window
 from etl.export.selection import Selection
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 
 BANDS = {"terrain": "terrain_z", "surface": "surface_z", "height": "height_m", "error": "error_m"}
 DEFAULT_PIXEL = 1.0  # metres

@@ -4,9 +4,9 @@ import numpy as np
 
 from etl.errors import UserError
 from etl.export.selection import Selection
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 from etl.operators.joined import join
-from etl.operators.solid import Solid
+from etl.operators.solids.solid import Solid
 from etl.operators.terrain import Tin
 
 MOST_FACES = 1_000_000  # of terrain and buildings together; all are in memory at once

@@ -14,8 +14,8 @@ import shapely
 from etl.errors import UserError
 from etl.export import wording
 from etl.export.selection import Selection
-from etl.operators.faces import Face
-from etl.operators.solid import Solid
+from etl.operators.solids.faces import Face
+from etl.operators.solids.solid import Solid
 
 COLOURS = {  # red, green and blue in linear light
     "roof": (0.52, 0.15, 0.08),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from etl.errors import UserError
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 
 LEVELS = {"1": "1.2", "1.2": "1.2", "1.3": "1.3", "2": "2.2", "2.2": "2.2"}
 FINEST_PIXEL, COARSEST_PIXEL = 0.05, 1000.0  # metres

@@ -10,7 +10,7 @@ from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD
 from etl.export import wording
 from etl.export.las import write_las
 from etl.export.selection import Points, Selection
-from etl.operators.cloud import Class
+from etl.operators.geometry.cloud import Class
 
 
 def write(selection: Selection, path: Path) -> str:

@@ -18,8 +18,8 @@ from etl.db.dataset import DECIMALS, Dataset
 from etl.db.session import Session
 from etl.export.clipping import clip_triangles
 from etl.export.options import LEVELS, Options
-from etl.operators.bounds import Bounds
-from etl.operators.solid import Kind, Solid
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.solids.solid import Kind, Solid
 
 BUILDINGS_AT_ONCE, TINS_AT_ONCE, PATCHES_AT_ONCE = 200, 4, 32
 FACT_TYPES = {

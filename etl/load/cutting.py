@@ -7,7 +7,7 @@ import numpy as np
 
 from etl.db.coordinates import coordinates
 from etl.db.layout import Dimension
-from etl.engine.grid import BIAS, z_order
+from etl.grid import BIAS, z_order
 
 LEVELS = 6  # of the quadtree in a cell, which is 16 to 33 of the smallest squares wide
 PATCH_POINTS = 8192  # fewer would repeat more headers; more would slow a query about one place

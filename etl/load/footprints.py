@@ -17,17 +17,17 @@ import shapely
 from etl.db.dataset import Dataset
 from etl.db.session import Session
 from etl.db.url import without_passwords
-from etl.engine.grid import FARTHEST, Cell
 from etl.engine.report import Reporter
 from etl.engine.scheduler import set_back
-from etl.engine.states import State
 from etl.errors import UserError
+from etl.grid import FARTHEST, Cell
 from etl.load.delivery import storable
 from etl.load.features import Features
 from etl.load.footprint_tables import URL_STARTS, read_remote_table, read_table
 from etl.load.frames import Frame
 from etl.load.readers.notation import Notation
-from etl.operators.footprints import repair
+from etl.operators.footprints.repair import repair
+from etl.states import State
 
 ID_COLUMNS = ("id", "identificatie", "building_id", "gml_id", "osm_id", "cleabs", "objectid")
 MOST_VERTICES = 100_000  # of one footprint; a cathedral has a few thousand

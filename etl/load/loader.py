@@ -16,8 +16,8 @@ from etl.db.coordinates import AXES, SURVEY_CLASS, coordinates
 from etl.db.dataset import Dataset
 from etl.db.layout import Dimension
 from etl.db.session import Session
-from etl.engine.grid import FARTHEST
 from etl.errors import UserError
+from etl.grid import FARTHEST
 from etl.load.cutting import cut
 from etl.load.delivery import stamp_of
 from etl.load.frames import Frame, frame_of

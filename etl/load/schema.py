@@ -16,7 +16,7 @@ from etl.errors import UserError
 from etl.load.delivery import Tile
 from etl.load.frames import Frame, choose_frame
 from etl.load.layouts import converted, extent_in, layout_for
-from etl.settings import Settings
+from etl.options.settings import Settings
 
 CELL_SIZES = (256, 192, 128, 96, 64, 48, 32)  # metres
 CELL_POINTS = 400_000  # at most, at the usual density: some 100 MB of work with the margins

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from etl.engine.grid import Cell
+from etl.grid import Cell
 from etl.operators.classify import POINT_REACH, RASTER_REACH, classify, load_model
-from etl.operators.cloud import Class, Cloud
-from etl.operators.raster import Raster
-from etl.operators.survey_classes import LABEL_REACH, deferring, is_undecided, standardised
+from etl.operators.classify.survey_classes import LABEL_REACH, deferring, is_undecided, standardised
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
 from etl.stages.scan import lowest_surface, raised_sheets
-from etl.stages.store import Store
+from etl.store import Store
 
 REACH = max(RASTER_REACH, LABEL_REACH)
 

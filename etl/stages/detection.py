@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from etl.engine.grid import Cell
-from etl.operators.bounds import Bounds
+from etl.grid import Cell
 from etl.operators.detectors import MAP_REACH, Layer, Rasters, load_detector
-from etl.stages.store import Store
+from etl.operators.geometry.bounds import Bounds
+from etl.store import Store
 
 
 def run_map(cell: Cell, store: Store) -> None:

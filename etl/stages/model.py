@@ -8,15 +8,15 @@ from contextlib import contextmanager
 import psycopg
 import shapely
 
-from etl.engine.grid import Cell
-from etl.operators.bounds import Bounds
-from etl.operators.building import Block, block, ground_level, prism
-from etl.operators.cloud import Cloud
+from etl.grid import Cell
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
 from etl.operators.roofs import describe, reconstruct
+from etl.operators.solids.block import Block, block, ground_level, prism
 from etl.stages import terrain
 from etl.stages.outlines import MARGIN, Plot, Site, plots_of
-from etl.stages.store import Store
-from etl.stages.store.buildings import Building, Level
+from etl.store import Store
+from etl.store.buildings import Building, Level
 
 OVERHANG = 0.3  # of a cell; a building that juts farther out of its own is read by itself
 MOST_POINTS = 1_500_000  # that are read for such a building

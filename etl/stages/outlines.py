@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etl.engine.grid import Cell
-from etl.operators.bounds import Bounds
-from etl.operators.building import GROUND_REACH, roof_points
-from etl.operators.cloud import Class, Cloud
+from etl.grid import Cell
 from etl.operators.detectors import Found, Rasters, load_detector
-from etl.operators.directions import DIRECTION_BINS, DIRECTION_PIXEL, NEIGHBOURHOOD
-from etl.operators.mask import MASK_PIXEL
-from etl.operators.outline import OUTLINE_REACH
-from etl.operators.raster import Raster
+from etl.operators.footprints.directions import DIRECTION_BINS, DIRECTION_PIXEL, NEIGHBOURHOOD
+from etl.operators.footprints.mask import MASK_PIXEL
+from etl.operators.footprints.outline import OUTLINE_REACH
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
+from etl.operators.solids.block import GROUND_REACH, roof_points
 from etl.stages.detection import read_layers
-from etl.stages.store import Store
-from etl.stages.store.buildings import Building, Footprint
-from etl.stages.store.fragments import Whole, first_pixel
+from etl.store import Store
+from etl.store.buildings import Building, Footprint
+from etl.store.fragments import Whole, first_pixel
 
 MARGIN = max(GROUND_REACH, OUTLINE_REACH)  # metres of points round a plot
 

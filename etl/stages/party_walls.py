@@ -1,8 +1,8 @@
 """The wall that each building shares with its neighbours, once all of them have their solids."""
 
-from etl.engine.grid import Cell
+from etl.grid import Cell
 from etl.operators.roofs import party_wall_area
-from etl.stages.store import Store
+from etl.store import Store
 
 TOUCHING = 0.2  # metres between footprints, up to which their walls are compared
 

@@ -1,45 +1,45 @@
-"""The stages in their order, and the chores between them."""
+"""The stages that some settings ask for, and the passes that follow them."""
 
-from etl.engine.grid import Cell
-from etl.engine.scheduler import Chore, Stage
-from etl.engine.states import State
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+
+from etl.engine.scheduler import FinalPass, Stage
+from etl.grid import Cell
 from etl.operators.classify import SCAN_REACH
 from etl.operators.detectors import MAP_REACH, load_detector
-from etl.settings import Settings
+from etl.options.settings import Settings
 from etl.stages import classify, detection, model, party_walls, scan, split, terrain
-from etl.stages.store import Store
+from etl.states import State
+from etl.store import Store
 
 
 def stages_for(settings: Settings) -> list[Stage]:
-    if settings.classes == "keep":
-        classifying = [Stage("classify", State.LOADED, State.CLASSIFIED, 0, classify.keep)]
-    else:
-        classifying = [
-            Stage("scan", State.LOADED, State.SCANNED, SCAN_REACH, scan.run),
-            Stage(
-                "classify",
-                State.SCANNED,
-                State.CLASSIFIED,
-                classify.REACH,
-                classify.run,
-                gather=scan.gather,
-            ),
-        ]
+    """The stages in the order of their states. Each needs what the one before it gives."""
     detector = load_detector(settings.detector)
-    mapping = Stage("map", State.CLASSIFIED, State.MAPPED, MAP_REACH, detection.run_map)
-    before_split = [*classifying, mapping] if detector.mapped else classifying
-    return [
-        *before_split,
-        Stage("split", before_split[-1].gives, State.SPLIT, split.reach(detector), split.run),
+    giving: dict[State, Callable[..., Stage]] = {
+        State.SCANNED: partial(Stage, "scan", scan.run, SCAN_REACH),
+        State.CLASSIFIED: partial(Stage, "classify", classify.run, classify.REACH, scan.gather),
+        State.MAPPED: partial(Stage, "map", detection.run_map, MAP_REACH),
+        State.SPLIT: partial(Stage, "split", split.run, split.reach(detector)),
         # How far a cell's buildings reach differs from cell to cell, and is kept in its row.
-        Stage("model", State.SPLIT, State.MODELLED, 0, model.run, gather=split.gather),
-        Stage("terrain", State.MODELLED, State.DONE, terrain.REACH, terrain.run, reads=State.SPLIT),
-    ]
+        State.MODELLED: partial(Stage, "model", model.run, 0, split.gather),
+        State.DONE: partial(Stage, "terrain", terrain.run, terrain.REACH, reads=State.SPLIT),
+    }
+    if settings.classes == "keep":
+        del giving[State.SCANNED]
+        giving[State.CLASSIFIED] = partial(Stage, "classify", classify.keep, 0)
+    if not detector.mapped:
+        del giving[State.MAPPED]
+    states = [state for state in State if state is State.LOADED or state in giving]
+    return [giving[gives](needs=needs, gives=gives) for needs, gives in pairwise(states)]
 
 
 def _publish(cell: Cell, store: Store) -> None:
     store.session.run("publish_cell", cell=cell.id)
 
 
-PARTY_WALLS = Chore("party walls", "cells_without_party_walls", party_walls.run, party_walls.gather)
-PUBLISH = Chore("publish", "staged_cells", _publish)
+PARTY_WALLS = FinalPass(
+    "party walls", "cells_without_party_walls", party_walls.run, party_walls.gather
+)
+PUBLISH = FinalPass("publish", "staged_cells", _publish)

@@ -5,13 +5,13 @@ This is the part of classifying that no window is wide enough for.
 
 import numpy as np
 
-from etl.engine.grid import Cell
-from etl.engine.states import State
-from etl.operators.bounds import Bounds
+from etl.grid import Cell
 from etl.operators.classify import NO_LOWEST, PIXEL, SCAN_REACH, Scan, is_raised, scan
-from etl.operators.raster import Raster
-from etl.stages.store import Store
-from etl.stages.store.fragments import resolve
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.raster import Raster
+from etl.states import State
+from etl.store import Store
+from etl.store.fragments import resolve
 
 # In the raster `sheets`, a sheet that goes on in another cell has its label, and the others these.
 LEVEL, RAISED = 0, -1

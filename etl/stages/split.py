@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from etl.engine.grid import Cell
-from etl.operators.components import find_components
+from etl.grid import Cell
 from etl.operators.detectors import Detector, load_detector
-from etl.operators.directions import DIRECTION_MARGIN, DIRECTION_REACH, tangent_histograms
-from etl.operators.raster import Raster
+from etl.operators.footprints.directions import (
+    DIRECTION_MARGIN,
+    DIRECTION_REACH,
+    tangent_histograms,
+)
+from etl.operators.geometry.components import find_components
+from etl.operators.geometry.raster import Raster
 from etl.operators.terrain import ground_rasters
 from etl.stages.detection import read_layers
-from etl.stages.store import Store
-from etl.stages.store.fragments import resolve
+from etl.store import Store
+from etl.store.fragments import resolve
 
 
 def reach(detector: Detector) -> float:

@@ -9,11 +9,11 @@ from functools import cache
 
 from etl.db.dataset import open_dataset
 from etl.db.session import Address, Session
-from etl.engine.grid import Cell
-from etl.engine.scheduler import Chore, Stage
+from etl.engine.scheduler import FinalPass, Stage
+from etl.grid import Cell
 from etl.load.loader import Loaded, load_tile
 from etl.load.pdal import find_pdal
-from etl.stages.store import Store
+from etl.store import Store
 
 Locator = Callable[[], Address]  # lets a remote worker supply its own password
 
@@ -37,7 +37,7 @@ class CellTask:
     """One step for one cell: its results and its new state commit together, or not at all."""
 
     locate: Locator
-    step: Stage | Chore
+    step: Stage | FinalPass
 
     def __call__(self, cell_id: int) -> int:
         """Returns how many points the cell has."""

@@ -6,11 +6,11 @@ import numpy as np
 
 from etl.db import ewkb
 from etl.db.dataset import DECIMALS
-from etl.engine.grid import Cell
-from etl.operators.bounds import Bounds
-from etl.operators.raster import Raster
+from etl.grid import Cell
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.raster import Raster
 from etl.operators.terrain import LAYERS, cell_tin, ground_height
-from etl.stages.store import Store
+from etl.store import Store
 
 REACH = max(layer.reach for layer in LAYERS.values())
 

@@ -10,7 +10,7 @@ import numpy as np
 from etl.errors import UserError
 from etl.load.readers import open_source
 from etl.operators.classify.model import METHODS, SVM, TREES
-from etl.operators.cloud import Cloud, canonical
+from etl.operators.geometry.cloud import Cloud, canonical
 from etl.training.fit import Scene, train
 from etl.training.fit_svm import train_svm
 from etl.training.scenes import bare_scenes, scenes_of, simulated_scenes

@@ -9,7 +9,7 @@ from etl.engine.report import Reporter
 from etl.evaluation.scores import SCORED
 from etl.operators.classify import Model, classify_whole, load_model
 from etl.operators.classify.model import TREES
-from etl.operators.cloud import Class, Cloud
+from etl.operators.geometry.cloud import Class, Cloud
 from etl.training.fit import Scene, train
 from etl.training.scenes import altered, bare_scenes, simulated_scenes
 

@@ -12,7 +12,7 @@ from etl.operators.classify.inquiry import Question
 from etl.operators.classify.model import TREES
 from etl.operators.classify.passes import inquire_whole
 from etl.operators.classify.trees import Trees
-from etl.operators.cloud import Class, Cloud
+from etl.operators.geometry.cloud import Class, Cloud
 
 PLANTS = Class.LOW_VEGETATION, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION
 WATER, BRIDGES = 9, (17, 26)  # 26 is the Dutch surveys' code

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from etl.operators.classify.model import SVM
 from etl.operators.classify.passes import inquire_whole
 from etl.operators.classify.svm import Svm
-from etl.operators.cloud import Class
+from etl.operators.geometry.cloud import Class
 from etl.training.fit import BRIDGES, PLANTS, UNKNOWN, Scene, examples_of
 
 # The Dutch surveys file their trees under "other".

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from etl.operators.cloud import Class, Cloud
+from etl.operators.geometry.cloud import Class, Cloud
 
 SUNK = 1.5  # m that a building may sink into the slope above it
 

@@ -11,8 +11,8 @@ from etl.errors import UserError
 from etl.load.delivery import Tile
 from etl.load.frames import Frame, choose_frame
 from etl.load.layouts import extent_in
-from etl.operators.cloud import Class, Cloud, canonical
-from etl.operators.survey_classes import standardised
+from etl.operators.classify.survey_classes import standardised
+from etl.operators.geometry.cloud import Class, Cloud, canonical
 from etl.training.scenes import density_of
 
 BUDGET = 1_200_000  # points in all the plots

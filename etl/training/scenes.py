@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from etl.operators.bounds import Bounds
 from etl.operators.classify.passes import scan_whole
-from etl.operators.classify.windows import dilated
-from etl.operators.cloud import Class, Cloud, canonical
-from etl.operators.simulate import Sensor, Town, random_town, scan
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud, canonical
+from etl.operators.geometry.morphology import dilated
+from etl.simulate import Sensor, Town, random_town, scan
 from etl.training.fit import Scene
 from etl.training.landscapes import on_rough_land, paved, with_glass_roofs, with_halls
 from etl.training.sensors import another_sensor, regular, thinned, turned, without_returns

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from etl.operators.cloud import Class, Cloud
+from etl.operators.geometry.cloud import Class, Cloud
 
 
 def turned(cloud: Cloud, random: Generator) -> Cloud:

@@ -9,7 +9,7 @@ import pytest
 
 from etl.cli import COMMANDS, main
 from etl.operators import roofs, terrain
-from etl.settings import Settings
+from etl.options.settings import Settings
 
 HEAVY = """
 import sys

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from etl.demo import US_FOOT, write_town
-from etl.operators.simulate import Ground, Town
+from etl.simulate import Ground, Town
 from tests.support import village
 
 NAME = 'A "Côte" 5%; $x \\ :y'  # it also sorts before `public`

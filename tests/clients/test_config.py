@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from etl.config import read_config, with_config
 from etl.errors import UserError
 from etl.load.delivery import find_files
+from etl.options.config import read_config, with_config
 
 TEXT = """
 # Besançon

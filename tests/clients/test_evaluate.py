@@ -6,9 +6,9 @@ import pytest
 import shapely
 
 from etl.evaluation.measures import model_errors
-from etl.operators.bounds import Bounds
-from etl.operators.simulate import Town, houses
-from etl.operators.solid import extrude
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.solids.solid import extrude
+from etl.simulate import Town, houses
 from tests.clients import hillside
 from tests.clients.hillside import COTTAGE, FLAT, ORIGIN, SRID, TOWN, building, placed
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from etl.db.coordinates import coordinates
 from etl.db.layout import Dimension
-from etl.engine.grid import FARTHEST, Cell
+from etl.grid import FARTHEST, Cell
 from etl.load.cutting import PATCH_POINTS, cut
 
 places = st.floats(-FARTHEST, FARTHEST, allow_subnormal=False)

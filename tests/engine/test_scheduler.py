@@ -5,8 +5,8 @@ from etl.db.session import Session
 from etl.engine.dispatch import ATTEMPTS, dispatch
 from etl.engine.executors import InlineExecutor, LocalExecutor
 from etl.engine.scheduler import ready_cells
-from etl.engine.states import State
 from etl.errors import UserError
+from etl.states import State
 
 
 def test_a_cell_waits_for_its_eight_neighbours_and_no_others(city, village_tiles):

@@ -6,12 +6,12 @@ from scipy import ndimage
 
 from etl.db.dataset import open_dataset
 from etl.db.session import Session
-from etl.engine.grid import Cell
-from etl.operators.bounds import Bounds
-from etl.operators.components import find_components
-from etl.operators.raster import Raster
-from etl.stages.store import Store
-from etl.stages.store.fragments import first_pixel, resolve
+from etl.grid import Cell
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.components import find_components
+from etl.operators.geometry.raster import Raster
+from etl.store import Store
+from etl.store.fragments import first_pixel, resolve
 
 SIZE, PIXEL = 20, 2.0
 CELLS = [Cell(column, row, SIZE) for column in range(-3, 3) for row in range(-3, 3)]

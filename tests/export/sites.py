@@ -5,8 +5,8 @@ import json
 import shapely
 
 from etl.demo import write_town
-from etl.operators.bounds import Bounds
-from etl.operators.simulate import Ground, Town, houses, props
+from etl.operators.geometry.bounds import Bounds
+from etl.simulate import Ground, Town, houses, props
 
 FOOT = 1200 / 3937  # metres
 FEET_CRS = "EPSG:3089"

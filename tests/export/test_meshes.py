@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from etl.export.clipping import clip_triangles
 from etl.export.meshes import triangulate
-from etl.operators.bounds import Bounds
-from etl.operators.solid import Kind, Solid, extrude
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.solids.solid import Kind, Solid, extrude
 from tests.export.sites import (
     BLOCK,
     FEET_CRS,

@@ -10,7 +10,7 @@ import shapely
 
 from etl.demo import ORIGIN, write_tile
 from etl.export.building_points import file_name
-from etl.operators.simulate import Town, houses, scan
+from etl.simulate import Town, houses, scan
 from tests.export.sites import BLOCK, FOOT, FORMULA, MARKUP, in_feet
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from etl.demo import CRS, ORIGIN, write_tile
 from etl.load.readers import open_source
-from etl.operators.bounds import Bounds
-from etl.operators.simulate import Sensor, Town, houses, scan
+from etl.operators.geometry.bounds import Bounds
+from etl.simulate import Sensor, Town, houses, scan
 
 
 @pytest.fixture(scope="session")

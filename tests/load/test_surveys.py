@@ -8,8 +8,8 @@ import pytest
 import shapely
 
 from etl.demo import CRS, ORIGIN, US_FOOT, write_tile
-from etl.operators.bounds import Bounds
-from etl.operators.simulate import Sensor, Survey, Town, houses, scan
+from etl.operators.geometry.bounds import Bounds
+from etl.simulate import Sensor, Survey, Town, houses, scan
 
 MEASURES = "SELECT area_m2, height_m, volume_m3, point_count FROM buildings ORDER BY area_m2"
 RELIEF = "SELECT min(ST_ZMin(geom)), max(ST_ZMax(geom)) FROM terrain"

@@ -9,7 +9,6 @@ import pytest
 import shapely
 
 from etl.errors import UserError
-from etl.operators.bounds import Bounds
 from etl.operators.classify import (
     POINT_REACH,
     RASTER_REACH,
@@ -22,9 +21,10 @@ from etl.operators.classify import (
     scan,
 )
 from etl.operators.classify.model import METHODS
-from etl.operators.cloud import Class, canonical
-from etl.operators.simulate import Ground, Sensor, Town, houses, props, random_town
-from etl.operators.simulate import scan as fly
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, canonical
+from etl.simulate import Ground, Sensor, Town, houses, props, random_town
+from etl.simulate import scan as fly
 from etl.training.custom import score
 from etl.training.sensors import without_returns
 

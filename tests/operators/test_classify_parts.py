@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from etl.operators.bounds import Bounds
 from etl.operators.classify.shapes import BALL, describe
 from etl.operators.classify.trees import encoded
 from etl.operators.classify.voxels import Voxels
-from etl.operators.classify.windows import dilated, eroded, summed
 from etl.operators.classify.zhou_neumann import _features
-from etl.operators.cloud import canonical
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import canonical
+from etl.operators.geometry.morphology import dilated, eroded, summed
 
 
 @given(st.integers(1, 30), st.integers(1, 30), st.integers(0, 16))

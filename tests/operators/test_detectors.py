@@ -6,16 +6,16 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class, canonical
 from etl.operators.detectors import MAP_REACH, load_detector
 from etl.operators.detectors.kriging import Kriging
 from etl.operators.detectors.partition import kinetic_partition
 from etl.operators.detectors.segments import detect_segments
 from etl.operators.detectors.whole import detect_whole, mosaics, reduce_whole
-from etl.operators.footprints import is_sound
-from etl.operators.mask import MASK_REACH
-from etl.operators.simulate import Ground, Town, houses, props, random_town, scan
+from etl.operators.footprints.mask import MASK_REACH
+from etl.operators.footprints.repair import is_sound
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, canonical
+from etl.simulate import Ground, Town, houses, props, random_town, scan
 
 CLASSLESS = ["voxel", "voronoi", "histogram"]
 PAPERS = [*CLASSLESS, "kinetic"]

@@ -7,22 +7,22 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from etl.operators.bounds import Bounds
-from etl.operators.building import block, ground_level, prism, roof_points
-from etl.operators.cloud import Class, canonical
 from etl.operators.detectors import load_detector
 from etl.operators.detectors.whole import detect_whole
-from etl.operators.directions import (
+from etl.operators.footprints.directions import (
     DIRECTION_MARGIN,
     DIRECTION_REACH,
     principal_directions,
     tangent_histograms,
 )
-from etl.operators.footprints import is_sound, repair
-from etl.operators.mask import MASK_PIXEL, building_mask
-from etl.operators.simulate import Ground, Sensor, Town, houses, props, random_town, scan
-from etl.operators.simulate.bodies import Prism
-from etl.operators.validity import fault
+from etl.operators.footprints.mask import MASK_PIXEL, building_mask
+from etl.operators.footprints.repair import is_sound, repair
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, canonical
+from etl.operators.solids.block import block, ground_level, prism, roof_points
+from etl.operators.solids.validity import fault
+from etl.simulate import Ground, Sensor, Town, houses, props, random_town, scan
+from etl.simulate.bodies import Prism
 
 GRID = (1e-4, 1e-4)
 FAR = (-2_000_000.3, 6_000_000.7)

@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import pdist
 from shapely import affinity
 
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 from etl.operators.joined import Part, join
 from etl.operators.joined.surface import PLINTH
-from etl.operators.solid import extrude
+from etl.operators.solids.solid import extrude
 from etl.operators.terrain import Tin
 
 SQUARE = 5  # metres

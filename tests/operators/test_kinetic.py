@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import shapely
 
-from etl.operators.building import block, roof_points
 from etl.operators.roofs import reconstruct
-from etl.operators.simulate import Sensor, Town, houses, scan
-from etl.operators.solid import Kind
-from etl.operators.validity import fault
+from etl.operators.solids.block import block, roof_points
+from etl.operators.solids.solid import Kind
+from etl.operators.solids.validity import fault
+from etl.simulate import Sensor, Town, houses, scan
 
 GRID = (1e-4, 1e-4)
 

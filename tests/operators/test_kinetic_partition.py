@@ -10,7 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 from etl.operators.roofs.kinetic.box import roof_of
 from etl.operators.roofs.kinetic.exact import UNIT, in_front, integer_planes, meet
 from etl.operators.roofs.kinetic.facet import BOX

@@ -11,14 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from etl.operators.bounds import Bounds
-from etl.operators.building import block, ground_level, roof_points
-from etl.operators.cloud import Class, canonical
-from etl.operators.footprints import repair
+from etl.operators.footprints.repair import repair
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, canonical
 from etl.operators.roofs import PLANES, ROOFS, describe, party_wall_area, reconstruct
-from etl.operators.simulate import Ground, Town, houses, scan
-from etl.operators.solid import Kind, distances, extrude, face_measures
-from etl.operators.validity import fault, rounded
+from etl.operators.solids.block import block, ground_level, roof_points
+from etl.operators.solids.solid import Kind, distances, extrude, face_measures
+from etl.operators.solids.validity import fault, rounded
+from etl.simulate import Ground, Town, houses, scan
 
 GRID = (1e-4, 1e-4)
 EAST, NORTH = 2_600_040, 5_400_025

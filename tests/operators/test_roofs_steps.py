@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from etl.operators.building import edges_of
 from etl.operators.roofs.cells import centre_and_area, cut_cells
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.lines import find_lines
@@ -21,8 +20,9 @@ from etl.operators.roofs.planes import fit_planes, regularise
 from etl.operators.roofs.regions import grow_regions
 from etl.operators.roofs.sampling import MOST_POINTS, point_spacing, thinned
 from etl.operators.roofs.shell import raise_plan
-from etl.operators.solid import Kind, volume
-from etl.operators.validity import fault
+from etl.operators.solids.block import edges_of
+from etl.operators.solids.solid import Kind, volume
+from etl.operators.solids.validity import fault
 
 SQUARE = shapely.box(1, 1, 21, 21)
 YARD = affinity.rotate(shapely.box(5, 5, 25, 20).difference(shapely.box(10, 9, 16, 14)), 12)

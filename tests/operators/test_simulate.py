@@ -4,9 +4,9 @@ import pytest
 import shapely
 
 from etl.demo import ORIGIN, US_FOOT, write_tile, write_town
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class
-from etl.operators.simulate import Ground, Sensor, Town, houses, props, random_town, scan
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class
+from etl.simulate import Ground, Sensor, Town, houses, props, random_town, scan
 
 PERFECT = Sensor(noise=0, slant=0, strays=0)
 SLANTED = Sensor(noise=0, slant=20, strays=0)

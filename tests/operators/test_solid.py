@@ -4,7 +4,15 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from etl.operators.solid import Kind, Solid, distances, extrude, face_measures, triangles, volume
+from etl.operators.solids.solid import (
+    Kind,
+    Solid,
+    distances,
+    extrude,
+    face_measures,
+    triangles,
+    volume,
+)
 
 YARD = shapely.box(0, 0, 30, 20).difference(shapely.box(10, 6, 20, 14))
 FAR = np.array([2_600_000, 5_400_000, 0])

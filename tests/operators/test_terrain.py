@@ -7,10 +7,9 @@ import shapely
 from scipy import sparse
 from shapely import affinity
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class, canonical
-from etl.operators.raster import Raster
-from etl.operators.simulate import Ground, Sensor, Town, houses, random_town, scan
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, canonical
+from etl.operators.geometry.raster import Raster
 from etl.operators.terrain import (
     DEFAULT_TOLERANCE,
     LAYERS,
@@ -19,6 +18,7 @@ from etl.operators.terrain import (
     ground_rasters,
 )
 from etl.operators.terrain.greedy import LARGEST_SIDE, triangulate
+from etl.simulate import Ground, Sensor, Town, houses, random_town, scan
 
 CELL = Bounds(0, 0, 64, 64)
 EXACT = Sensor(noise=0, slant=0, strays=0)

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from etl.operators.building import block, roof_points
 from etl.operators.roofs import reconstruct
 from etl.operators.roofs.linkage import linked
 from etl.operators.roofs.planes import regularise
 from etl.operators.roofs.triangles import cluster_triangles
-from etl.operators.simulate import Sensor, Town, houses, scan
-from etl.operators.solid import Kind
+from etl.operators.solids.block import block, roof_points
+from etl.operators.solids.solid import Kind
+from etl.simulate import Sensor, Town, houses, scan
 
 GRID = (1e-4, 1e-4)
 

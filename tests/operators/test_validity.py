@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from etl.operators.solid import Kind, Solid, extrude
-from etl.operators.validity import fault, rounded
+from etl.operators.solids.solid import Kind, Solid, extrude
+from etl.operators.solids.validity import fault, rounded
 
 FLOOR, ROOF = 0, 1  # the first two faces of a prism
 YARD = shapely.box(0, 0, 30, 20).difference(shapely.box(10, 6, 20, 14))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from etl.demo import ORIGIN, write_tile
-from etl.operators.simulate import Town, houses, props, scan
+from etl.simulate import Town, houses, props, scan
 
 COUNTS = """
     SELECT PC_Get(point, 'SurveyClassification')::int AS survey,

@@ -11,7 +11,7 @@ import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from etl import pipeline
-from etl.request import Request
+from etl.options.request import Request
 from tests.pipeline.sabotage import Saboteur, wait_until
 from tests.support import ETL
 

@@ -13,7 +13,7 @@ from etl import pipeline
 from etl.db.server import Server
 from etl.db.session import Session
 from etl.engine.report import Reporter
-from etl.request import Request
+from etl.options.request import Request
 from tests.pipeline.sabotage import Saboteur, wait_until
 from tests.support import City
 

@@ -6,7 +6,7 @@ import pytest
 from shapely import affinity
 
 from etl.demo import CRS, ORIGIN, write_town
-from etl.operators.simulate import Town, houses
+from etl.simulate import Town, houses
 from tests.support import village
 
 QUICKLY = ("--lod", 1, "--until", "model")

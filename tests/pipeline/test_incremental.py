@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from etl.demo import write_town
-from etl.operators.bounds import Bounds
-from etl.operators.simulate import Town, houses
+from etl.operators.geometry.bounds import Bounds
+from etl.simulate import Town, houses
 
 SMALL_CELLS = "--cell-size", 40
 ROWS = """

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from etl.demo import ORIGIN, write_town
-from etl.operators.simulate import Town, houses
+from etl.simulate import Town, houses
 from tests.support import village
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from etl.demo import write_town
-from etl.operators.bounds import Bounds
-from etl.operators.simulate import Town, houses
+from etl.operators.geometry.bounds import Bounds
+from etl.simulate import Town, houses
 from tests.support import village
 
 

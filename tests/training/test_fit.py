@@ -6,7 +6,7 @@ from etl.operators.classify import classify_whole, load_model
 from etl.operators.classify.model import METHODS
 from etl.operators.classify.svm import Svm
 from etl.operators.classify.trees import Trees
-from etl.operators.cloud import Class
+from etl.operators.geometry.cloud import Class
 from etl.training.__main__ import read_site, shipped_scenes, svm_scenes
 from etl.training.custom import score
 from etl.training.fit import train

@@ -8,8 +8,8 @@ from etl.demo import ORIGIN, US_FOOT, write_tile
 from etl.engine.report import Reporter
 from etl.load.delivery import inspect
 from etl.operators.classify import load_model
-from etl.operators.cloud import Class
-from etl.operators.simulate import random_town, scan
+from etl.operators.geometry.cloud import Class
+from etl.simulate import random_town, scan
 from etl.training import custom, plots
 
 

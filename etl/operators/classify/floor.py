@@ -12,7 +12,7 @@ from etl.operators.classify.inquiry import Inquiry, Question
 from etl.operators.classify.lowest import Surface
 from etl.operators.classify.planes import PlaneFitter
 from etl.operators.classify.trees import encoded, probability
-from etl.operators.classify.windows import (
+from etl.operators.geometry.morphology import (
     AXES,
     SQUARE,
     Step,

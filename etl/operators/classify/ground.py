@@ -9,8 +9,8 @@ from etl.operators.classify.heights import LOW_NOISE_DEPTH, Heights, Site
 from etl.operators.classify.inquiry import Inquiry, Question
 from etl.operators.classify.planes import Planes
 from etl.operators.classify.trees import encoded
-from etl.operators.classify.windows import dilated, share
-from etl.operators.cloud import Cloud
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.morphology import dilated, share
 
 ON_TERRAIN = 0.07  # m; this near a sure floor, a point is ground without asking
 SURE_FLOOR = 3.0  # log odds

@@ -12,9 +12,9 @@ import numpy as np
 from etl.operators.classify.floor import FIRST_REACH, SECOND_REACH
 from etl.operators.classify.lowest import Surface
 from etl.operators.classify.planes import PlaneFitter, Planes
-from etl.operators.classify.windows import eroded, trimmed
-from etl.operators.cloud import Cloud
-from etl.operators.raster import Raster
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.morphology import eroded, trimmed
+from etl.operators.geometry.raster import Raster
 
 TERRAIN_RADII = 1, 2, 4, 7, 12  # pixels; the first square with enough ground gives the plane
 TERRAIN_SUPPORT = 4  # floor pixels that are enough

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from etl.operators.bounds import Bounds
-from etl.operators.classify.windows import Step, ahead, trimmed
-from etl.operators.cloud import Cloud
-from etl.operators.raster import Raster
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.morphology import Step, ahead, trimmed
+from etl.operators.geometry.raster import Raster
 
 PIXEL = 1.0  # m
 NO_LOWEST = np.nan

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from etl.errors import UserError
-from etl.operators.bounds import Bounds
 from etl.operators.classify.ground import find_ground
 from etl.operators.classify.heights import Heights, Site
 from etl.operators.classify.inquiry import Inquiry, Result
@@ -19,7 +18,8 @@ from etl.operators.classify.objects import REFINEMENTS, classify_objects
 from etl.operators.classify.svm import Svm
 from etl.operators.classify.trees import Trees
 from etl.operators.classify.zhou_neumann import classify_by_vote, split_ground
-from etl.operators.cloud import Cloud
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
 
 VERSION = 4  # changes whenever a feature does
 SIGNATURE = "pgcity classifier"

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
 from etl.operators.classify.heights import Heights
 from etl.operators.classify.inquiry import Inquiry, Question
 from etl.operators.classify.neighbours import REACH, RING
@@ -12,8 +11,9 @@ from etl.operators.classify.shapes import BALL, SUPPORT, describe
 from etl.operators.classify.trees import encoded, probability
 from etl.operators.classify.votes import poll
 from etl.operators.classify.voxels import Voxels
-from etl.operators.classify.windows import dilated, eroded, share, summed
-from etl.operators.cloud import Class, Cloud
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.morphology import dilated, eroded, share, summed
 
 REFINEMENTS = "building_again", "building_last"
 OBJECT_REACH = REACH * (1 + len(REFINEMENTS))  # m beyond the tiles that overlap the cell

@@ -6,15 +6,15 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
 from etl.operators.classify.heights import GROUND_REACH, Site
 from etl.operators.classify.inquiry import Inquiry
 from etl.operators.classify.lowest import NO_LOWEST, PIXEL, Surface
 from etl.operators.classify.model import Method, Model
 from etl.operators.classify.objects import OBJECT_REACH
 from etl.operators.classify.sheets import is_raised, scan
-from etl.operators.cloud import Class, Cloud
-from etl.operators.raster import Raster
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
 
 # A tile may jut out of the cell by a pixel, and the ground filter counts points one further.
 POINT_REACH = OBJECT_REACH + 2 * PIXEL  # m

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
 from etl.operators.classify.lowest import GAP_REACH, PIT_REACH, Surface, lowest_surface
-from etl.operators.classify.windows import SQUARE, ahead, both_ways
-from etl.operators.cloud import Cloud
-from etl.operators.components import Components, find_components
-from etl.operators.raster import Raster
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.components import Components, find_components
+from etl.operators.geometry.morphology import SQUARE, ahead, both_ways
+from etl.operators.geometry.raster import Raster
 
 RIM_REACH = 4  # pixels looked at beyond a rim: past a parapet, a gutter or a facade
 SCAN_REACH = float(PIT_REACH + GAP_REACH + RIM_REACH)  # m

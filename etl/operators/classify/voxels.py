@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Cloud
-from etl.operators.raster import Raster
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.raster import Raster
 
 VOXEL = 0.5  # m
 TILE = 2.0  # m; the voxels of a tile share one list of candidate neighbours

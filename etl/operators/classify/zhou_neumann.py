@@ -7,7 +7,6 @@ here that is done by the sheets. No step asks the default classifier's trees.
 import numba
 import numpy as np
 
-from etl.operators.bounds import Bounds
 from etl.operators.classify.floor import FIRST_REACH
 from etl.operators.classify.heights import Heights, Site
 from etl.operators.classify.inquiry import Inquiry, Question
@@ -15,8 +14,9 @@ from etl.operators.classify.neighbours import REACH, gather, room_for, vectorise
 from etl.operators.classify.objects import LONELY, point_classes
 from etl.operators.classify.shapes import BALL, SUPPORT, describe
 from etl.operators.classify.voxels import Voxels
-from etl.operators.classify.windows import dilated, eroded, trimmed
-from etl.operators.cloud import Class, Cloud
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.morphology import dilated, eroded, trimmed
 
 NORMAL_RADII = 2.0  # the normals' ball, in radii of the positions' ball
 VOTE_RADII = 3.0  # and the vote's; neither grows beyond REACH

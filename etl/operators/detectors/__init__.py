@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Cloud
 from etl.operators.detectors.base import MAP_REACH, Detector, Found, Layer, Rasters
-from etl.operators.mask import building_mask
+from etl.operators.footprints.mask import building_mask
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
 
 __all__ = ["MAP_REACH", "Detector", "Found", "Layer", "Rasters", "load_detector"]
 

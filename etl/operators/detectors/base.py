@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class, Cloud
-from etl.operators.mask import MASK_PIXEL
-from etl.operators.outline import outline
-from etl.operators.raster import Raster
+from etl.operators.footprints.mask import MASK_PIXEL
+from etl.operators.footprints.outline import outline
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
 
 MAP_REACH = 2.0  # metres of points round a cell that a map step may read
 GROUND_THICKNESS = 1.0  # metres to either side of a detector's floor

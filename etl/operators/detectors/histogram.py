@@ -10,13 +10,14 @@ import itertools
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Cloud
 from etl.operators.detectors import lows
 from etl.operators.detectors.base import ENVELOPE, Detector, Rasters, whole_outline
 from etl.operators.detectors.kriging import Kriging
-from etl.operators.detectors.pixels import aligned, centres, gaps_filled, resampled, squares, summed
-from etl.operators.raster import Raster
+from etl.operators.detectors.pixels import aligned, centres, gaps_filled, resampled, squares
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.morphology import summed
+from etl.operators.geometry.raster import Raster
 
 TILE = 32.0  # metres
 SURROUNDINGS = 48.0  # metres round a tile

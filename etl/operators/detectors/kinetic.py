@@ -15,17 +15,18 @@ from rasterio.features import rasterize
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class, Cloud
 from etl.operators.detectors.base import Detector, Found, Rasters
 from etl.operators.detectors.partition import kinetic_partition
-from etl.operators.detectors.pixels import centres, cropped, grown, lowest, shrunk, summed
+from etl.operators.detectors.pixels import centres, cropped, lowest
 from etl.operators.detectors.segments import detect_segments
-from etl.operators.drafts import is_scrap, tidied
-from etl.operators.mask import MASK_PIXEL
-from etl.operators.planarity import is_foliage
-from etl.operators.raster import Raster
-from etl.operators.rims import FEWEST_GROUND, SMALLEST_COURTYARD
+from etl.operators.footprints.drafts import is_scrap, tidied
+from etl.operators.footprints.mask import MASK_PIXEL
+from etl.operators.footprints.planarity import is_foliage
+from etl.operators.footprints.rims import FEWEST_GROUND, SMALLEST_COURTYARD
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.morphology import closed, dilated, opened, summed, summed_floats
+from etl.operators.geometry.raster import Raster
 
 WINDOWS = (0, 1, 2, 4)  # pixels; an empty pixel is read from the first of these that has points
 MARGIN = 3.0  # metres of map round a block
@@ -37,7 +38,7 @@ SHORTEST_JOG = 0.6  # pixels
 
 def reduce_to_blocks(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
     probability = probability_map(cloud, bounds.grown(2 * MASK_PIXEL))
-    return {"mask": probability.like(grown(shrunk(probability.values >= 0.5, 1), 1)).within(bounds)}
+    return {"mask": probability.like(opened(probability.values >= 0.5, 1)).within(bounds)}
 
 
 def probability_map(cloud: Cloud, bounds: Bounds) -> Raster:
@@ -64,7 +65,7 @@ def contour(mask: Raster, cloud: Cloud, rasters: Rasters, vet: bool = True) -> l
     own.paste(mask)
     frame = shapely.box(0, 0, *heights.values.shape[::-1])
     cells = kinetic_partition(detect_segments(heights.values), frame)
-    cells = cells[_mean_in(cells, probability.values * grown(own.values, 1)) >= 0.5]
+    cells = cells[_mean_in(cells, probability.values * dilated(own.values, 1)) >= 0.5]
     ground, found = cloud.of_class(Class.GROUND), []
     for merged in _merged(cells, heights.values):
         placed = shapely.transform(
@@ -89,8 +90,8 @@ def _mean_nearby(sums: np.ndarray, counts: np.ndarray, otherwise: float) -> np.n
     means = np.full(sums.shape, otherwise, float)
     for window in reversed(WINDOWS):
         count = summed(counts, window)
-        np.divide(summed(sums, window), count, out=means, where=count > 0)
-    is_surveyed = shrunk(grown(counts > 0, WINDOWS[-1]), WINDOWS[-1])
+        np.divide(summed_floats(sums, window), count, out=means, where=count > 0)
+    is_surveyed = closed(counts > 0, WINDOWS[-1])
     return np.where(is_surveyed, means, otherwise)
 
 

@@ -8,13 +8,14 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Cloud
 from etl.operators.detectors.base import Layer, Rasters
-from etl.operators.detectors.pixels import grown, lowest, shrunk, summed
-from etl.operators.mask import MASK_PIXEL
-from etl.operators.planarity import PLANAR, UNKNOWN, planarity
-from etl.operators.raster import Raster
+from etl.operators.detectors.pixels import lowest
+from etl.operators.footprints.mask import MASK_PIXEL
+from etl.operators.footprints.planarity import PLANAR, UNKNOWN, planarity
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.morphology import dilated, opened, summed
+from etl.operators.geometry.raster import Raster
 
 CLUTTER = 16  # pixels from a plane, over which dormers, chimneys and small facets are still roof
 SPARSE = 4  # pixels; with no verdict this near, the scan is too sparse to give one
@@ -41,16 +42,16 @@ def map_lows(cloud: Cloud, own: Bounds) -> Rasters:
 
 def roofs_among(raised: Raster, heights: np.ndarray, verdict: np.ndarray) -> Raster:
     """The raised planes, and what continues them; all that is raised where the scan is sparse."""
-    unjudged = ~grown(verdict != UNKNOWN, SPARSE)
-    planes = grown(shrunk(raised.values & ((verdict == PLANAR) | unjudged), 1), 1)
+    unjudged = ~dilated(verdict != UNKNOWN, SPARSE)
+    planes = opened(raised.values & ((verdict == PLANAR) | unjudged), 1)
     median = ndimage.median_filter(heights, 3)
     jagged = raised.values & ((heights > median + JAGGED) | (heights < median - JAGGED))
-    even = summed(jagged.astype(int), 2) <= JAGGED_SHARE * 5**2
-    passable = grown(shrunk(raised.values & even, 2), 2)
+    even = summed(jagged, 2) <= JAGGED_SHARE * 5**2
+    passable = opened(raised.values & even, 2)
     roofs = ndimage.binary_dilation(planes, iterations=CLUTTER, mask=passable)
-    return raised.like(grown(shrunk(raised.values & grown(roofs, 2), 1), 1))
+    return raised.like(opened(raised.values & dilated(roofs, 2), 1))
 
 
 def roof_top(lows: np.ndarray) -> np.ndarray:
     """The height above which a point is in a tree over the roof."""
-    return grown(np.where(np.isfinite(lows), lows, -np.inf), 1) + np.float32(HEADROOM)
+    return dilated(np.where(np.isfinite(lows), lows, -np.inf), 1) + np.float32(HEADROOM)

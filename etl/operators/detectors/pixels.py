@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Cloud
-from etl.operators.raster import Raster
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.morphology import eroded
+from etl.operators.geometry.raster import Raster
 
 
 def lowest(cloud: Cloud, bounds: Bounds, pixel: float) -> Raster:
@@ -35,27 +36,10 @@ def cropped(mask: Raster) -> Raster:
     return Raster(mask.values[rows, columns], column, row, mask.pixel)
 
 
-def grown(values: np.ndarray, pixels: int) -> np.ndarray:
-    """The greatest value within so many pixels, on both axes."""
-    return ndimage.maximum_filter(values, 2 * pixels + 1, mode="nearest")
-
-
-def shrunk(values: np.ndarray, pixels: int) -> np.ndarray:
-    """The least."""
-    return ndimage.minimum_filter(values, 2 * pixels + 1, mode="nearest")
-
-
-def summed(values: np.ndarray, pixels: int) -> np.ndarray:
-    """The sum."""
-    for axis in (0, 1):
-        values = ndimage.correlate1d(values, np.ones(2 * pixels + 1), axis, mode="constant")
-    return values
-
-
 def gaps_filled(heights: np.ndarray, pixels: int) -> np.ndarray:
     """Each infinite pixel takes the least height among the nearest that have one."""
     for _ in range(pixels):
-        heights = np.where(np.isfinite(heights), heights, shrunk(heights, 1))
+        heights = np.where(np.isfinite(heights), heights, eroded(heights, 1))
     return heights
 
 

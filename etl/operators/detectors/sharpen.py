@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from etl.operators.cloud import Cloud
 from etl.operators.detectors.base import Found, Rasters
-from etl.operators.drafts import as_xy, is_scrap, polygon_of, tidied
-from etl.operators.planarity import is_foliage
-from etl.operators.raster import Raster
-from etl.operators.rims import find_rims
+from etl.operators.footprints.drafts import as_xy, is_scrap, polygon_of, tidied
+from etl.operators.footprints.planarity import is_foliage
+from etl.operators.footprints.rims import find_rims
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.raster import Raster
 
 CLUSTER = math.radians(20)  # to either side of a cluster's direction
 MINOR_CLUSTER = 0.12  # of the segments' length; those of a smaller cluster only cut off corners

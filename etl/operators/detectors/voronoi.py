@@ -12,14 +12,14 @@ import numba
 import numpy as np
 from scipy import ndimage
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Cloud
 from etl.operators.detectors import lows
 from etl.operators.detectors.base import ENVELOPE, Detector, Layer, Rasters
 from etl.operators.detectors.pixels import aligned, gaps_filled, resampled, squares
 from etl.operators.detectors.sharpen import sharpened_outline
-from etl.operators.mask import MASK_PIXEL
-from etl.operators.planarity import ROUGH
+from etl.operators.footprints.mask import MASK_PIXEL
+from etl.operators.footprints.planarity import ROUGH
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
 
 SIDE = 8  # pixels; the coarse sample has a point for each such square
 BREAK = 1.8  # metres; a lower step is no wall

@@ -13,26 +13,17 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Class, Cloud, canonical
-from etl.operators.components import find_components
 from etl.operators.detectors.base import ENVELOPE, MAP_REACH, Detector, Found, Layer, Rasters
-from etl.operators.detectors.pixels import (
-    aligned,
-    cropped,
-    gaps_filled,
-    grown,
-    lowest,
-    resampled,
-    shrunk,
-    squares,
-    summed,
-)
-from etl.operators.drafts import is_scrap, tidied
-from etl.operators.mask import MASK_PIXEL
-from etl.operators.outline import outline
-from etl.operators.planarity import CONTROL
-from etl.operators.raster import Raster
+from etl.operators.detectors.pixels import aligned, cropped, gaps_filled, lowest, resampled, squares
+from etl.operators.footprints.drafts import is_scrap, tidied
+from etl.operators.footprints.mask import MASK_PIXEL
+from etl.operators.footprints.outline import outline
+from etl.operators.footprints.planarity import CONTROL
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud, canonical
+from etl.operators.geometry.components import find_components
+from etl.operators.geometry.morphology import closed, dilated, eroded, opened, summed_floats
+from etl.operators.geometry.raster import Raster
 
 CUBE = MASK_PIXEL  # metres; the paper's D
 PLOT = 4.0  # metres; the side of the paper's small models, each of which has a ground level
@@ -77,11 +68,11 @@ def reduce_to_prisms(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
     cubes = rasters["cubes"]
     prisms = gaps_filled(cubes.values, GAP)
     ground = resampled(ground_level(rasters["plots"]), cubes)
-    raised = shrunk(grown(np.isfinite(cubes.values), GAP), GAP) & (prisms >= ground + STOREY)
+    raised = closed(np.isfinite(cubes.values), GAP) & (prisms >= ground + STOREY)
     # What is left of a tree is a thicket of single columns.
-    mask = grown(shrunk(raised, 1), 1)
+    mask = opened(raised, 1)
     # A facade's columns are filled only to its foot, but its cubes touch the prisms behind it.
-    adjacent = grown(np.where(mask, prisms, -np.inf), ADJACENT) + 1
+    adjacent = dilated(np.where(mask, prisms, -np.inf), ADJACENT) + 1
     found = {"mask": mask, "floor": (ground + 0.5) * CUBE, "top": (adjacent + 1) * CUBE}
     found["prisms"] = prisms
     return {name: cubes.like(values).within(bounds) for name, values in found.items()}
@@ -99,10 +90,10 @@ def ground_level(plots: Raster) -> Raster:
     level = np.where(np.isfinite(low), np.maximum(plots.values, low), plots.values)
     ground = before = level
     for radius in range(1, WIDEST + 1):
-        pushed = grown(np.where(surveyed, shrunk(level, radius), -np.inf), radius)
+        pushed = dilated(np.where(surveyed, eroded(level, radius), -np.inf), radius)
         ground = np.where(surveyed & (pushed <= before - STOREY), pushed, ground)
         before = pushed
-    return plots.like(np.where(surveyed, ground, shrunk(ground, 1)))
+    return plots.like(np.where(surveyed, ground, eroded(ground, 1)))
 
 
 def extract_objects(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]:
@@ -111,12 +102,12 @@ def extract_objects(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]
     block.paste(mask)
     model = resampled(rasters["prisms"], block)
     prisms = np.where(block.values, model, 0)
-    feet = shrunk(np.where(block.values, np.inf, model), ADJACENT)
+    feet = eroded(np.where(block.values, np.inf, model), ADJACENT)
     objects = segment(block, prisms, prisms - resampled(rasters["floor"], block) / CUBE)
-    owners = block.like(np.where(objects, objects, grown(objects, ADJACENT)))
+    owners = block.like(np.where(objects, objects, dilated(objects, ADJACENT)))
     points = cloud.within(block.bounds).of_class(Class.BUILDING)
     owner = owners.at(points.x, points.y)
-    is_even = grown(np.abs(prisms - summed(prisms, 1) / 9), 1) <= EVEN
+    is_even = dilated(np.abs(prisms - summed_floats(prisms, 1) / 9), 1) <= EVEN
     found: list[Found] = []
     for label in range(1, objects.max() + 1):
         columns = objects == label
@@ -145,7 +136,7 @@ def _drawn(
     below_top = rasters["top"].at(members.x, members.y) - members.z
     roof = members[columns.at(members.x, members.y) | (below_top < EAVE)]
     occupied = np.isfinite(lowest(roof, columns.bounds, CUBE).values)
-    mask = cropped(columns.like(columns.values | grown(columns.values, 1) & occupied))
+    mask = cropped(columns.like(columns.values | dilated(columns.values, 1) & occupied))
     ground = cloud.within(mask.bounds.grown(CONTROL)).of_class(Class.GROUND)
     both = map(np.concatenate, zip(vars(roof).values(), vars(ground).values(), strict=True))
     return outline(mask, canonical(*both)[0], rasters["directions"])
@@ -162,7 +153,7 @@ def segment(mask: Raster, prisms: np.ndarray, heights: np.ndarray) -> np.ndarray
     for _ in range(MOST_OBJECTS):
         # A chimney or a mast does not set an object's height.
         remaining = np.where(left, heights, 0)
-        broad = shrunk(remaining, 2)
+        broad = eroded(remaining, 2)
         if broad.max() <= 0:
             break
         above, _ = ndimage.label(remaining >= OUTLINE_LEVEL * broad.max(), np.ones((3, 3)))

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import ndimage
 
-from etl.operators.bounds import Bounds
-from etl.operators.cloud import Cloud
 from etl.operators.detectors.base import Detector, Found, Layer, Rasters
-from etl.operators.directions import DIRECTION_MARGIN, tangent_histograms
-from etl.operators.outline import OUTLINE_REACH
-from etl.operators.raster import Raster
+from etl.operators.footprints.directions import DIRECTION_MARGIN, tangent_histograms
+from etl.operators.footprints.outline import OUTLINE_REACH
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.raster import Raster
 
 
 def detect_whole(cloud: Cloud, detector: Detector) -> list[Found]:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from etl.operators.joined.relief import Relief, edge_names, enclosed, following, twins
-from etl.operators.solid import Kind, Solid
+from etl.operators.solids.solid import Kind, Solid
 from etl.operators.terrain import Tin
 
 STEPS = 1000  # to the metre; lines are crossed on this grid, on which every test is exact

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 from etl.operators.joined.overlay import STEPS, overlay
 from etl.operators.joined.relief import Relief, enclosed
 from etl.operators.joined.steps import Steps, mended, steps_of
-from etl.operators.solid import Solid
+from etl.operators.solids.solid import Solid
 from etl.operators.terrain import Tin
 
 PLINTH = 2.0  # metres from the lowest ground to the base

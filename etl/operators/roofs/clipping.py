@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etl.operators.building import LOWEST_BLOCK
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.plan import Plan
 from etl.operators.roofs.planes import Planes
+from etl.operators.solids.block import LOWEST_BLOCK
 
 HEADROOM = 0.15  # metres over the highest point, besides the rise in half a point spacing
 _SLACK = 1e-5  # metres; lets a plane reach the very line that clips it

@@ -7,10 +7,10 @@ import math
 import numba
 import numpy as np
 
-from etl.operators.building import to_edges
 from etl.operators.roofs.cells import NEXT, TAIL, Cells, centre_and_area
 from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.planes import Planes
+from etl.operators.solids.block import to_edges
 
 KNEE = 0.5  # metres; beyond it a point's cost grows as its distance, since a wall may be nearer
 FARTHEST = 1.5  # metres; and beyond this not at all

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from etl.operators.building import edges_of
-from etl.operators.cloud import Cloud
+from etl.operators.geometry.cloud import Cloud
 from etl.operators.roofs.sampling import pixels_inside, point_spacing
-from etl.operators.solid import Kind, Solid
+from etl.operators.solids.block import edges_of
+from etl.operators.solids.solid import Kind, Solid
 
 STOREY = 3.0  # metres
 MINOR = 0.1  # of the largest roof face's area; a smaller face sets no eave, ridge or storey

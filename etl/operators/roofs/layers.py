@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from etl.operators.building import LOWEST_BLOCK, edges_of, roof_height, to_edges
 from etl.operators.roofs.lines import Lines
 from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import Planes
-from etl.operators.solid import Solid, extrude
+from etl.operators.solids.block import LOWEST_BLOCK, edges_of, roof_height, to_edges
+from etl.operators.solids.solid import Solid, extrude
 
 FACE_COST = 0.3  # m4; high enough to leave out chimneys and small dormers
 LEAST_STEP = 1.0  # metres; layers that are nearer in height are one

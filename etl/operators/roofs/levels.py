@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from etl.operators.building import MOST_POINTS, Block, edges_of
-from etl.operators.cloud import Cloud
+from etl.operators.geometry.cloud import Cloud
 from etl.operators.roofs.layers import flat_layers
 from etl.operators.roofs.lines import Lines, find_lines
 from etl.operators.roofs.outlines import main_directions
@@ -21,8 +20,9 @@ from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import Planes, regularise
 from etl.operators.roofs.regions import grow_regions
 from etl.operators.roofs.sampling import point_spacing, thinned
-from etl.operators.solid import Solid, distances, volume
-from etl.operators.validity import Grid, fault, rounded
+from etl.operators.solids.block import MOST_POINTS, Block, edges_of
+from etl.operators.solids.solid import Solid, distances, volume
+from etl.operators.solids.validity import Grid, fault, rounded
 
 # Methods work around a local origin: x and y are small and positive, and z is the elevation.
 

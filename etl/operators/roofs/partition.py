@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from etl.operators.building import edges_of
 from etl.operators.roofs.cells import cut_cells
 from etl.operators.roofs.clipping import find_clip
 from etl.operators.roofs.costs import cell_costs, point_reaches
@@ -19,7 +18,8 @@ from etl.operators.roofs.planes import Planes
 from etl.operators.roofs.pruning import prune
 from etl.operators.roofs.sampling import point_spacing
 from etl.operators.roofs.shell import raise_plan
-from etl.operators.solid import Solid
+from etl.operators.solids.block import edges_of
+from etl.operators.solids.solid import Solid
 
 FACE_COST = 0.06  # m4; a face is built if it lessens the squared distances over its area by this
 RETRIES = (1, 3, 20)  # times that; each gives a simpler roof, if the one before gave no solid

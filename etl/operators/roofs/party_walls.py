@@ -7,7 +7,7 @@ import math
 import numpy as np
 import shapely
 
-from etl.operators.solid import Kind, Solid
+from etl.operators.solids.solid import Kind, Solid
 
 TOUCHING = 0.1  # metres between two walls that count as one
 FACING = math.cos(math.radians(5))

@@ -7,8 +7,8 @@ import math
 import numba
 import numpy as np
 
-from etl.operators.faces import Vector, cross, dot, minus, row
 from etl.operators.roofs.planes import STEEPEST, Planes, fit_planes
+from etl.operators.solids.faces import Vector, cross, dot, minus, row
 
 NEIGHBOURHOOD = 6.0  # m2 that a point's neighbours cover, so that they seldom cross a ridge
 NEIGHBOURS = (6, 10)  # the fewest and the most, with the point itself

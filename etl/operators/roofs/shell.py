@@ -9,7 +9,6 @@ from itertools import chain, pairwise
 import numpy as np
 import shapely
 
-from etl.operators.faces import Face
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.mending import (
     TINY,
@@ -22,7 +21,8 @@ from etl.operators.roofs.mending import (
 )
 from etl.operators.roofs.plan import Graph, Plan, in_line, turn
 from etl.operators.roofs.welding import SAME_HEIGHT, find_welds, weld
-from etl.operators.solid import Kind, Solid
+from etl.operators.solids.faces import Face
+from etl.operators.solids.solid import Kind, Solid
 
 # The longest edge that is collapsed and the widest gap that is welded, in metres, draft by draft.
 TOLERANCES = ((0.3, 0.1), (0.12, 0.05), (0.03, 0.015))

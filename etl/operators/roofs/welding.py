@@ -8,9 +8,9 @@ from collections import defaultdict
 import numba
 import numpy as np
 
-from etl.operators.faces import to_segment
 from etl.operators.roofs.plan import Graph, in_line
 from etl.operators.roofs.planes import height
+from etl.operators.solids.faces import to_segment
 
 SAME_HEIGHT = 0.003  # metres; nearer heights over one place are one vertex
 TOUCHING = 0.006  # metres from a vertex to an edge

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
-from etl.operators.components import extents, find_components
-from etl.operators.raster import Raster
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.components import extents, find_components
+from etl.operators.geometry.raster import Raster
 from etl.operators.terrain.layers import EMPTY, SURVEYED
 
 BRIDGED = 16  # metres; a gap in the points up to this wide is a shadow or a canal

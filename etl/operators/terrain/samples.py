@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from etl.operators.raster import Raster
+from etl.operators.geometry.raster import Raster
 from etl.operators.terrain.layers import FIRST_PLACE, HEIGHT_UNIT, STEPS, steps_in_pixel
 
 NEIGHBOURHOOD = 3  # pixels on each side that vouch for a sample

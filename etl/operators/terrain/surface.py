@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from etl.operators.raster import Raster
+from etl.operators.geometry.raster import Raster
 from etl.operators.terrain.layers import HEIGHT_UNIT, SAMPLES, STEPS, SUM_X, SUM_Y, SUM_Z
 from etl.operators.terrain.samples import Samples, read_samples
 

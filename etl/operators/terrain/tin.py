@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
-from etl.operators.raster import Raster
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.raster import Raster
 from etl.operators.terrain.cover import cover, spread
 from etl.operators.terrain.greedy import LARGEST_SIDE, triangulate
 from etl.operators.terrain.layers import STEPS

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 from etl.operators.roofs.kinetic.exact import integer_planes
 from etl.operators.roofs.kinetic.facet import BOTTOM, BOX, TOP
 from etl.operators.roofs.kinetic.growth import Facets, grow

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from etl.operators.bounds import Bounds
-from etl.operators.building import LOWEST_BLOCK, edges_of
+from etl.operators.geometry.bounds import Bounds
 from etl.operators.roofs.cells import Cells, centre_and_area, cut_cells
 from etl.operators.roofs.clipping import HEADROOM
 from etl.operators.roofs.costs import cell_costs, point_reaches
@@ -24,7 +23,8 @@ from etl.operators.roofs.planes import Planes
 from etl.operators.roofs.pruning import prune
 from etl.operators.roofs.sampling import point_spacing
 from etl.operators.roofs.shell import raise_plan
-from etl.operators.solid import Solid
+from etl.operators.solids.block import LOWEST_BLOCK, edges_of
+from etl.operators.solids.solid import Solid
 
 SLACK = 0.005  # metres by which rounding may put a roof outside its box
 PATCH_GAP = 4.0  # point spacings between two primitives on one plane

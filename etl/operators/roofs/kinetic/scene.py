@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from etl.operators.bounds import Bounds
+from etl.operators.geometry.bounds import Bounds
 from etl.operators.roofs.kinetic.facet import BOX
 from etl.operators.roofs.kinetic.growth import MOST_PLANES
 

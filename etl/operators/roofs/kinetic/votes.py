@@ -11,11 +11,11 @@ import numba
 import numpy as np
 import shapely
 
-from etl.operators.faces import cross, dot, minus, row
 from etl.operators.roofs.costs import KNEE
 from etl.operators.roofs.kinetic.facet import BOX
 from etl.operators.roofs.kinetic.growth import MOST_PLANES, Facets
 from etl.operators.roofs.kinetic.scene import Scene
+from etl.operators.solids.faces import cross, dot, minus, row
 
 # For a square metre of surface:
 WALL_COST = 0.025

@@ -1,0 +1,44 @@
+"""Joining the classes that a survey came with to those that we predict."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
+
+SQUARE = 4.0  # metres; a label speaks for its square and the eight around it
+LABEL_REACH = 2 * SQUARE
+_UNDECIDED = np.isin(np.arange(256), (Class.NEVER_CLASSIFIED, Class.OTHER, Class.OVERLAP))
+
+
+def standardised(codes: np.ndarray, building_classes: Sequence[int]) -> np.ndarray:
+    """The survey's codes, with 6 for each that means a building and for no other."""
+    table = np.arange(256, dtype=np.uint8)
+    table[Class.BUILDING] = Class.OTHER
+    table[list(building_classes)] = Class.BUILDING
+    return table[codes]
+
+
+def is_undecided(codes: np.ndarray) -> np.ndarray:
+    return _UNDECIDED[codes]
+
+
+def deferring(
+    predicted: np.ndarray, cloud: Cloud, survey: np.ndarray, labelled: Sequence[Class]
+) -> np.ndarray:
+    """The predictions, less the `labelled` classes wherever the survey's producer has been.
+
+    There, a point that was not called ground or building is neither. Elsewhere, as in an
+    unlabelled tile among labelled ones, the prediction stands.
+    """
+    known = np.flatnonzero((survey == Class.GROUND) | (survey == Class.BUILDING))
+    if not len(known):
+        return predicted
+    visited = Raster.covering(Bounds.around(cloud.x, cloud.y).grown(SQUARE), SQUARE, False, bool)
+    visited.values[visited.index(cloud.x[known], cloud.y[known])] = True
+    for pixels in (visited.values, visited.values.T):
+        pixels[1:-1] |= pixels[:-2] | pixels[2:]
+    overruled = np.isin(predicted, labelled) & visited.at(cloud.x, cloud.y)
+    return np.where(overruled, np.uint8(Class.OTHER), predicted)

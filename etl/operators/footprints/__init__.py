@@ -1,0 +1,1 @@
+"""From building points to footprints with straight walls. See docs/footprints.md."""

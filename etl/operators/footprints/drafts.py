@@ -1,0 +1,43 @@
+"""From a detector's rough drawing to a polygon that is worth extruding."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+
+from etl.operators.footprints.repair import repair
+from etl.operators.footprints.walls import SHORTEST_EDGE
+
+SMALLEST_AREA = 6.0  # m2
+THINNEST = 0.8  # metres, as twice the area over the perimeter: a 2 m by 4 m shed has 1.3
+NARROWEST = 0.1  # metres from a corner to any other edge
+
+
+def is_scrap(shape: shapely.Polygon) -> bool:
+    """Whether it is too small or too thin for a building."""
+    return shape.area < SMALLEST_AREA or 2 * shape.area < THINNEST * shape.exterior.length
+
+
+def polygon_of(rings: list[list[complex]]) -> shapely.Polygon | None:
+    """A sound polygon from the corners of a shell and its holes, if they give one."""
+    if len(rings[0]) < 3:
+        return None
+    shell, *holes = (as_xy(np.array(ring)) for ring in rings if len(ring) > 2)
+    shape = shapely.Polygon(shell, holes)
+    if shape.is_valid and shape.minimum_clearance >= NARROWEST:
+        return shape
+    return next(tidied(shape), None)
+
+
+def tidied(shape: shapely.Geometry) -> Iterator[shapely.Polygon]:
+    """The largest piece, after filling slits and cutting spikes."""
+    shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+    for step in (SHORTEST_EDGE, -1.5 * SHORTEST_EDGE, 0.5 * SHORTEST_EDGE):
+        shape = shape.buffer(step, join_style="mitre", mitre_limit=2)
+    yield from repair(shape.simplify(NARROWEST))[0][:1]
+
+
+def as_xy(places: np.ndarray) -> np.ndarray:
+    return np.column_stack([places.real, places.imag])

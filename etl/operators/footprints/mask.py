@@ -1,0 +1,130 @@
+"""Which pixels are building, judged from classified points of any density."""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
+
+MASK_PIXEL = 0.5  # metres
+MASK_REACH = 8.0  # metres: a point's radius, the squares that set it, the opening and the rim
+
+SQUARE = 2.0  # metres; the spacing of pulses is measured over three by three such squares
+RADIUS = 1.5  # spacings; a point speaks for the pixels this near, unless another is nearer
+RADIUS_RANGE = (0.5, 2.75)  # metres
+EAVES = 0.25  # metres; this near a roof point, ground was seen under the roof and does not count
+BRIDGE = 6.0  # metres of roof that a tree may hide
+CANOPY = 0.4  # the share of such a gap that must have points over it
+
+_ROOF, _GROUND = int(Class.BUILDING), int(Class.GROUND)
+_NOISE = (int(Class.LOW_NOISE), int(Class.HIGH_NOISE))
+_PER_SQUARE = round(SQUARE / MASK_PIXEL)
+
+
+def building_mask(cloud: Cloud, own: Bounds) -> Raster:
+    """The building pixels of `own` and one pixel around it, from points within MASK_REACH of it.
+
+    A pixel is building where its nearest roof-or-ground point is roof and near enough, or where a
+    tree hides the gap between two roof points. Whatever is one pixel thin is then dropped.
+    """
+    squares = Raster.covering(own.grown(MASK_REACH + SQUARE), SQUARE, 0, np.int32)
+    frame = Raster.covering(squares.bounds, MASK_PIXEL, False, bool)
+    cloud = _inside(cloud, own.grown(MASK_REACH + SQUARE / 2))
+    u, v = cloud.x / MASK_PIXEL - frame.column, cloud.y / MASK_PIXEL - frame.row
+    pulses, roofs = _count(u, v, cloud.classes, cloud.return_number, *squares.values.shape)
+    if not roofs.any():
+        return frame.within(own.grown(MASK_PIXEL))
+    occupied = _sum_around(np.minimum(pulses, 1))
+    spacing = SQUARE * np.sqrt(np.maximum(occupied, 1) / np.maximum(_sum_around(pulses), 1))
+    radii = np.clip(RADIUS * spacing, *RADIUS_RANGE) / MASK_PIXEL
+    to_roof, to_ground, roof_z, cover_z = _spread(u, v, cloud.z, cloud.classes, radii)
+    on = (to_roof < to_ground) | (to_roof < (EAVES / MASK_PIXEL) ** 2)
+    _bridge(on, to_ground < (RADIUS_RANGE[0] / MASK_PIXEL) ** 2, roof_z, cover_z)
+    return frame.like(_opened(on)).within(own.grown(MASK_PIXEL))
+
+
+def _inside(cloud: Cloud, bounds: Bounds) -> Cloud:
+    """Spares the copy where the window is no larger than it need be."""
+    held = bounds.holds(cloud.x, cloud.y)
+    return cloud if held.all() else cloud[np.flatnonzero(held)]
+
+
+def _sum_around(values: np.ndarray) -> np.ndarray:
+    """Over three by three."""
+    padded = np.pad(values, 1)
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+
+
+def _opened(on: np.ndarray) -> np.ndarray:
+    """The pixels that belong to a full block of two by two."""
+    full = np.pad(on[:-1, :-1] & on[:-1, 1:] & on[1:, :-1] & on[1:, 1:], 1)
+    return full[:-1, :-1] | full[:-1, 1:] | full[1:, :-1] | full[1:, 1:]
+
+
+@numba.njit(cache=True)
+def _count(
+    u: np.ndarray, v: np.ndarray, classes: np.ndarray, number: np.ndarray, rows: int, columns: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pulses in each square, and whether it has a roof point. Places are in pixels."""
+    pulses, roofs = np.zeros((rows, columns), np.int32), np.zeros((rows, columns), np.bool_)
+    for i in range(len(u)):
+        row, column = int(v[i]) // _PER_SQUARE, int(u[i]) // _PER_SQUARE
+        pulses[row, column] += number[i] == 1
+        roofs[row, column] |= classes[i] == _ROOF
+    return pulses, roofs
+
+
+@numba.njit(cache=True)
+def _spread(
+    u: np.ndarray, v: np.ndarray, z: np.ndarray, classes: np.ndarray, radii: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For each pixel, the squared distance to roof and to ground, and the top of roof and rest."""
+    rows, columns = radii.shape[0] * _PER_SQUARE, radii.shape[1] * _PER_SQUARE
+    nearest = np.full((2, rows, columns), np.inf, np.float32)
+    tops = np.full((2, rows, columns), -np.inf, np.float32)
+    for i in range(len(u)):
+        row, column, layer = int(v[i]), int(u[i]), int(classes[i] != _ROOF)
+        if classes[i] != _GROUND and classes[i] not in _NOISE:
+            tops[layer, row, column] = max(tops[layer, row, column], z[i])
+        if classes[i] != _GROUND and classes[i] != _ROOF:
+            continue
+        radius = radii[row // _PER_SQUARE, column // _PER_SQUARE]
+        east, north = u[i] - column - 0.5, v[i] - row - 0.5
+        left = max(math.ceil(east - radius), -column)
+        right = min(math.floor(east + radius), columns - column - 1)
+        for up in range(max(math.ceil(north - radius), -row), math.floor(north + radius) + 1):
+            for across in range(left, right + 1 if row + up < rows else left):
+                squared = (across - east) ** 2 + (up - north) ** 2
+                at = layer, row + up, column + across
+                nearest[at] = min(nearest[at], squared if squared <= radius**2 else np.inf)
+    return nearest[0], nearest[1], tops[0], tops[1]
+
+
+@numba.njit(cache=True)
+def _bridge(on: np.ndarray, ground: np.ndarray, roof_z: np.ndarray, cover_z: np.ndarray) -> None:
+    """Fill the straight runs between roof points that have no ground, and something overhead."""
+    rows, columns = on.shape
+    for row in range(rows):
+        for column in range(columns):
+            if roof_z[row, column] == -np.inf:
+                continue
+            for up, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+                covered = 0
+                for step in range(1, int(BRIDGE / MASK_PIXEL / math.hypot(up, across)) + 1):
+                    r, c = row + step * up, column + step * across
+                    if r >= rows or c < 0 or c >= columns:
+                        break
+                    if roof_z[r, c] > -np.inf:
+                        if covered >= CANOPY * (step - 1):
+                            for k in range(1, step):
+                                on[row + k * up, column + k * across] = True
+                        break
+                    if ground[r, c]:
+                        break
+                    covered += cover_z[r, c] > roof_z[row, column] - 1

@@ -1,0 +1,72 @@
+"""A building's footprint, from its pixels and points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+
+from etl.operators.footprints.directions import principal_directions
+from etl.operators.footprints.drafts import SMALLEST_AREA, as_xy, is_scrap, polygon_of, tidied
+from etl.operators.footprints.planarity import is_foliage
+from etl.operators.footprints.rims import Rim, find_rims
+from etl.operators.footprints.walls import SETBACK, deviation, straighten
+from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.raster import Raster
+
+OUTLINE_REACH = 5.0  # metres of points needed around the mask's bounds
+FEWEST_POINTS = 4  # on a rim
+MOST_POINTS = 20_000  # on all rims; a building with more has them thinned
+STRAY = 5.0  # deviations from its outline, beyond which a rim point is not accounted for
+STRAY_SHARE = 0.05  # of the rim points
+
+
+def outline(
+    mask: Raster, cloud: Cloud, histograms: Raster, vet: bool = True
+) -> shapely.Polygon | None:
+    """The roof's outline with its courtyards, or None for a scrap, or a crown if told to `vet`.
+
+    `mask` holds just this building's pixels, and `cloud` the classified points within
+    OUTLINE_REACH of its bounds. The polygon always extrudes to a valid solid.
+    """
+    if np.count_nonzero(mask.values) * mask.pixel**2 < SMALLEST_AREA / 2 or (
+        vet and is_foliage(mask, cloud)
+    ):
+        return None
+    rims, spacing = find_rims(mask, cloud)
+    if len(rims[0].points) < FEWEST_POINTS:
+        return None
+    rims = [rim for rim in rims if len(rim.points) >= FEWEST_POINTS]
+    origin = complex(mask.column, mask.row) * mask.pixel
+    place = origin + rims[0].contour[0]
+    local = principal_directions(histograms, place.real, place.imag)
+    for shape in _drafts(rims, spacing, local):
+        if is_scrap(shape):
+            return None
+        return shapely.transform(shape, lambda xy: np.add(xy, (origin.real, origin.imag)))
+    return None
+
+
+def _drafts(rims: list[Rim], spacing: float, local: np.ndarray) -> Iterator[shapely.Polygon]:
+    """Sound polygons that follow the rims, best first."""
+    step = math.ceil(sum(len(rim.points) for rim in rims) / MOST_POINTS)
+    points, tolerance = [rim.points[::step] for rim in rims], deviation(spacing)
+    for scale in (1.0, 1.3, 0.7):
+        shape = polygon_of(straighten(points, spacing, local, scale * tolerance))
+        if shape and _follows(shape, points[0], tolerance):
+            yield shape
+    box = shapely.multipoints(as_xy(points[0])).oriented_envelope
+    shape = box.buffer(SETBACK * spacing, join_style="mitre", cap_style="square")
+    if len(rims) == 1 and _follows(shape, points[0], tolerance):
+        yield shape
+    shell, *holes = (as_xy(rim.contour) for rim in rims)
+    yield from tidied(shapely.Polygon(shell, holes).simplify(2 * tolerance))
+
+
+def _follows(shape: shapely.Polygon, rim: np.ndarray, tolerance: float) -> bool:
+    ring = shape.boundary
+    shapely.prepare(ring)
+    sample = shapely.points(as_xy(rim[:: math.ceil(len(rim) / 100)]))
+    return np.mean(shapely.dwithin(ring, sample, STRAY * tolerance)) >= 1 - STRAY_SHARE

@@ -1,0 +1,103 @@
+"""Telling roofs from foliage by shape alone: a roof is made of planes, and a crown is not."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
+
+UNKNOWN, ROUGH, PLANAR = range(3)
+PLANARITY_REACH = 2.0  # metres
+FLATNESS = 0.06  # metres of deviation from a plane; tiles and shifted strips stay within it
+FEWEST_SAMPLES = 7  # of the nine in a window; fewer would fit a plane by chance
+STEEPEST = 2.0  # rise per metre; a steeper plane is a wall, or the flank of a crown
+SPARSEST = 2.0  # points per m2 that fill enough windows
+FEWEST_JUDGED = 8  # square metres; an object with fewer gets the benefit of the doubt
+ROOF_SHARE = 0.1  # of an object that must be planar; a roof crowded with dormers has twice that
+CONTROL = 3.0  # metres of ground around an object that show how clean the scan is
+CLEAN_SHARE = 0.3  # of that ground that must be planar
+
+
+def planarity(cloud: Cloud, bounds: Bounds, from_above: bool) -> Raster:
+    """For each square metre, whether its highest (or lowest) point lies on a plane of 3 by 3 m.
+
+    One point per square makes the test the same at any density over SPARSEST. Under that,
+    most squares are UNKNOWN. The points reach PLANARITY_REACH beyond the bounds.
+    """
+    frame = Raster.covering(bounds.grown(PLANARITY_REACH), 1, UNKNOWN, np.uint8)
+    z = cloud.z if from_above else -cloud.z
+    _judge(cloud.x - frame.column, cloud.y - frame.row, np.ascontiguousarray(z), frame.values)
+    return frame.within(bounds)
+
+
+def is_foliage(mask: Raster, cloud: Cloud) -> bool:
+    """Whether the building points on a mask are too rough for a roof.
+
+    A scan that is too sparse to tell, or in which the ground is as rough, gives no.
+    """
+    bounds = mask.bounds
+    if bounds.holds(cloud.x, cloud.y).sum() < SPARSEST * mask.values.size * mask.pixel**2:
+        return False
+    rows, columns = np.nonzero(mask.values)
+    x, y = (mask.column + columns) * mask.pixel, (mask.row + rows) * mask.pixel
+    roof = planarity(cloud.of_class(Class.BUILDING), bounds, from_above=True).at(x, y)
+    if np.count_nonzero(roof) * mask.pixel**2 < FEWEST_JUDGED or _share(roof) >= ROOF_SHARE:
+        return False
+    ground = planarity(cloud.of_class(Class.GROUND), bounds.grown(CONTROL), from_above=False)
+    return _share(ground.values) >= CLEAN_SHARE
+
+
+def _share(verdicts: np.ndarray) -> float:
+    """Of the judged squares that are planar; 1 where none is judged."""
+    judged = verdicts[verdicts != UNKNOWN]
+    return float(np.mean(judged == PLANAR)) if len(judged) else 1.0
+
+
+@numba.njit(cache=True)
+def _judge(x: np.ndarray, y: np.ndarray, z: np.ndarray, verdicts: np.ndarray) -> None:
+    rows, columns = verdicts.shape
+    top = np.full((rows, columns), -1, np.int64)
+    for i in range(len(x)):
+        if 0 <= y[i] < rows and 0 <= x[i] < columns:
+            at = int(y[i]), int(x[i])
+            if top[at] < 0 or z[i] > z[top[at]]:
+                top[at] = i
+    for row in range(1, rows - 1):
+        for column in range(1, columns - 1):
+            if top[row, column] < 0:
+                continue
+            verdict = _fit(x, y, z, top, row, column)
+            # A plane vouches for all its samples, and so for those at a ridge or an eave.
+            for r in range(row - 1, row + 2):
+                for c in range(column - 1, column + 2):
+                    if top[r, c] >= 0:
+                        verdicts[r, c] = max(verdicts[r, c], verdict)
+
+
+@numba.njit(cache=True)
+def _fit(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, top: np.ndarray, row: int, column: int
+) -> int:
+    """The verdict on the window around a square, by least squares."""
+    middle = top[row, column]
+    n = su = sv = sw = uu = uv = vv = uw = vw = ww = 0.0
+    for r in range(row - 1, row + 2):
+        for c in range(column - 1, column + 2):
+            i = top[r, c]
+            if i >= 0:
+                u, v, w = x[i] - x[middle], y[i] - y[middle], z[i] - z[middle]
+                n, su, sv, sw = n + 1, su + u, sv + v, sw + w
+                uu, uv, vv = uu + u * u, uv + u * v, vv + v * v
+                uw, vw, ww = uw + u * w, vw + v * w, ww + w * w
+    uu, uv, vv = uu - su * su / n, uv - su * sv / n, vv - sv * sv / n
+    uw, vw, ww = uw - su * sw / n, vw - sv * sw / n, ww - sw * sw / n
+    determinant = uu * vv - uv * uv
+    if n < FEWEST_SAMPLES or determinant <= 0:
+        return UNKNOWN
+    east, north = (uw * vv - vw * uv) / determinant, (vw * uu - uw * uv) / determinant
+    steepness = east**2 + north**2
+    variance = (ww - east * uw - north * vw) / (n - 3) / (1 + steepness)
+    return PLANAR if variance < FLATNESS**2 and steepness < STEEPEST**2 else ROUGH

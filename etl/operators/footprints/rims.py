@@ -1,0 +1,145 @@
+"""The outermost roof points of a building, in order around it and around its courtyards.
+
+Places are complex numbers, east plus i north, in metres from the mask's south-west corner.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from etl.operators.footprints.mask import RADIUS, RADIUS_RANGE
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
+
+SMALLEST_COURTYARD = 4.0  # m2
+FEWEST_GROUND = 3  # points in a courtyard; a gap with fewer is dark or wet roof, or glass
+OVERHANG = 0.5  # metres; a roof point this far outside the mask can still be on the rim
+PROBE = 1.0  # spacings, and at least metres; a ball of this radius is rolled around the roof
+_MARGIN = 2  # empty pixels around the mask
+
+
+@dataclass(frozen=True)
+class Rim:
+    contour: np.ndarray  # the middles of the mask's pixel edges, with the building on their left
+    points: np.ndarray  # the roof points along it
+
+
+def find_rims(mask: Raster, cloud: Cloud) -> tuple[list[Rim], float]:
+    """The outer rim and then the courtyards', and the spacing of the roof points in metres."""
+    on = np.zeros(np.add(mask.values.shape, 2 * _MARGIN), bool)
+    on[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = mask.values
+    u, v = (
+        axis / mask.pixel - (first - _MARGIN)
+        for axis, first in ((cloud.x, mask.column), (cloud.y, mask.row))
+    )
+    latest, earlier, ground, inside = _bucket(u, v, cloud.classes, on)
+    spacing = math.sqrt(np.count_nonzero(on) / max(inside, 1))
+    depth = min(max(RADIUS * spacing, 1), RADIUS_RANGE[1] / mask.pixel) + 1
+    probe = PROBE * max(spacing, 1 / mask.pixel)
+    places, ends, areas, floors = _trace(on, ground)
+    courtyards = (-areas * mask.pixel**2 >= SMALLEST_COURTYARD) & (-floors >= FEWEST_GROUND)
+    rims, shift = [], _MARGIN * (1 + 1j)
+    for ring in (areas.argmax(), *np.flatnonzero(courtyards)):
+        contour = places[ends[ring] : ends[ring + 1]]
+        found = _roll(contour, u, v, latest, earlier, probe, depth, OVERHANG / mask.pixel)
+        rims.append(Rim((contour - shift) * mask.pixel, (found - shift) * mask.pixel))
+    return rims, spacing * mask.pixel
+
+
+@numba.njit(cache=True)
+def _bucket(
+    u: np.ndarray, v: np.ndarray, classes: np.ndarray, on: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """Linked lists of each pixel's roof points; ground points off the mask; roof points on it."""
+    latest, earlier = np.full(on.shape, -1, np.int32), np.empty(len(u), np.int32)
+    ground, inside = np.zeros(on.shape, np.int32), 0
+    for i in range(len(u)):
+        if 0 <= v[i] < on.shape[0] and 0 <= u[i] < on.shape[1]:
+            at = int(v[i]), int(u[i])
+            if classes[i] == Class.BUILDING.value:
+                earlier[i], latest[at] = latest[at], i
+                inside += on[at]
+            elif classes[i] == Class.GROUND.value and not on[at]:
+                ground[at] += 1
+    return latest, earlier, ground, inside
+
+
+@numba.njit(cache=True)
+def _trace(
+    on: np.ndarray, ground: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """All contours end to end, where each starts, and the pixels and ground points that it holds.
+
+    Both counts are negative for a hole. Pixels that meet only at a corner are not joined.
+    """
+    rows, columns = on.shape
+    below, longest = np.zeros((rows, columns), np.int64), 0  # ground points south of each pixel
+    for row in range(1, rows):
+        for column in range(1, columns):
+            below[row, column] = below[row - 1, column] + ground[row - 1, column]
+            longest += on[row, column] != on[row - 1, column]
+            longest += on[row, column] != on[row, column - 1]
+    places, seen = np.empty(longest, np.complex128), np.zeros((rows, columns), np.bool_)
+    ends, areas, floors = np.zeros((3, longest // 4 + 2), np.int64)
+    count = rings = 0
+    for start in range(columns, rows * columns):
+        row, column, up, across = start // columns, start % columns, 0, 1
+        if not on[row, column] or on[row - 1, column] or seen[row, column]:
+            continue
+        # Walk along the right side of the pixel at (row, column), heading (up, across).
+        while across != 1 or not seen[row, column]:
+            seen[row, column] |= across == 1
+            places[count] = complex(column + (1 + up) / 2, row + (1 - across) / 2)
+            count += 1
+            areas[rings] -= across * (row + (across < 0))
+            floors[rings] -= across * below[row + (across < 0), column]
+            if not on[row + up, column + across]:
+                up, across = across, -up
+            elif on[row + up - across, column + across + up]:
+                row, column, up, across = row + up - across, column + across + up, -across, up
+            else:
+                row, column = row + up, column + across
+        rings += 1
+        ends[rings] = count
+    return places[:count], ends[: rings + 1], areas[:rings], floors[:rings]
+
+
+@numba.njit(cache=True)
+def _roll(
+    contour: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
+    latest: np.ndarray,
+    earlier: np.ndarray,
+    probe: float,
+    depth: float,
+    overhang: float,
+) -> np.ndarray:
+    """For each step of a contour, the roof point nearest to a place outside it; each point once.
+
+    Where the mask bridges a hidden roof no point is within `depth`, so the rim spans the gap.
+    """
+    found, count = np.empty(len(contour), np.complex128), 0
+    taken, radius = np.zeros(len(u), np.bool_), math.ceil(depth)
+    for step, here in enumerate(contour):
+        ahead = contour[(step + 3) % len(contour)] - contour[step - 3]
+        outward = -1j * ahead / max(abs(ahead), 1e-9)
+        least, best = np.inf, -1
+        row, column = int(here.imag), int(here.real)
+        for r in range(max(row - radius, 0), min(row + radius + 1, latest.shape[0])):
+            for c in range(max(column - radius, 0), min(column + radius + 1, latest.shape[1])):
+                i = latest[r, c]
+                while i >= 0:
+                    offset = (complex(u[i], v[i]) - here) * outward.conjugate()
+                    squared = (offset.real - probe) ** 2 + offset.imag**2
+                    if squared < least and -depth <= offset.real <= overhang:
+                        least, best = squared, i
+                    i = earlier[i]
+        if best >= 0 and not taken[best]:
+            taken[best], found[count] = True, complex(u[best], v[best])
+            count += 1
+    return found[:count]

@@ -1,0 +1,1 @@
+"""Points, rectangles and rasters, which all the other operators work on."""

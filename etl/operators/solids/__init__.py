@@ -1,0 +1,1 @@
+"""Solids: their faces, their measures, their validity, and the LoD1.2 block."""

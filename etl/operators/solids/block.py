@@ -1,0 +1,153 @@
+"""A footprint's ground level and roof points, and the LoD1.2 block that stands on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numba
+import numpy as np
+import shapely
+
+from etl.operators.footprints.repair import repair
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.solids.solid import Solid, distances, extrude, volume
+from etl.operators.solids.validity import Grid, fault, rounded
+
+GROUND_REACH = 5.0  # metres around a footprint's bounds in which to look for ground at first
+GROUND_BAND = 2.0  # metres; ground this much farther off than the nearest still counts
+GROUND_PERCENTILE = 10  # low, so that a building on a slope does not float; a pit is ignored
+LOWEST_BLOCK = 0.1  # metres from floor to roof
+MOST_CORNERS = 2_000  # of a footprint; checking a solid takes their square in time
+MOST_POINTS = 20_000  # that are measured against a solid; more would not change the RMSE
+_GROUND_SAMPLE = 2_000  # ground points; plenty for a percentile
+_NEAREST_GROUND = 5  # points; fewer beside a wall could all be strays
+_HEIGHTS_TRIED = 16  # in each of two rounds, the second around the best of the first
+
+
+@dataclass(frozen=True)
+class Block:
+    solid: Solid  # valid, and rounded to the grid
+    roof_z: float
+    rmse: float  # from the points to the solid; NaN where there were none
+    volume: float
+    footprint: shapely.Polygon  # the one given, unless there is a note
+    note: str | None  # why the footprint was simplified
+
+
+def ground_level(footprint: shapely.Polygon, ground: Cloud) -> float | None:
+    """The height of the low side of the ground around an outline; None without ground points."""
+    if not len(ground):
+        return None
+    edges = edges_of(footprint)
+    near = np.flatnonzero(to_edges(edges, ground.x, ground.y, GROUND_BAND) < GROUND_BAND)
+    if len(near) < _NEAREST_GROUND:
+        ground = _thinned(ground, _GROUND_SAMPLE)
+        gaps = to_edges(edges, ground.x, ground.y, np.inf)
+        near = np.flatnonzero(gaps <= np.sort(gaps)[:_NEAREST_GROUND][-1] + GROUND_BAND)
+    heights = np.sort(ground.z[near])
+    return float(heights[len(heights) * GROUND_PERCENTILE // 100])
+
+
+def roof_points(footprint: shapely.Polygon, cloud: Cloud) -> Cloud:
+    """The building points inside a footprint."""
+    west, south, east, north = footprint.bounds
+    near = Bounds(west, south, east, north).holds(cloud.x, cloud.y)
+    chosen = np.flatnonzero(near & (cloud.classes == Class.BUILDING))
+    return cloud[chosen[_inside(edges_of(footprint), cloud.x[chosen], cloud.y[chosen])]]
+
+
+def block(footprint: shapely.Polygon, points: Cloud, ground_z: float, grid: Grid) -> Block:
+    """The prism whose roof height gives the least RMSE to the points: one or more.
+
+    A point near a wall is measured to that wall, so facades and low annexes do not pull the roof
+    down as they would a mean.
+    """
+    points = _thinned(points, MOST_POINTS)
+    to_wall = to_edges(edges_of(footprint), points.x, points.y, np.inf)
+    made = prism(footprint, ground_z, roof_height(points.z, to_wall), grid)
+    return replace(made, rmse=math.sqrt(np.mean(distances(made.solid, points.xyz) ** 2)))
+
+
+def prism(footprint: shapely.Polygon, ground_z: float, roof_z: float, grid: Grid) -> Block:
+    """A valid block of a known height, on a simpler outline if the footprint gives none."""
+    roof_z = max(roof_z, ground_z + LOWEST_BLOCK)
+    note = None
+    for outline, remedy in _ever_simpler(footprint):
+        why: str | None = "too many corners"
+        if shapely.get_num_coordinates(outline) <= MOST_CORNERS:
+            solid = rounded(extrude(outline, ground_z, roof_z), grid)
+            if not (why := fault(solid)):
+                top, note = float(solid.vertices[-1, 2]), note and f"{note}: {remedy}"
+                return Block(solid, top, math.nan, volume(solid), outline, note)
+        note = note or why
+    raise ValueError(f"no solid from heights {ground_z} and {roof_z}: {note}")
+
+
+def _ever_simpler(footprint: shapely.Polygon) -> Iterator[tuple[shapely.Polygon, str]]:
+    yield footprint, "outline kept"
+    for tolerance in (0.01, 0.1, 1.0):
+        for part in repair(footprint.simplify(tolerance))[0][:1]:
+            yield part, f"outline simplified by {tolerance} m"
+    padded = footprint.convex_hull.buffer(0.01, cap_style="square", join_style="mitre")
+    yield padded.oriented_envelope, "outline replaced by a rectangle"
+
+
+def _thinned(cloud: Cloud, most: int) -> Cloud:
+    return cloud[:: math.ceil(len(cloud) / most)]
+
+
+def edges_of(polygon: shapely.Polygon) -> np.ndarray:
+    """Rows of x, y, next x, next y."""
+    if not shapely.get_num_interior_rings(polygon):  # the usual case, and far quicker
+        xy = shapely.get_coordinates(polygon)
+        return np.hstack([xy[:-1], xy[1:]])
+    xy, ring = shapely.get_coordinates(shapely.get_rings(polygon), return_index=True)
+    return np.hstack([xy[:-1], xy[1:]])[ring[:-1] == ring[1:]]
+
+
+@numba.njit(cache=True)
+def roof_height(z: np.ndarray, to_wall: np.ndarray) -> float:
+    """Searched, not descended: the cost has a minimum for each storey of a stepped roof."""
+    low, high, height = z.min(), z.max(), z[0]
+    for _ in range(3):
+        step, least = (high - low) / _HEIGHTS_TRIED, np.inf
+        for k in range(_HEIGHTS_TRIED + 1):
+            tried, cost = low + k * step, 0.0
+            for i in range(len(z)):
+                cost += min(tried - z[i], to_wall[i]) ** 2
+            if cost < least:
+                least, height = cost, tried
+        low, high = max(height - step, low), min(height + step, high)
+    return height
+
+
+@numba.njit(cache=True)
+def to_edges(edges: np.ndarray, x: np.ndarray, y: np.ndarray, limit: float) -> np.ndarray:
+    """The distance from each place to the nearest edge, or `limit` if that is less."""
+    found = np.empty(len(x))
+    for i in range(len(x)):
+        best = limit**2
+        for k in range(len(edges)):
+            ax, ay = edges[k, 0] - x[i], edges[k, 1] - y[i]
+            bx, by = edges[k, 2] - x[i], edges[k, 3] - y[i]
+            if max(min(ay, by), -max(ay, by), min(ax, bx), -max(ax, bx), 0.0) ** 2 < best:
+                dx, dy = bx - ax, by - ay
+                share = min(max(-(ax * dx + ay * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
+                best = min(best, (ax + share * dx) ** 2 + (ay + share * dy) ** 2)
+        found[i] = math.sqrt(best)
+    return found
+
+
+@numba.njit(cache=True)
+def _inside(edges: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """By the even-odd rule; a place on the wall between two footprints is in just one."""
+    found = np.zeros(len(x), np.bool_)
+    for i in range(len(x)):
+        for k in range(len(edges)):
+            ax, ay, bx, by = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+            if (ay > y[i]) != (by > y[i]):
+                found[i] ^= x[i] < ax + (y[i] - ay) / (by - ay) * (bx - ax)
+    return found

@@ -1,0 +1,146 @@
+"""Buildings, their solids and their faces, as rows in the CRS's units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+import shapely
+
+from etl.db import ewkb
+from etl.db.dataset import DECIMALS
+from etl.grid import Cell
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.solids.solid import Kind, Solid, face_measures
+from etl.operators.solids.validity import Grid
+from etl.store.part import StorePart
+
+SOLID_COLUMNS = {
+    "building_id": "int8",
+    "lod": "numeric",
+    "volume_m3": "float8",
+    "rmse_m": "float8",
+    "geom": "bytea",
+}
+SURFACE_COLUMNS = {
+    "building_id": "int8",
+    "lod": "numeric",
+    "kind": "text",
+    "area_m2": "float8",
+    "slope_deg": "float8",
+    "azimuth_deg": "float8",
+    "geom": "bytea",
+}
+
+
+class Level(NamedTuple):
+    """A building at one level of detail."""
+
+    lod: str
+    solid: Solid
+    volume: float
+    rmse: float  # NaN without points
+
+
+@dataclass
+class Building:
+    key: str
+    status: str = "ok"
+    notes: list[str] = field(default_factory=list)
+    footprint: shapely.Polygon | None = None
+    levels: list[Level] = field(default_factory=list)  # from the simplest
+    facts: dict[str, Any] = field(default_factory=dict)  # by column; those named *_z in metres
+    extracted: np.ndarray | None = None  # (n, 3); its own points, from a detector that gives them
+
+
+class Footprint(NamedTuple):
+    """One that the user gave."""
+
+    key: str
+    source_id: str
+    height_m: float | None
+    note: str | None
+    polygon: shapely.Polygon | None
+
+
+class Buildings(StorePart):
+    @property
+    def grid(self) -> Grid:
+        return self.dataset.unit_m / 10**DECIMALS, self.dataset.z_unit_m / 10**DECIMALS
+
+    def footprints_of(self, cell: Cell) -> list[Footprint]:
+        rows = self.session.rows("footprints_of_cell", cell=cell.id)
+        polygons = shapely.from_wkb([row.wkb for row in rows])
+        polygons = shapely.transform(polygons, lambda xy: xy * self.dataset.unit_m)
+        return [Footprint._make((*row[:4], p)) for row, p in zip(rows, polygons, strict=True)]
+
+    def save(self, cell: Cell, buildings: Sequence[Building], read: Bounds | None) -> None:
+        """Put these in place of the cell's buildings. `read` holds all that they were made from."""
+        session, cell_id, keys = self.session, cell.id, [building.key for building in buildings]
+        session.run("save_model_extent", cell=cell_id, extent=read and self.rectangle(read))
+        session.run("delete_other_buildings", cell=cell_id, keys=keys)
+        if not buildings:
+            return
+        rows = orjson.dumps(list(map(self._row, buildings)), option=orjson.OPT_SERIALIZE_NUMPY)
+        ids = dict(session.rows("claim_buildings", cell=cell_id, keys=keys))
+        session.run("describe_buildings", rows=rows.decode())
+        session.run("delete_solids_and_surfaces", buildings=list(ids.values()))
+        solids, surfaces = [], list[tuple[Any, ...]]()
+        for building in buildings:
+            for level in building.levels:
+                owner = ids[building.key], Decimal(level.lod)
+                vertices = (level.solid.vertices / self.dataset.units_m).round(DECIMALS)
+                shell, faces = ewkb.shell(vertices, level.solid.faces, self.dataset.srid)
+                solids.append((*owner, level.volume, _known(level.rmse), shell))
+                surfaces += ((*owner, *face) for face in _measured(level.solid, faces))
+        session.copy("solids", SOLID_COLUMNS, solids)
+        session.copy("surfaces", SURFACE_COLUMNS, surfaces)
+        self._save_extracted({ids[building.key]: building.extracted for building in buildings})
+
+    def _save_extracted(self, points: dict[int, np.ndarray | None]) -> None:
+        self.session.run("delete_extracted_points", buildings=list(points))
+        units, srid = self.dataset.units_m, self.dataset.srid
+        if rows := [
+            (building_id, ewkb.multipoint((xyz / units).round(DECIMALS), srid))
+            for building_id, xyz in points.items()
+            if xyz is not None
+        ]:
+            self.session.copy("extracted_points", {"building_id": "int8", "geom": "bytea"}, rows)
+
+    def best_solids(self, building_ids: Sequence[int]) -> dict[int, Solid]:
+        """The most detailed solid of each building that has one."""
+        solids = {}
+        for row in self.session.rows("best_solids", buildings=list(building_ids)):
+            vertices, faces = ewkb.read_shell(row.wkb)
+            kinds = list(map(Kind, row.kinds))
+            solids[row.building_id] = Solid(vertices * self.dataset.units_m, [*faces], kinds)
+        return solids
+
+    def _row(self, building: Building) -> dict[str, Any]:
+        """JSON, in which NaN becomes null."""
+        facts = {
+            name: round(value / self.dataset.z_unit_m, DECIMALS) if name.endswith("_z") else value
+            for name, value in building.facts.items()
+        }
+        row = {"key": building.key, "status": building.status, "point_count": 0, **facts}
+        row["note"] = "; ".join(building.notes) or None
+        if building.footprint:
+            unit = self.dataset.unit_m
+            stored = shapely.transform(building.footprint, lambda xy: (xy / unit).round(DECIMALS))
+            stored = shapely.set_srid(stored, self.dataset.srid)
+            row["footprint"] = shapely.to_wkb(stored, hex=True, include_srid=True)
+        return row
+
+
+def _measured(solid: Solid, faces: list[bytes]) -> Iterator[tuple[Any, ...]]:
+    area, slope, azimuth = (np.asarray(values).tolist() for values in face_measures(solid))
+    return zip(map(str, solid.kinds), area, slope, map(_known, azimuth), faces, strict=True)
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value

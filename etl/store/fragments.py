@@ -1,0 +1,95 @@
+"""The union-find in rows: a cell writes its fragments, and SQL finds what they belong to."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from etl.db.session import Session
+from etl.grid import Cell
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.components import Components, extents
+from etl.store.part import StorePart
+
+Kind = Literal["sheet", "building"]
+SIDE = 2**28  # pixels in a row, for numbering them; the CRS origin lies in the middle
+COLUMNS = {
+    "kind": "text",
+    "id": "int8",
+    "cell_id": "int8",
+    "root_id": "int8",
+    "label": "int4",
+    "links": "int8[]",
+    "tallies": "int8[]",
+    "geom": "bytea",
+}
+
+
+class Whole(NamedTuple):
+    root_id: int
+    bounds: Bounds
+    pieces: list[tuple[int, int]]  # each fragment's cell id and label
+
+
+class Fragments(StorePart):
+    def save(
+        self, cell: Cell, kind: Kind, found: Components, labels: Iterable[int], tallies: np.ndarray
+    ) -> None:
+        """Write rows for some of a cell's components. `tallies` has a row for each component."""
+        links = defaultdict(list)
+        for label, key in zip(found.link_labels.tolist(), found.link_keys.tolist(), strict=True):
+            links[label].append(key)
+        raster, cell_id = found.labels, cell.id
+        corner = np.array([raster.column, raster.row])
+        boxes = (
+            extents(raster.values, found.count) + np.r_[corner, corner, raster.column]
+        ).tolist()
+
+        def row(label: int) -> tuple[Any, ...]:
+            *edges, first = boxes[label - 1]
+            south = edges[1]
+            number = (south + SIDE // 2) * SIDE + first + SIDE // 2
+            root = None if links[label] else number
+            box = self.rectangle(Bounds(*(edge * raster.pixel for edge in edges)))
+            return (
+                kind,
+                number,
+                cell_id,
+                root,
+                label,
+                links[label],
+                tallies[label - 1].tolist(),
+                box,
+            )
+
+        self.session.copy("fragments", COLUMNS, map(row, labels))
+
+    def buildings_rooted_in(self, cell: Cell, pixel: float) -> list[Whole]:
+        wholes = []
+        for row in self.session.rows("buildings_rooted_in", cell=cell.id):
+            edges = (round(edge * self.dataset.unit_m / pixel) * pixel for edge in row.edges)
+            pieces = list(zip(row.cell_ids, row.labels, strict=True))
+            wholes.append(Whole(row.root_id, Bounds(*edges), pieces))
+        return wholes
+
+
+def first_pixel(fragment_id: int) -> tuple[int, int]:
+    """Its column and row."""
+    row, column = divmod(fragment_id, SIDE)
+    return column - SIDE // 2, row - SIDE // 2
+
+
+def resolve(session: Session, kind: Kind) -> None:
+    """Give every fragment its root, leaving those that had none in the table `resolved_now`.
+
+    Call it inside a transaction, at whose end that table goes.
+    """
+    session.run("analyze_fragments")
+    session.run("reopen_linked_wholes", kind=kind)
+    session.run("create_resolved_now")
+    session.run("list_unresolved", kind=kind)
+    session.run("analyze_resolved_now")
+    session.run("resolve_roots", kind=kind)

@@ -1,0 +1,113 @@
+"""Patches in, clouds out; and classes back into the patches."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from etl.db import patch
+from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD, coordinates
+from etl.grid import Cell
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Cloud, canonical
+from etl.store.part import StorePart
+
+BATCH = 100  # patches fetched at a time, where there may be any number
+
+Columns = list[np.ndarray]  # the arguments of `canonical`
+
+
+@dataclass(frozen=True)
+class Window:
+    """The points round a cell with the survey's classes, and where the cell's own came from."""
+
+    cloud: Cloud
+    patches: list[Any]  # the rows of the cell's own patches
+    survey_classes: np.ndarray  # of their points, in order
+    index: np.ndarray  # of each of those in the cloud; -1 where it is withheld
+
+
+class Points(StorePart):
+    def within(self, bounds: Bounds, only_near: Sequence[Bounds] | None = None) -> Cloud:
+        """The points with our classes; `only_near` spares patches that touch none of these."""
+        stored = self._decoded(self._patches(only_near or [bounds]), CLASS)
+        return canonical(*self._columns(stored, CLASS, self._used(stored, bounds)))[0]
+
+    def at_most(self, most: int, bounds: Bounds) -> Cloud:
+        """The same, halved by a hash of their places until they are few enough to hold."""
+        parts, halvings = [self._columns(self._decoded([], CLASS), CLASS, np.arange(0))], 0
+        for rows in self.session.batches("patches_in", BATCH, areas=[self.rectangle(bounds)]):
+            stored = self._decoded(rows, CLASS)
+            columns = self._columns(stored, CLASS, self._used(stored, bounds))
+            parts.append(_thinned(columns, halvings))
+            while sum(len(part[0]) for part in parts) > most:
+                halvings += 1
+                parts = [_thinned(part, halvings) for part in parts]
+        return canonical(*map(np.concatenate, zip(*parts, strict=True)))[0]
+
+    def window(self, cell: Cell, reach: float) -> Window:
+        bounds, cell_id = cell.bounds.grown(reach), cell.id
+        rows = self._patches([bounds])
+        own = [row for row in rows if row.cell_id == cell_id]
+        others = [row for row in rows if row.cell_id != cell_id and own]
+        stored = self._decoded(own + others, SURVEY_CLASS)
+        used = self._used(stored, bounds)
+        cloud, places = canonical(*self._columns(stored, SURVEY_CLASS, used))
+        index = np.full(len(stored["X"]), -1)
+        index[used] = places
+        count = sum(row.point_count for row in own)
+        return Window(cloud, own, stored[SURVEY_CLASS][:count], index[:count])
+
+    def save_classes(self, window: Window, classes: np.ndarray) -> None:
+        """Publish the window's own patches with a class for each of their points."""
+        ends = np.cumsum([row.point_count for row in window.patches], dtype=int)
+        staged, changed = [], []
+        for row, values in zip(window.patches, np.split(classes, ends), strict=False):
+            wkb = patch.replace(row.wkb, self.dataset.layout, {CLASS: values})
+            if row.is_staged:
+                staged.append({"id": row.id, "wkb": wkb})
+            elif wkb != row.wkb:
+                changed.append({"id": row.id, "wkb": wkb})
+        self.session.run_many("publish_patch", staged)
+        self.session.run_many("rewrite_patch", changed)
+
+    def _patches(self, areas: Sequence[Bounds]) -> list[Any]:
+        return self.session.rows("patches_in", areas=[self.rectangle(area) for area in areas])
+
+    def _decoded(self, rows: Sequence[Any], classes: str) -> dict[str, np.ndarray]:
+        layout = self.dataset.layout
+        names = *AXES, "ReturnNumber", "NumberOfReturns", classes, *[FLAGS] * (FLAGS in layout)
+        return patch.decode_all([row.wkb for row in rows], layout, names)
+
+    def _used(self, stored: dict[str, np.ndarray], bounds: Bounds) -> np.ndarray:
+        """The indices of the points that lie in the bounds, and are not withheld."""
+        used = stored[FLAGS] & WITHHELD == 0 if FLAGS in stored else np.ones(len(stored["X"]), bool)
+        for name, edges in (("X", bounds[0::2]), ("Y", bounds[1::2])):
+            low, high = map(int, self._first_steps(np.array(edges), name))
+            used &= (stored[name] >= low) & (stored[name] < high)
+        return np.flatnonzero(used)
+
+    def _first_steps(self, metres: np.ndarray, name: str) -> np.ndarray:
+        """The least stored integers that come out at or beyond some places."""
+        axis, unit = self.dataset.layout[name], self.dataset.unit_m
+        nearest = np.rint((metres / unit - axis.offset) / axis.scale)
+        return nearest + (coordinates(nearest, axis, unit) < metres)
+
+    def _columns(self, stored: dict[str, np.ndarray], classes: str, used: np.ndarray) -> Columns:
+        axes = zip(AXES, self.dataset.units_m, strict=True)
+        return [
+            *(coordinates(stored[a].take(used), self.dataset.layout[a], unit) for a, unit in axes),
+            *(stored[name].take(used) for name in ("ReturnNumber", "NumberOfReturns", classes)),
+        ]
+
+
+def _thinned(columns: Columns, halvings: int) -> Columns:
+    x, y, z = (axis.view(np.uint64) for axis in columns[:3])
+    mixed = x
+    for more in (y, z, np.uint64(0)):
+        mixed = (mixed ^ mixed >> 31) * np.uint64(0x9E3779B97F4A7C15) + more
+    kept = np.flatnonzero(mixed <= np.uint64(2**64 - 1 >> halvings))
+    return [column.take(kept) for column in columns]
