@@ -11,7 +11,7 @@ from etl.errors import UserError
 from etl.load.readers import open_source
 from etl.operators.classify.model import METHODS, SVM, TREES
 from etl.operators.geometry.cloud import Cloud, canonical
-from etl.training.fit import Scene, train
+from etl.training.fit import TrainingScene, train
 from etl.training.fit_svm import train_svm
 from etl.training.scenes import bare_scenes, scenes_of, simulated_scenes
 
@@ -38,7 +38,7 @@ def read_site(folder: Path, pattern: str = "*.la[sz]") -> Cloud:
     return canonical(*(np.concatenate([chunk[name] for chunk in chunks]) for name in _COLUMNS))[0]
 
 
-def shipped_scenes(data: Path, without: Collection[str] = ()) -> Iterator[Scene]:
+def shipped_scenes(data: Path, without: Collection[str] = ()) -> Iterator[TrainingScene]:
     for seed, (site, (copies, weight)) in enumerate(SITES.items()):
         if site not in without:
             yield from scenes_of(read_site(data / "sites" / site), copies, weight, seed)
@@ -46,11 +46,11 @@ def shipped_scenes(data: Path, without: Collection[str] = ()) -> Iterator[Scene]
     yield from bare_scenes(BARE_LANDS)
 
 
-def svm_scenes(data: Path, without: Collection[str] = ()) -> Iterator[Scene]:
+def svm_scenes(data: Path, without: Collection[str] = ()) -> Iterator[TrainingScene]:
     """The sites as they were flown: the paper alters nothing."""
     for site, (_, weight) in SITES.items():
         if site not in without:
-            yield Scene(read_site(data / "sites" / site), weight / 2)
+            yield TrainingScene(read_site(data / "sites" / site), weight / 2)
 
 
 def main() -> None:

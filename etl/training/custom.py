@@ -10,7 +10,7 @@ from etl.evaluation.scores import SCORED
 from etl.operators.classify import Model, classify_whole, load_model
 from etl.operators.classify.model import TREES
 from etl.operators.geometry.cloud import Class, Cloud
-from etl.training.fit import Scene, train
+from etl.training.fit import TrainingScene, train
 from etl.training.scenes import altered, bare_scenes, simulated_scenes
 
 HELD_BACK = 4  # one plot in so many
@@ -25,7 +25,7 @@ class Score(NamedTuple):
     building: float
 
 
-class Outcome(NamedTuple):
+class Trained(NamedTuple):
     text: str  # of the model file
     learnt_from: int  # points
     scored_on: int
@@ -33,22 +33,22 @@ class Outcome(NamedTuple):
     shipped_score: Score  # of the default classifier, on the same points
 
 
-def learn(plots: Sequence[Cloud], reporter: Reporter) -> Outcome:
+def learn(plots: Sequence[Cloud], reporter: Reporter) -> Trained:
     """Train on most of two or more plots, and score on the rest."""
     held_back = plots[1::HELD_BACK]
     taught = [plot for k, plot in enumerate(plots) if k % HELD_BACK != 1]
     random = np.random.default_rng(0)
     reporter.begin("train", len(TREES.steps), "steps")
     scenes = [
-        *(Scene(plot, PLOT_WEIGHT) for plot in taught),
-        *(Scene(altered(plot, random)) for plot in taught[::2]),
+        *(TrainingScene(plot, PLOT_WEIGHT) for plot in taught),
+        *(TrainingScene(altered(plot, random)) for plot in taught[::2]),
         *simulated_scenes(SIMULATIONS),
         *bare_scenes(SIMULATIONS),
     ]
     text = train(scenes, on_step=lambda _: reporter.advance(1))
     reporter.end()
     sizes = sum(map(len, taught)), sum(map(len, held_back))
-    return Outcome(
+    return Trained(
         text, *sizes, score(Model.parse(text), held_back), score(load_model(), held_back)
     )
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etl.operators.classify.inquiry import Question
 from etl.operators.classify.model import TREES
-from etl.operators.classify.passes import inquire_whole
+from etl.operators.classify.passes import ask_whole
+from etl.operators.classify.questions import Question
 from etl.operators.classify.trees import Trees
 from etl.operators.geometry.cloud import Class, Cloud
 
@@ -23,7 +23,7 @@ _STATISTICS = "tree_sizes", "split_gain", "leaf_weight", "leaf_count", "internal
 
 
 @dataclass(frozen=True)
-class Scene:
+class TrainingScene:
     cloud: Cloud  # with true classes; it is classified whole, so keep it within a few km2
     weight: float = 1  # how many times SAMPLES it gives
 
@@ -56,12 +56,12 @@ class Examples(NamedTuple):
     answers: np.ndarray
 
 
-def train(scenes: Iterable[Scene], on_step: Callable[[str], object] = str) -> str:
+def train(scenes: Iterable[TrainingScene], on_step: Callable[[str], object] = str) -> str:
     """The text of a model file. The same scenes give the same text."""
     scenes = [scene for scene in scenes if len(scene.cloud)]
     random = np.random.default_rng(0)
-    inquiries = [inquire_whole(scene.cloud, TREES) for scene in scenes]
-    questions = [next(inquiry) for inquiry in inquiries]
+    askers = [ask_whole(scene.cloud, TREES) for scene in scenes]
+    questions = [next(asker) for asker in askers]
     texts = {}
     for step in TREES.steps:
         lesson = LESSONS[step]
@@ -69,18 +69,18 @@ def train(scenes: Iterable[Scene], on_step: Callable[[str], object] = str) -> st
             examples_of(question, scene, lesson.yes, lesson.ignored, random)
             for question, scene in zip(questions, scenes, strict=True)
         ]
-        texts[step] = _fit(examples, lesson)
+        texts[step] = _fit(examples, list(questions[0].features), lesson)
         on_step(step)
         if step != TREES.steps[-1]:
             trees = Trees.parse(texts[step])
-            for k, inquiry in enumerate(inquiries):
-                questions[k] = inquiry.send(trees.score(questions[k].features))
+            for k, asker in enumerate(askers):
+                questions[k] = asker.send(trees.score(questions[k].features))
     return TREES.text(texts)
 
 
 def examples_of(
     question: Question,
-    scene: Scene,
+    scene: TrainingScene,
     yes: tuple[int, ...],
     ignored: tuple[int, ...],
     random: np.random.Generator,
@@ -91,10 +91,13 @@ def examples_of(
     if yes == PLANTS:
         known &= np.isin(truth, PLANTS).any()  # else the survey files its trees under "other"
     chosen = np.sort(random.permutation(np.flatnonzero(known))[: int(SAMPLES * scene.weight)])
-    return Examples(question.features[:, chosen].T, np.isin(truth[chosen], yes))
+    return Examples(
+        np.column_stack([row[chosen] for row in question.features.values()]),
+        np.isin(truth[chosen], yes),
+    )
 
 
-def _fit(examples: Sequence[Examples], lesson: Lesson) -> str:
+def _fit(examples: Sequence[Examples], names: list[str], lesson: Lesson) -> str:
     import lightgbm
 
     features, answers = map(np.concatenate, zip(*examples, strict=True))
@@ -114,7 +117,9 @@ def _fit(examples: Sequence[Examples], lesson: Lesson) -> str:
         "num_threads": 1,
         "verbosity": -1,
     }
-    data = lightgbm.Dataset(features.astype(np.float32), answers.astype(np.float32))
+    data = lightgbm.Dataset(
+        features.astype(np.float32), answers.astype(np.float32), feature_name=names
+    )
     text = lightgbm.train(settings, data, lesson.trees).model_to_string()
     lines = text[: text.index("end of trees")].splitlines()
     return "\n".join(

@@ -7,10 +7,10 @@ from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 
 from etl.operators.classify.model import SVM
-from etl.operators.classify.passes import inquire_whole
+from etl.operators.classify.passes import ask_whole
 from etl.operators.classify.svm import Svm
 from etl.operators.geometry.cloud import Class
-from etl.training.fit import BRIDGES, PLANTS, UNKNOWN, Scene, examples_of
+from etl.training.fit import BRIDGES, PLANTS, UNKNOWN, TrainingScene, examples_of
 
 # The Dutch surveys file their trees under "other".
 NOT_BUILT = *PLANTS, Class.OTHER
@@ -21,18 +21,18 @@ COST = 1.0  # C: the weight of the margin's violations against its width
 NEWTON_STEPS = 20
 
 
-def train_svm(scenes: Iterable[Scene]) -> str:
+def train_svm(scenes: Iterable[TrainingScene]) -> str:
     """The text of a model file. The same scenes give the same text."""
     random = np.random.default_rng(0)
-    examples = [
-        examples_of(next(inquire_whole(scene.cloud, SVM)), scene, NOT_BUILT, IGNORED, random)
-        for scene in scenes
-    ]
+    examples = []
+    for scene in scenes:
+        question = next(ask_whole(scene.cloud, SVM))
+        examples.append(examples_of(question, scene, NOT_BUILT, IGNORED, random))
     features, answers = map(np.concatenate, zip(*examples, strict=True))
-    return SVM.text({"vegetation": fit_svm(features, answers).text()})
+    return SVM.text({"vegetation": fit_svm(tuple(question.features), features, answers).text()})
 
 
-def fit_svm(features: np.ndarray, answers: np.ndarray) -> Svm:
+def fit_svm(names: tuple[str, ...], features: np.ndarray, answers: np.ndarray) -> Svm:
     """A reduced SVM with the squared hinge loss, by Newton's method. A row is an example."""
     scales = KERNEL_WIDTH * features.std(axis=0, dtype=np.float64)
     samples = features / scales
@@ -44,7 +44,7 @@ def fit_svm(features: np.ndarray, answers: np.ndarray) -> Svm:
         violates = sides * (design @ solution) < 1
         rows = design[violates]
         solution = np.linalg.lstsq(rows.T @ rows + penalty, rows.T @ sides[violates])[0]
-    return Svm(scales, vectors, solution[:-1], solution[-1])
+    return Svm(names, scales, vectors, solution[:-1], solution[-1])
 
 
 def _kernel(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud, canonical
 from etl.operators.geometry.morphology import dilated
 from etl.simulate import Sensor, Town, random_town, scan
-from etl.training.fit import Scene
+from etl.training.fit import TrainingScene
 from etl.training.landscapes import on_rough_land, paved, with_glass_roofs, with_halls
 from etl.training.sensors import another_sensor, regular, thinned, turned, without_returns
 
@@ -22,13 +22,13 @@ MESA_RIM = 3  # pixels
 HALL_SIDE = 120.0  # m; a smaller scene has no room for a hall
 
 
-def scenes_of(cloud: Cloud, copies: int, weight: float, seed: int = 0) -> Iterator[Scene]:
+def scenes_of(cloud: Cloud, copies: int, weight: float, seed: int = 0) -> Iterator[TrainingScene]:
     """A labelled cloud with and without its return numbers, and ever sparser parts of it."""
     if not len(cloud):
         return
-    yield Scene(cloud, weight)
+    yield TrainingScene(cloud, weight)
     random = np.random.default_rng(seed)
-    yield Scene(
+    yield TrainingScene(
         _in_order(without_returns(turned(_part(cloud, 2 * COPY_SIDE, random), random))), weight / 3
     )
     density = density_of(cloud)
@@ -40,10 +40,10 @@ def scenes_of(cloud: Cloud, copies: int, weight: float, seed: int = 0) -> Iterat
         else:
             part = thinned(part, share, random)
         if len(part):
-            yield Scene(altered(turned(part, random), random))
+            yield TrainingScene(altered(turned(part, random), random))
 
 
-def simulated_scenes(count: int, seed: int = 0) -> Iterator[Scene]:
+def simulated_scenes(count: int, seed: int = 0) -> Iterator[TrainingScene]:
     """Random towns, from sparse scans to dense ones."""
     random = np.random.default_rng(seed)
     for number, density in enumerate(np.geomspace(1.5 * SPARSEST, 12, count)):
@@ -51,17 +51,19 @@ def simulated_scenes(count: int, seed: int = 0) -> Iterator[Scene]:
         sensor = Sensor(noise=random.uniform(0.01, 0.04), slant=random.uniform(5, 30))
         town = random_town(float(side), seed=int(random.integers(1000, 2**31)))
         cloud = scan(town, density, seed=number, sensor=sensor).cloud()
-        yield Scene(altered(cloud, random))
+        yield TrainingScene(altered(cloud, random))
 
 
-def bare_scenes(count: int) -> Iterator[Scene]:
+def bare_scenes(count: int) -> Iterator[TrainingScene]:
     """Cliffs and quarries with nothing on them, which the surveys of towns do not have."""
     random = np.random.default_rng(count)
     for number, density in enumerate(np.geomspace(SPARSEST, 4, count)):
         side = min(np.sqrt(COPY_POINTS / density), 0.7 * COPY_SIDE)
         sensor = Sensor(noise=random.uniform(0.005, 0.04))
         plain = scan(Town(bounds=Bounds(0, 0, side, side)), density, number, sensor=sensor).cloud()
-        yield Scene(_without_mesas(_in_order(another_sensor(on_rough_land(plain, random), random))))
+        yield TrainingScene(
+            _without_mesas(_in_order(another_sensor(on_rough_land(plain, random), random)))
+        )
 
 
 def density_of(cloud: Cloud) -> float:

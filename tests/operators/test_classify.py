@@ -185,6 +185,28 @@ def test_a_damaged_model_is_refused_by_name(tmp_path, method, damage):
         load_model(str(path))
 
 
+def test_a_model_takes_its_features_by_name_and_passes_over_new_ones():
+    def reshuffled(questions):
+        question = next(questions)
+        while True:
+            features = {"new": question.points, **dict(reversed(question.features.items()))}
+            try:
+                question = questions.send((yield replace(question, features=features)))
+            except StopIteration as end:
+                return end.value
+
+    cloud, model = street(), load_model()
+    found = model.answer(reshuffled(passes.ask_whole(cloud, model.method)))
+    np.testing.assert_array_equal(found, classify_whole(cloud, model))
+
+
+def test_a_feature_from_a_later_release_is_named(tmp_path):
+    text = METHODS["trees"].shipped.read_text().replace(" clearance ", " colour ")
+    (path := tmp_path / "mine.txt").write_text(text)
+    with pytest.raises(UserError, match="needs the feature colour"):
+        classify_whole(street(), load_model(str(path)))
+
+
 def test_an_unknown_name_is_told_the_known_ones():
     with pytest.raises(UserError, match=r"forest cannot be read.*trees, svm"):
         load_model("forest")

@@ -19,14 +19,21 @@ def test_our_evaluation_of_trees_is_lightgbms():
     answers = features[:, 0] // 40 % 2 ^ (features[:, 1] > features[:, 2])
     settings = {"objective": "binary", "num_leaves": 64, "num_threads": 1, "verbosity": -1}
     booster = lightgbm.train(settings, lightgbm.Dataset(features.astype(float), answers), 10)
-    ours = Trees.parse(booster.model_to_string()).score(features.T)
+    ours = Trees.parse(booster.model_to_string()).score(
+        dict(zip(booster.feature_name(), features.T, strict=True))
+    )
     assert ours == pytest.approx(booster.predict(features, raw_score=True), abs=1e-5)
 
 
 def test_the_svm_learns_a_boundary_that_no_line_draws():
     taught, unseen = np.random.default_rng(0).normal(size=(2, 2000, 2))
-    svm = Svm.parse(fit_svm(taught, np.hypot(*taught.T) < 1).text())
-    assert np.mean((svm.score(unseen.T) > 0) == (np.hypot(*unseen.T) < 1)) > 0.98
+    svm = Svm.parse(fit_svm(("x", "y"), taught, np.hypot(*taught.T) < 1).text())
+    assert (
+        np.mean(
+            (svm.score({"y": unseen[:, 1], "x": unseen[:, 0]}) > 0) == (np.hypot(*unseen.T) < 1)
+        )
+        > 0.98
+    )
 
 
 @pytest.mark.parametrize(

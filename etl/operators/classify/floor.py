@@ -4,13 +4,11 @@ The evidence is that of the classic filters: openings of growing size, the walls
 rays, and the distance to a plane through the neighbours. Trees weigh it, in two rounds.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from etl.operators.classify.inquiry import Inquiry, Question
-from etl.operators.classify.lowest import Surface
+from etl.operators.classify.lowest import LowestSurface
 from etl.operators.classify.planes import PlaneFitter
+from etl.operators.classify.questions import Named, Question, Questions, of_samples
 from etl.operators.classify.trees import encoded, probability
 from etl.operators.geometry.morphology import (
     AXES,
@@ -35,8 +33,8 @@ SURE = 4.5  # log odds that the second round would not overturn
 
 
 def floor_odds(
-    surface: Surface, raised: np.ndarray, lowest_point: np.ndarray
-) -> Inquiry[np.ndarray]:
+    surface: LowestSurface, raised: np.ndarray, lowest_point: np.ndarray
+) -> Questions[np.ndarray]:
     """The log odds that each pixel's lowest point is ground; NaN where it has none.
 
     The result is smaller than the input by FIRST_REACH on each side, and right but for
@@ -45,10 +43,11 @@ def floor_odds(
     inner = surface.trimmed(FIRST_REACH)
     pixels = np.flatnonzero(inner.measured)
     points = trimmed(lowest_point, FIRST_REACH).take(pixels)
-    relief = encoded(
-        trimmed(feature, FIRST_REACH).take(pixels) for feature in _relief(surface, raised)
+    features = encoded(
+        (name, trimmed(raster, FIRST_REACH).take(pixels))
+        for name, raster in _relief(surface, raised)
     )
-    features = np.vstack([relief, encoded(_texture(inner, pixels))])
+    features |= encoded(_texture(inner, pixels))
     odds = np.full_like(inner.z, np.nan)
     first = yield Question("floor", features, points)
     # The middle of a wide roof looks like a plain from nearby. Only its sheet knows better.
@@ -59,7 +58,7 @@ def floor_odds(
     odds.flat[pixels] = first
 
     asked = np.flatnonzero((np.abs(first) < SURE) & ~on_land)
-    features = np.vstack([features[:, asked], encoded(_agreement(inner, odds, pixels[asked]))])
+    features = of_samples(features, asked) | encoded(_agreement(inner, odds, pixels[asked]))
     odds.flat[pixels[asked]] = yield Question("floor_again", features, points[asked])
     return odds
 
@@ -70,7 +69,7 @@ def _wide(sheets: np.ndarray) -> np.ndarray:
     return trimmed(sheets & dilated(middles, WIDE), FIRST_REACH)
 
 
-def _relief(surface: Surface, raised: np.ndarray) -> Iterator[np.ndarray]:
+def _relief(surface: LowestSurface, raised: np.ndarray) -> Named:
     """Rasters of how each pixel stands out from the land around it."""
     z, smooth = surface.z, surface.smooth == 1
     seen = np.isfinite(z)
@@ -78,26 +77,27 @@ def _relief(surface: Surface, raised: np.ndarray) -> Iterator[np.ndarray]:
     low, reached = z, 0
     for radius in (1, 2, 4, 8, 16):
         low, reached = eroded(low, radius - reached), radius
-        yield z - low
-        yield z - dilated(low + void, radius)
-    yield z - eroded(low, 16)
-    yield dilated(z, 2) - z
-    yield eroded(dilated(z, 3) + void, 3) - z
+        yield f"over_eroded_{radius}", z - low
+        yield f"over_opened_{radius}", z - dilated(low + void, radius)
+    yield "over_eroded_32", z - eroded(low, 16)
+    yield "under_dilated_2", dilated(z, 2) - z
+    yield "under_closed_3", eroded(dilated(z, 3) + void, 3) - z
     for radius in (3, 15):
-        yield from _ranked([z - dilated(eroded(z, radius, (a,)), radius, (a,)) for a in AXES])
-    yield from _ranked([_descent(z, step) for step in both_ways(AXES)])
+        ridges = [z - dilated(eroded(z, radius, (a,)), radius, (a,)) for a in AXES]
+        yield from _ranked(f"ridge_{radius}", ridges)
+    yield from _ranked("descent", [_descent(z, step) for step in both_ways(AXES)])
 
-    yield raised.astype(np.int8) * 2 - smooth
+    yield "sheet_kind", raised.astype(np.int8) * 2 - smooth
     for radius in (2, 8):
-        yield share(raised, smooth, radius)
-        yield share(smooth, seen, radius)
-    yield 1 - summed(seen, 8) / 17**2
+        yield f"raised_share_{radius}", share(raised, smooth, radius)
+        yield f"sheet_share_{radius}", share(smooth, seen, radius)
+    yield "void_share_8", 1 - summed(seen, 8) / 17**2
     land, roofs = (np.where(kind, z, np.nan) for kind in (smooth & ~raised, raised))
     for radius in (2, 8):
-        yield z - dilated(land, radius)
-    yield z - eroded(land, 24)
-    yield z - eroded(roofs, 12)
-    yield z - dilated(roofs, 31)
+        yield f"over_highest_land_{radius}", z - dilated(land, radius)
+    yield "over_lowest_land_24", z - eroded(land, 24)
+    yield "over_lowest_roof_12", z - eroded(roofs, 12)
+    yield "over_highest_roof_31", z - dilated(roofs, 31)
 
 
 def _descent(z: np.ndarray, step: Step) -> np.ndarray:
@@ -112,41 +112,47 @@ def _descent(z: np.ndarray, step: Step) -> np.ndarray:
     return -deepest
 
 
-def _ranked(rasters: list[np.ndarray]) -> list[np.ndarray]:
+def _ranked(name: str, rasters: list[np.ndarray]) -> Named:
     """Sorted pixel by pixel, so that no compass direction is special."""
     for end in range(1, len(rasters)):
         for k in range(end, 0, -1):
             pair = rasters[k - 1], rasters[k]
             rasters[k - 1], rasters[k] = np.minimum(*pair), np.maximum(*pair)
-    return rasters
+    return ((f"{name}_rank_{rank}", raster) for rank, raster in enumerate(rasters))
 
 
-def _texture(surface: Surface, pixels: np.ndarray) -> Iterator[np.ndarray]:
+def _texture(surface: LowestSurface, pixels: np.ndarray) -> Named:
     """How well each pixel fits a plane through all its neighbours."""
     z, east, north = (band.take(pixels) for band in surface[:3])
     fitter = PlaneFitter(surface, np.ones_like(surface.z))
     planes = fitter.around(pixels, 2, with_centre=False)
-    yield from (z - planes.at(east, north), planes.roughness, planes.slope, planes.support)
+    yield "over_plane", z - planes.at(east, north)
+    yield "plane_roughness", planes.roughness
+    yield "plane_slope", planes.slope
+    yield "plane_support", planes.support
 
 
-def _agreement(surface: Surface, odds: np.ndarray, pixels: np.ndarray) -> Iterator[np.ndarray]:
+def _agreement(surface: LowestSurface, odds: np.ndarray, pixels: np.ndarray) -> Named:
     """How each pixel fits the ground that the first round found around it."""
     z, east, north = (band.take(pixels) for band in surface[:3])
     belief = probability(odds)
-    yield odds.take(pixels)
+    yield "floor_odds", odds.take(pixels)
     fitter = PlaneFitter(surface, belief * belief)
     for radius in (1, 2, 4):
         planes = fitter.around(pixels, radius, with_centre=False)
         offset = z - planes.at(east, north)
-        yield from (offset, offset / (planes.roughness + 0.03), planes.slope, planes.support)
+        yield f"over_floor_{radius}", offset
+        yield f"deviations_over_floor_{radius}", offset / (planes.roughness + 0.03)
+        yield f"floor_slope_{radius}", planes.slope
+        yield f"floor_support_{radius}", planes.support
     ground = np.where(odds > 1, surface.z, np.nan)
     for radius in (1, 3):
-        yield z - dilated(ground, radius).take(pixels)
-        yield z - eroded(ground, radius).take(pixels)
-    yield _along_surface(surface, odds).take(pixels)
+        yield f"over_highest_floor_{radius}", z - dilated(ground, radius).take(pixels)
+        yield f"over_lowest_floor_{radius}", z - eroded(ground, radius).take(pixels)
+    yield "odds_along_surface", _along_surface(surface, odds).take(pixels)
 
 
-def _along_surface(surface: Surface, odds: np.ndarray) -> np.ndarray:
+def _along_surface(surface: LowestSurface, odds: np.ndarray) -> np.ndarray:
     """The mean log odds of the pixels that a short walk reaches without crossing a wall."""
     joins = [(step, surface.joins(step)) for step in SQUARE]
     sums = [np.nan_to_num(odds), np.isfinite(odds).astype(np.float32)]

@@ -1,13 +1,11 @@
 """The ground filter's second half: which points lie on the terrain."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from etl.operators.classify.floor import LIKELY, floor_odds
-from etl.operators.classify.heights import LOW_NOISE_DEPTH, Heights, Site
-from etl.operators.classify.inquiry import Inquiry, Question
-from etl.operators.classify.planes import Planes
+from etl.operators.classify.heights import LOW_NOISE_DEPTH, Heights, PlacedPoints
+from etl.operators.classify.planes import PixelPlanes
+from etl.operators.classify.questions import Named, Question, Questions
 from etl.operators.classify.trees import encoded
 from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.morphology import dilated, share
@@ -17,45 +15,52 @@ SURE_FLOOR = 3.0  # log odds
 NEAR_TERRAIN = 1.0  # m; no higher point is ground
 
 
-def find_ground(cloud: Cloud, site: Site) -> Inquiry[Heights]:
+def find_ground(cloud: Cloud, placed: PlacedPoints) -> Questions[Heights]:
     """The result is right but for one pixel from the edge of the points' window."""
-    odds = yield from floor_odds(site.surface, site.raised, site.lowest_point)
-    found = Heights.of(site, odds)
-    floor, above_lowest = found.floor.take(site.pixel), site.z - found.surface.z.take(site.pixel)
+    odds = yield from floor_odds(placed.surface, placed.raised, placed.lowest_point)
+    found = Heights.of(placed, odds)
+    floor, above_lowest = (
+        found.floor.take(placed.pixel),
+        placed.z - found.surface.z.take(placed.pixel),
+    )
     sure = (np.abs(found.height) < ON_TERRAIN) & (floor > SURE_FLOOR)
     # On the lip of a cliff no plane fits, but the pixel itself is known to be floor.
     near = (found.height < NEAR_TERRAIN) | ((above_lowest < NEAR_TERRAIN) & (floor > -SURE_FLOOR))
     in_pit = (found.height < -LOW_NOISE_DEPTH) & (above_lowest < 0)
     asked = np.flatnonzero(near & ~sure & ~in_pit)
-    features = encoded(_closeness(cloud, site, found, asked))
+    features = encoded(_closeness(cloud, placed, found, asked))
     found.is_ground[:] = sure
     found.is_ground[asked] = (yield Question("ground", features, asked)) > 0
     return found
 
 
-def _closeness(
-    cloud: Cloud, site: Site, found: Heights, points: np.ndarray
-) -> Iterator[np.ndarray]:
+def _closeness(cloud: Cloud, placed: PlacedPoints, found: Heights, points: np.ndarray) -> Named:
     """How near some points lie to the terrain, against how thick the ground is scanned there."""
     pixel, height = found.pixel[points], found.height[points]
-    east, north, z, surface = site.east[points], site.north[points], site.z[points], found.surface
-    here = Planes(*(band[pixel] for band in found.planes))
+    east, north, z, surface = (
+        placed.east[points],
+        placed.north[points],
+        placed.z[points],
+        found.surface,
+    )
+    here = PixelPlanes(*(band[pixel] for band in found.planes))
     above_lowest = z - surface.z.take(pixel)
     # Capped, or the trees would pick out the land that was given the doubt, and take it back.
     floor = np.minimum(found.floor.take(pixel), LIKELY)
-    yield from (height, above_lowest, floor, here.slope, here.roughness)
-    yield above_lowest - (
-        here.rise_east * (east - surface.east.take(pixel))
-        + here.rise_north * (north - surface.north.take(pixel))
-    )
-    yield z - dilated(np.where(found.floor > 0, surface.z, np.nan), 1).take(pixel)
-    yield cloud.return_count[points] - cloud.return_number[points]
+    yield from {"height": height, "over_lowest": above_lowest, "floor_odds": floor}.items()
+    yield from {"slope": here.slope, "roughness": here.roughness}.items()
+    rise = here.rise_east * (east - surface.east.take(pixel))
+    rise += here.rise_north * (north - surface.north.take(pixel))
+    yield "over_lowest_on_slope", above_lowest - rise
+    highest_floor = dilated(np.where(found.floor > 0, surface.z, np.nan), 1)
+    yield "over_highest_floor_1", z - highest_floor.take(pixel)
+    yield "returns_to_come", cloud.return_count[points] - cloud.return_number[points]
 
     layer = np.flatnonzero(np.abs(found.height) < 0.3)
     in_layer, centimetres = found.count(layer), np.rint(found.height[layer] * 100)
     mean = share(found.count(layer, centimetres), in_layer, 1).take(pixel) / 100
-    yield from (mean, height - mean)
+    yield from {"layer_height": mean, "over_layer": height - mean}.items()
     knee_high = found.count(np.flatnonzero((found.height >= 0.3) & (found.height < 1.5)))
     for radius in (0, 1):
-        yield share(knee_high, in_layer + knee_high, radius).take(pixel)
-        yield share(in_layer, found.everything, radius).take(pixel)
+        yield f"knee_high_{radius}", share(knee_high, in_layer + knee_high, radius).take(pixel)
+        yield f"layer_share_{radius}", share(in_layer, found.everything, radius).take(pixel)

@@ -10,8 +10,8 @@ import numba
 import numpy as np
 
 from etl.operators.classify.floor import FIRST_REACH, SECOND_REACH
-from etl.operators.classify.lowest import Surface
-from etl.operators.classify.planes import PlaneFitter, Planes
+from etl.operators.classify.lowest import LowestSurface
+from etl.operators.classify.planes import PixelPlanes, PlaneFitter
 from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.morphology import eroded, trimmed
 from etl.operators.geometry.raster import Raster
@@ -23,10 +23,10 @@ UNSEEN_DEPTH = 5.0  # m from the lowest surface down to a terrain that is out of
 LOW_NOISE_DEPTH = 1.5  # m below the terrain
 
 
-class Site(NamedTuple):
+class PlacedPoints(NamedTuple):
     """Points placed on rasters that reach GROUND_REACH beyond their window."""
 
-    surface: Surface
+    surface: LowestSurface
     raised: np.ndarray
     lowest_point: np.ndarray  # raster of indices in the cloud; -1 where the surface has none
     pixel: np.ndarray  # for each point, its flat index in the window
@@ -35,8 +35,8 @@ class Site(NamedTuple):
     z: np.ndarray
 
     @classmethod
-    def of(cls, cloud: Cloud, lowest: Raster, raised: Raster) -> Site:
-        surface, z = Surface.of(lowest), cloud.z.astype(np.float32)
+    def of(cls, cloud: Cloud, lowest: Raster, raised: Raster) -> PlacedPoints:
+        surface, z = LowestSurface.of(lowest), cloud.z.astype(np.float32)
         rows, columns = (size - 2 * GROUND_REACH for size in surface.z.shape)
         corner = lowest.column + GROUND_REACH, lowest.row + GROUND_REACH
         pixel, east, north, points = _locate(cloud.x, cloud.y, cloud.z, *corner, rows, columns)
@@ -50,27 +50,27 @@ class Site(NamedTuple):
 class Heights:
     """The rasters cover the points' window."""
 
-    surface: Surface
+    surface: LowestSurface
     raised: np.ndarray  # raster
     floor: np.ndarray  # raster of log odds; NaN where a pixel has no point
-    planes: Planes  # the terrain of each pixel, flat
+    planes: PixelPlanes  # the terrain of each pixel, flat
     pixel: np.ndarray  # for each point, its flat index in the rasters
     height: np.ndarray  # m above the terrain
     is_ground: np.ndarray  # all false, for the ground filter to fill in
 
     @classmethod
-    def of(cls, site: Site, floor: np.ndarray) -> Heights:
-        """`floor` is FIRST_REACH smaller than the site on each side, and positive on the ground."""
-        margin, pixel = GROUND_REACH - FIRST_REACH, site.pixel
-        planes = _terrain(site.surface.trimmed(FIRST_REACH), floor, margin)
-        rise = planes.rise_east[pixel] * site.east + planes.rise_north[pixel] * site.north
+    def of(cls, placed: PlacedPoints, floor: np.ndarray) -> Heights:
+        """`floor` is positive on the ground, and FIRST_REACH smaller than the rasters each side."""
+        margin, pixel = GROUND_REACH - FIRST_REACH, placed.pixel
+        planes = _terrain(placed.surface.trimmed(FIRST_REACH), floor, margin)
+        rise = planes.rise_east[pixel] * placed.east + planes.rise_north[pixel] * placed.north
         return cls(
-            site.surface.trimmed(GROUND_REACH),
-            trimmed(site.raised, GROUND_REACH),
+            placed.surface.trimmed(GROUND_REACH),
+            trimmed(placed.raised, GROUND_REACH),
             trimmed(floor, margin),
             planes,
             pixel,
-            site.z - (planes.z[pixel] + rise),
+            placed.z - (planes.z[pixel] + rise),
             np.zeros(len(pixel), bool),
         )
 
@@ -112,7 +112,7 @@ def _locate(
     return pixel, east, north, lowest.reshape(rows, columns)
 
 
-def _terrain(surface: Surface, odds: np.ndarray, margin: int) -> Planes:
+def _terrain(surface: LowestSurface, odds: np.ndarray, margin: int) -> PixelPlanes:
     """A plane for each pixel that is `margin` inside, row by row."""
     fitter = PlaneFitter(surface, odds > 0)
     pixels = trimmed(np.arange(odds.size).reshape(odds.shape), margin).ravel()

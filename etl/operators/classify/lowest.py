@@ -26,7 +26,7 @@ STEP_SLOPE = 0.6  # rise over run
 STEP_LIMIT = 1.6  # m; lower than any eave, however far apart the points
 
 
-class Surface(NamedTuple):
+class LowestSurface(NamedTuple):
     """The bands of the `lowest` raster. A gap holds the point of the nearest pixel with one."""
 
     z: np.ndarray
@@ -35,11 +35,11 @@ class Surface(NamedTuple):
     smooth: np.ndarray  # 1 where the pixel belongs to a sheet
 
     @classmethod
-    def of(cls, lowest: Raster) -> Surface:
+    def of(cls, lowest: Raster) -> LowestSurface:
         return cls(*np.ascontiguousarray(np.moveaxis(lowest.values, 2, 0)))
 
-    def trimmed(self, margin: int) -> Surface:
-        return Surface(*(trimmed(band, margin) for band in self))
+    def trimmed(self, margin: int) -> LowestSurface:
+        return LowestSurface(*(trimmed(band, margin) for band in self))
 
     @property
     def measured(self) -> np.ndarray:
@@ -55,8 +55,8 @@ class Surface(NamedTuple):
 
 
 def lowest_surface(cloud: Cloud, bounds: Bounds) -> Raster:
-    """A raster with the bands of `Surface`, right but for PIT_REACH + GAP_REACH from its edge."""
-    lowest = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(Surface._fields))
+    """The bands of `LowestSurface`. They are right but for PIT_REACH + GAP_REACH at the edge."""
+    lowest = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(LowestSurface._fields))
     _keep_lowest(cloud.x, cloud.y, cloud.z, lowest.column, lowest.row, lowest.values)
     lowest.values[_pits(np.ascontiguousarray(lowest.values[..., 0]))] = NO_LOWEST
     return lowest.like(_gaps_closed(lowest.values))

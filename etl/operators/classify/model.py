@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,36 +11,37 @@ from typing import NamedTuple
 import numpy as np
 
 from etl.errors import UserError
+from etl.operators.classify.format1 import FEATURES_BY_POSITION
 from etl.operators.classify.ground import find_ground
-from etl.operators.classify.heights import Heights, Site
-from etl.operators.classify.inquiry import Inquiry, Result
+from etl.operators.classify.heights import Heights, PlacedPoints
 from etl.operators.classify.objects import REFINEMENTS, classify_objects
+from etl.operators.classify.questions import Question, Questions, Result
 from etl.operators.classify.svm import Svm
 from etl.operators.classify.trees import Trees
 from etl.operators.classify.zhou_neumann import classify_by_vote, split_ground
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
 
-VERSION = 4  # changes whenever a feature does
+VERSION = 5  # of the file's form; a new feature needs no new version
+UNNAMED_VERSION = 4  # format 1's files, which know their features by position
 SIGNATURE = "pgcity classifier"
 _SEPARATOR = "\n\nstep="
 
 
 class Method(NamedTuple):
     name: str
-    ground: Callable[[Cloud, Site], Inquiry[Heights]]
-    objects: Callable[[Cloud, np.ndarray, Heights, Bounds, Bounds], Inquiry[np.ndarray]]
+    ground: Callable[[Cloud, PlacedPoints], Questions[Heights]]
+    objects: Callable[[Cloud, np.ndarray, Heights, Bounds, Bounds], Questions[np.ndarray]]
     learner: type[Trees | Svm]
     steps: tuple[str, ...]  # in the order that they are asked
     shipped: Path
 
-    @property
-    def header(self) -> str:
-        return f"{SIGNATURE} {VERSION} {self.name}"
+    def header(self, version: int = VERSION) -> str:
+        return f"{SIGNATURE} {version} {self.name}"
 
     def text(self, steps: dict[str, str]) -> str:
         """The model file for the text of each step."""
-        return self.header + "".join(f"{_SEPARATOR}{s}\n{steps[s]}" for s in self.steps) + "\n"
+        return self.header() + "".join(f"{_SEPARATOR}{s}\n{steps[s]}" for s in self.steps) + "\n"
 
 
 TREES = Method(
@@ -66,18 +67,38 @@ class Model:
     def parse(cls, text: str) -> Model:
         """Raises ValueError, TypeError or LookupError where the text is not a whole model."""
         header, *sections = text.split(_SEPARATOR)
-        method = {method.header: method for method in METHODS.values()}[header]
+        method = METHODS[header.split()[-1]]
         texts = dict(section.split("\n", 1) for section in sections)
-        return cls(method, {step: method.learner.parse(texts[step]) for step in method.steps})
+        steps = {step: method.learner.parse(texts[step]) for step in method.steps}
+        if header == method.header(UNNAMED_VERSION):
+            steps = {step: _named(learnt, step) for step, learnt in steps.items()}
+        elif header != method.header():
+            raise ValueError("the version is unknown")
+        return cls(method, steps)
 
-    def answer(self, inquiry: Inquiry[Result]) -> Result:
-        """Answer an inquiry's questions until it has its result."""
+    def answer(self, questions: Questions[Result]) -> Result:
+        """Answer a computation's questions until it has its result."""
         try:
-            question = next(inquiry)
+            question = next(questions)
             while True:
-                question = inquiry.send(self.steps[question.step].score(question.features))
+                question = questions.send(self._score(question))
         except StopIteration as end:
             return end.value
+
+    def _score(self, question: Question) -> np.ndarray:
+        learnt = self.steps[question.step]
+        if unknown := sorted(set(learnt.features) - set(question.features)):
+            raise UserError(
+                f"The classifier needs the feature {unknown[0]}, which this version of pgcity"
+                " lacks. Upgrade pgcity, or make the file again with `etl train`."
+            )
+        return learnt.score(question.features)
+
+
+def _named(learnt: Trees | Svm, step: str) -> Trees | Svm:
+    if len(learnt.features) != len(FEATURES_BY_POSITION[step]):
+        raise ValueError(f"the step {step} has too many or too few features")
+    return replace(learnt, features=FEATURES_BY_POSITION[step])
 
 
 def load_model(name: str = TREES.name) -> Model:

@@ -1,13 +1,18 @@
 """What stands on the ground: buildings, plants, noise and the rest, decided voxel by voxel."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from etl.operators.classify.heights import Heights
-from etl.operators.classify.inquiry import Inquiry, Question
 from etl.operators.classify.neighbours import REACH, RING
-from etl.operators.classify.shapes import BALL, SUPPORT, describe
+from etl.operators.classify.questions import (
+    Features,
+    Named,
+    Question,
+    Questions,
+    of_samples,
+    prefixed,
+)
+from etl.operators.classify.shapes import describe
 from etl.operators.classify.trees import encoded, probability
 from etl.operators.classify.votes import poll
 from etl.operators.classify.voxels import Voxels
@@ -28,7 +33,7 @@ HIGH_NOISE_GAP = 12.0  # m above everything else nearby: more than a lamp post o
 
 def classify_objects(
     cloud: Cloud, points: np.ndarray, ground: Heights, window: Bounds, own: Bounds
-) -> Inquiry[np.ndarray]:
+) -> Questions[np.ndarray]:
     """The classes of the points that are not ground. Those inside `own` are right."""
     voxels = Voxels.of(cloud, points, window)
     described = np.flatnonzero(voxels.near(own.grown(OBJECT_REACH - REACH)))
@@ -40,16 +45,16 @@ def classify_objects(
         wanted = voxels.near(own.grown(REACH * (len(REFINEMENTS) - done)))
         columns = np.flatnonzero((wanted & _in_doubt(voxels, odds))[described])
         asked = described[columns]
-        votes, roofing = poll(voxels, asked, probability(odds), planes)
-        # Bytes are finest near 0, and a vote matters most near 0 and near 1.
-        contrast = (votes + 0.01) / np.abs(1.01 - votes)
-        heard = np.vstack([features[:, columns], encoded([odds[asked], *contrast, *roofing])])
+        votes = poll(voxels, asked, probability(odds), planes)
+        heard = of_samples(features, columns) | encoded([("building_odds", odds[asked]), *votes])
         odds[asked] = yield Question(step, heard, voxels.point[asked])
 
     classes = np.where(odds > 0, Class.BUILDING, Class.OTHER).astype(np.uint8)
     columns = np.flatnonzero((voxels.near(own) & (odds <= 0))[described])
     asked = described[columns]
-    plants = asked[(yield Question("plant", features[:, columns], voxels.point[asked])) > 0]
+    plants = asked[
+        (yield Question("plant", of_samples(features, columns), voxels.point[asked])) > 0
+    ]
     classes[plants] = Class.HIGH_VEGETATION
     return point_classes(classes, lonely, points, ground, voxels)
 
@@ -67,7 +72,7 @@ def point_classes(
 
 def _first_sight(
     cloud: Cloud, points: np.ndarray, ground: Heights, voxels: Voxels, chosen: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[Features, np.ndarray, np.ndarray]:
     """The features of chosen voxels; and for all voxels, their planes and which are lonely."""
     number, count = cloud.return_number[points], cloud.return_count[points]
     # Some sensors give every pulse a first and a last return, so ask for something underneath.
@@ -79,50 +84,50 @@ def _first_sight(
     fullness = (voxels.size / density).astype(np.float32)
     small, large, support = describe(voxels, chosen, pierced, fullness)
     planes, lonely = np.zeros((5, len(voxels)), np.float32), np.zeros(len(voxels), bool)
-    planes[:4, chosen] = small[:4]
-    thin = np.clip(2 - small[BALL.index("flatness")] / ROOF_FLATNESS, 0, 1)
-    planes[4, chosen] = thin * (small[BALL.index("nz")] > ROOF_NZ)
-    lonely[chosen] = support[SUPPORT.index("count")] <= LONELY
-    turning_free = [k for k, name in enumerate(BALL) if name not in ("nx", "ny")]
+    planes[:4, chosen] = [small[name] for name in ("radius", "nx", "ny", "nz")]
+    thin = np.clip(2 - small["flatness"] / ROOF_FLATNESS, 0, 1)
+    planes[4, chosen] = thin * (small["nz"] > ROOF_NZ)
+    lonely[chosen] = support["count"] <= LONELY
+    # The parts of a normal across the map would teach compass directions.
+    across = small.pop("nx") * large.pop("nx") + small.pop("ny") * large.pop("ny")
     shape = [
-        *(ball[k] for ball in (small, large) for k in turning_free),
-        *support,
-        support[0] * support[2] * large[0] ** 2 / 20,  # roughly the area of the plane
-        1 - np.abs((small[1:4] * large[1:4]).sum(axis=0)),
-        pierced[chosen],
-        fullness[chosen],
-        voxels.mean(number > 1)[chosen],
+        *prefixed("small", small),
+        *prefixed("large", large),
+        *prefixed("near", support),
+        ("plane_area", support["count"] * support["on_large"] * large["radius"] ** 2 / 20),
+        ("bend", 1 - np.abs(across + small["nz"] * large["nz"])),
+        ("pierced", pierced[chosen]),
+        ("fullness", fullness[chosen]),
+        ("later_returns", voxels.mean(number > 1)[chosen]),
     ]
     setting = _setting(cloud, ground, voxels.point[chosen], voxels.place[2, chosen])
-    return np.vstack([encoded(shape), encoded(setting)]), planes, lonely
+    return encoded(shape) | encoded(setting), planes, lonely
 
 
-def _setting(
-    cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray
-) -> Iterator[np.ndarray]:
+def _setting(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Named:
     """How high some voxels stand, and whether the laser got through to the ground around them."""
     pixel, surface = ground.pixel[points], ground.surface
-    yield ground.height[points]
-    yield z - surface.z.take(pixel)
-    yield z - eroded(surface.z, 1).take(pixel)
-    yield z - dilated(surface.z, 1).take(pixel)
-    yield ground.floor.take(pixel)
+    yield "height", ground.height[points]
+    yield "over_lowest", z - surface.z.take(pixel)
+    yield "over_eroded_1", z - eroded(surface.z, 1).take(pixel)
+    yield "over_dilated_1", z - dilated(surface.z, 1).take(pixel)
+    yield "floor_odds", ground.floor.take(pixel)
     smooth, clearance = surface.smooth == 1, surface.z - ground.terrain
-    yield (ground.raised.astype(np.int8) * 2 - smooth).take(pixel)
-    yield clearance.take(pixel)
-    yield eroded(clearance, 1).take(pixel)
+    yield "sheet_kind", (ground.raised.astype(np.int8) * 2 - smooth).take(pixel)
+    yield "clearance", clearance.take(pixel)
+    yield "least_clearance_1", eroded(clearance, 1).take(pixel)
     on_ground, everything = ground.count(ground.is_ground), ground.everything
     for radius in (0, 1, 3):
-        yield share(on_ground, everything, radius).take(pixel)
+        yield f"ground_share_{radius}", share(on_ground, everything, radius).take(pixel)
     seen, solid = np.isfinite(surface.z), clearance > 1.8
     for radius in (2, 4):
-        yield share(solid, seen, radius).take(pixel)
-        yield share(solid & smooth, seen, radius).take(pixel)
+        yield f"solid_share_{radius}", share(solid, seen, radius).take(pixel)
+        yield f"solid_sheet_share_{radius}", share(solid & smooth, seen, radius).take(pixel)
     # Under a roof nearly every point is as low as its pixel's lowest; in a crown few are.
     on_lowest = ground.count(cloud.z - surface.z.take(ground.pixel) < 0.8) * solid
     off_ground = everything - on_ground
     for radius in (1, 3):
-        yield share(on_lowest, off_ground, radius).take(pixel)
+        yield f"on_lowest_share_{radius}", share(on_lowest, off_ground, radius).take(pixel)
 
 
 def _in_doubt(voxels: Voxels, odds: np.ndarray) -> np.ndarray:

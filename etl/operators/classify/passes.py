@@ -6,11 +6,11 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from etl.operators.classify.heights import GROUND_REACH, Site
-from etl.operators.classify.inquiry import Inquiry
-from etl.operators.classify.lowest import NO_LOWEST, PIXEL, Surface
+from etl.operators.classify.heights import GROUND_REACH, PlacedPoints
+from etl.operators.classify.lowest import NO_LOWEST, PIXEL, LowestSurface
 from etl.operators.classify.model import Method, Model
 from etl.operators.classify.objects import OBJECT_REACH
+from etl.operators.classify.questions import Questions
 from etl.operators.classify.sheets import is_raised, scan
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
@@ -34,7 +34,7 @@ def classify(cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds, model: M
         if wanted.any():
             near = block.grown(POINT_REACH).holds(cloud.x, cloud.y)
             part = cloud if near.all() else cloud[np.flatnonzero(near)]
-            found = model.answer(_inquire(part, lowest, raised, block, model.method))
+            found = model.answer(_ask(part, lowest, raised, block, model.method))
             classes[wanted] = found[wanted[near]]
     return classes
 
@@ -44,9 +44,9 @@ def classify_whole(cloud: Cloud, model: Model) -> np.ndarray:
     return classify(cloud, *scan_whole(cloud), model) if len(cloud) else np.zeros(0, np.uint8)
 
 
-def inquire_whole(cloud: Cloud, method: Method) -> Inquiry[np.ndarray]:
+def ask_whole(cloud: Cloud, method: Method) -> Questions[np.ndarray]:
     """Both passes over a cloud of at least one point, taken as a single block."""
-    return _inquire(cloud, *scan_whole(cloud), method)
+    return _ask(cloud, *scan_whole(cloud), method)
 
 
 def scan_whole(cloud: Cloud) -> tuple[Raster, Raster, Bounds]:
@@ -72,22 +72,22 @@ def _blocks(own: Bounds) -> Iterator[Bounds]:
         yield Bounds(west, south, east, north)
 
 
-def _inquire(
+def _ask(
     cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds, method: Method
-) -> Inquiry[np.ndarray]:
+) -> Questions[np.ndarray]:
     """The classes of a cloud that lies within POINT_REACH of `own`."""
-    site = _site(cloud, lowest, raised, own.grown(RASTER_REACH))
-    ground = yield from method.ground(cloud, site)
-    standing = np.flatnonzero(~ground.is_ground & ~ground.sunken(site.z))
+    placed = _placed(cloud, lowest, raised, own.grown(RASTER_REACH))
+    ground = yield from method.ground(cloud, placed)
+    standing = np.flatnonzero(~ground.is_ground & ~ground.sunken(placed.z))
     classes = np.where(ground.is_ground, np.uint8(Class.GROUND), np.uint8(Class.LOW_NOISE))
     window = own.grown(POINT_REACH)
     classes[standing] = yield from method.objects(cloud, standing, ground, window, own)
     return classes
 
 
-def _site(cloud: Cloud, lowest: Raster, raised: Raster, bounds: Bounds) -> Site:
-    surface = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(Surface._fields))
+def _placed(cloud: Cloud, lowest: Raster, raised: Raster, bounds: Bounds) -> PlacedPoints:
+    surface = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(LowestSurface._fields))
     roofs = Raster.covering(bounds, PIXEL, False, bool)
     surface.paste(lowest)
     roofs.paste(raised)
-    return Site.of(cloud, surface, roofs)
+    return PlacedPoints.of(cloud, surface, roofs)

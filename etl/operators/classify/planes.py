@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from etl.operators.classify.lowest import Surface
+from etl.operators.classify.lowest import LowestSurface
 
 UNIT = 64  # steps to a metre across
 Z_UNIT = 256  # and up
@@ -13,7 +13,7 @@ FULL_WEIGHT = 16
 DAMPING = 0.02  # m2 added to the points' spread, which levels a plane through one line of them
 
 
-class Planes(NamedTuple):
+class PixelPlanes(NamedTuple):
     z: np.ndarray  # at the pixel's south-west corner; NaN where the square is empty
     rise_east: np.ndarray
     rise_north: np.ndarray
@@ -31,14 +31,14 @@ class Planes(NamedTuple):
 class PlaneFitter:
     """Summed-area tables of moments. They are integers, and so exact whatever the window."""
 
-    def __init__(self, surface: Surface, weights: np.ndarray) -> None:
+    def __init__(self, surface: LowestSurface, weights: np.ndarray) -> None:
         """`weights` lie between 0 and 1."""
         steps = (np.where(surface.measured, weights, 0) * FULL_WEIGHT + 0.5).astype(np.int64)
         self._tables = _summed_moments(surface.z, surface.east, surface.north, steps)
 
-    def around(self, pixels: np.ndarray, radius: int, with_centre: bool = True) -> Planes:
+    def around(self, pixels: np.ndarray, radius: int, with_centre: bool = True) -> PixelPlanes:
         """The planes of the squares around some pixels, given as flat indices."""
-        return Planes(*_fit(self._tables, pixels, radius, with_centre))
+        return PixelPlanes(*_fit(self._tables, pixels, radius, with_centre))
 
 
 @numba.njit(cache=True)

@@ -1,29 +1,54 @@
 """The shape of the cloud around each voxel, from the covariance of two balls."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy import float32 as f32
 
 from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
+from etl.operators.classify.questions import (
+    Features,
+)
 from etl.operators.classify.voxels import TILE, Voxels
 
 RADII = 0.8, 1.1, 1.5, TILE, 2.8, REACH  # m; a ball takes the first that holds enough voxels
-SMALL_BALL, LARGE_BALL = 7, 20  # voxels
-ON_PLANE = 0.12  # m
+SMALL_BALL, LARGE_BALL = 7, 20  # voxels that are enough
+ON_PLANE = 0.12  # m from a plane, within which a voxel lies on it
 
-BALL = "radius", "nx", "ny", "nz", "thickness", "flatness", "width", "offset", "aside", "pierced"
-SUPPORT = "count", "on_small", "on_large", "level", "higher", "pierced", "above", "below", "full"
+BALL = (
+    "radius",
+    *("nx", "ny", "nz"),  # the upward normal of the best plane
+    "thickness",  # m, root mean square from that plane
+    "flatness",  # the thickness over the width
+    "width",  # the width over the length
+    "offset",  # m from the plane up to the voxel
+    "aside",  # radii from the voxel to the centroid
+    "pierced",  # the share of pulses that went on
+)
+SUPPORT = (
+    "count",  # voxels within REACH
+    *("on_small", "on_large"),  # the share of those on each ball's plane
+    *("level", "higher"),  # the share at the voxel's height, and over it
+    "pierced",
+    *("above", "below"),  # voxels in the column through it
+    "full",  # the mean fullness
+)
+
+
+class Shapes(NamedTuple):
+    small: Features  # BALL
+    large: Features  # BALL
+    support: Features  # SUPPORT
 
 
 def describe(
     voxels: Voxels, chosen: np.ndarray, pierced: np.ndarray, fullness: np.ndarray
-) -> list[np.ndarray]:
-    """Rows of BALL for the small ball and for the large one, and of SUPPORT, for chosen voxels."""
+) -> Shapes:
+    """The shape of the cloud around some voxels."""
     channels = np.vstack([voxels.place, pierced, fullness])
-    rows = _describe(channels, voxels.starts, voxels.columns, voxels.tile, chosen)
-    return np.split(rows, [len(BALL), 2 * len(BALL)])
+    rows = iter(_describe(channels, voxels.starts, voxels.columns, voxels.tile, chosen))
+    return Shapes(*({name: next(rows) for name in names} for names in (BALL, BALL, SUPPORT)))
 
 
 @numba.njit(cache=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from etl.operators.classify.lowest import GAP_REACH, PIT_REACH, Surface, lowest_surface
+from etl.operators.classify.lowest import GAP_REACH, PIT_REACH, LowestSurface, lowest_surface
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.components import Components, find_components
@@ -27,14 +27,14 @@ TALLIES = "area", "drops", "rises", "level", "open"
 class Scan:
     sheets: Components
     tallies: np.ndarray  # int64; a row for each sheet, and a column for each of TALLIES
-    lowest: Raster  # float32 over the cell, with the bands of `Surface`
+    lowest: Raster  # float32 over the cell, with the bands of `LowestSurface`
 
 
 def scan(cloud: Cloud, own: Bounds) -> Scan:
     """The sheets of a cell, from the points within SCAN_REACH of it."""
     lowest = lowest_surface(cloud, own.grown(SCAN_REACH))
-    smooth = _smooth(Surface.of(lowest))
-    lowest.values[..., Surface._fields.index("smooth")] = smooth
+    smooth = _smooth(LowestSurface.of(lowest))
+    lowest.values[..., LowestSurface._fields.index("smooth")] = smooth
     sheets = find_components(lowest.like(smooth), own)
     labels = sheets.labels.values.ravel()
     sums = [
@@ -58,7 +58,7 @@ def is_raised(tallies: np.ndarray) -> np.ndarray:
     return mostly_drops & encloses
 
 
-def _smooth(surface: Surface) -> np.ndarray:
+def _smooth(surface: LowestSurface) -> np.ndarray:
     """Pixels joined to all four neighbours, so that no stair or hedge ties a roof to the land."""
     smooth = np.isfinite(surface.z)
     for step in SQUARE:

@@ -8,9 +8,16 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
+from etl.operators.classify.questions import (
+    Features,
+)
+
+_NUMBERS = "scales", "vectors", "weights", "bias"
+
 
 @dataclass(frozen=True)
 class Svm:
+    features: tuple[str, ...]  # the names of those that it learnt from
     scales: np.ndarray  # each feature is divided by its kernel width
     vectors: np.ndarray  # a row of scaled features for each support vector
     weights: np.ndarray
@@ -20,20 +27,24 @@ class Svm:
     def parse(cls, text: str) -> Svm:
         """Raises ValueError or LookupError where the text is not a whole machine."""
         fields = json.loads(text)
-        svm = cls(*(np.array(fields[name], np.float64) for name in cls.__dataclass_fields__))
-        if svm.vectors.shape != (svm.weights.size, svm.scales.size) or svm.bias.shape != ():
+        numbers = (np.array(fields[name], np.float64) for name in _NUMBERS)
+        names = fields.get("features") or [""] * len(fields["scales"])  # format 1 has none
+        svm = cls(tuple(names), *numbers)
+        if (
+            svm.vectors.shape != (svm.weights.size, svm.scales.size)
+            or svm.bias.shape != ()
+            or len(names) != svm.scales.size
+        ):
             raise ValueError("the support vectors do not match their weights")
         return svm
 
     def text(self) -> str:
-        fields = {name: np.round(values, 5).tolist() for name, values in vars(self).items()}
-        return json.dumps(fields, indent=0)
+        numbers = {name: np.round(getattr(self, name), 5).tolist() for name in _NUMBERS}
+        return json.dumps({"features": self.features, **numbers}, indent=0)
 
-    def score(self, features: np.ndarray) -> np.ndarray:
-        """The decision function of each column of features."""
-        if len(features) != len(self.scales):
-            raise ValueError(f"{len(self.scales)} features were learnt, not {len(features)}")
-        samples = np.ascontiguousarray(features.T / self.scales)
+    def score(self, features: Features) -> np.ndarray:
+        """The decision function of each sample."""
+        samples = np.column_stack([features[name] for name in self.features]) / self.scales
         return _kernel_sums(samples, self.vectors, self.weights) + self.bias
 
 

@@ -8,16 +8,20 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
+from etl.operators.classify.questions import (
+    Features,
+)
+
 BLOCK = 2048  # samples whose features stay in cache while every tree visits them
 MOST_LEAVES = 256  # a leaf's number is a byte
 
 
-def encoded(features: Iterable[np.ndarray]) -> np.ndarray:
-    """Rows of numbers as rows of bytes, in the same order.
+def encoded(features: Iterable[tuple[str, np.ndarray]]) -> Features:
+    """Named rows of numbers as rows of bytes, which sort in the same order.
 
     A byte is a small float: a sign, and eight steps to each doubling up to 500. NaN is 0.
     """
-    return np.array([_bytes(np.ascontiguousarray(row, np.float32)) for row in features])
+    return {name: _bytes(np.ascontiguousarray(row, np.float32)) for name, row in features}
 
 
 @numba.njit(cache=True)
@@ -41,7 +45,7 @@ def probability(log_odds: np.ndarray) -> np.ndarray:
 class Trees:
     """Split k of a tree moves the samples of one leaf that exceed a threshold to leaf k + 1."""
 
-    feature_count: int
+    features: tuple[str, ...]  # the names of those that it learnt from
     starts: np.ndarray  # each tree's first split, and one more
     splits: np.ndarray  # uint8 rows of feature, threshold and leaf
     values: np.ndarray  # float32; a row of leaf values for each tree
@@ -50,22 +54,21 @@ class Trees:
     def parse(cls, text: str) -> Trees:
         """Raises ValueError or LookupError where the text is not a whole LightGBM model."""
         head, *trees = map(_fields, text[: text.index("end of trees")].split("\nTree="))
-        feature_count = int(head["max_feature_idx"][0]) + 1
+        names = tuple(head["feature_names"])
         splits = [_splits(tree) for tree in trees]
         values = np.zeros((len(trees), MOST_LEAVES), np.float32)
         for row, tree in zip(values, trees, strict=True):
             row[: len(tree["leaf_value"])] = tree["leaf_value"]
         table = np.concatenate(splits)
-        if (table < 0).any() or (table >= (feature_count, 256, MOST_LEAVES)).any():
+        if (table < 0).any() or (table >= (len(names), 256, MOST_LEAVES)).any():
             raise ValueError("a split is out of range")
         starts = np.cumsum([0, *map(len, splits)])
-        return cls(feature_count, starts, table.astype(np.uint8), values)
+        return cls(names, starts, table.astype(np.uint8), values)
 
-    def score(self, features: np.ndarray) -> np.ndarray:
-        """The log odds of each column of `encoded` features."""
-        if len(features) != self.feature_count:
-            raise ValueError(f"{self.feature_count} features were learnt, not {len(features)}")
-        return _evaluate(np.ascontiguousarray(features), self.starts, self.splits, self.values)
+    def score(self, features: Features) -> np.ndarray:
+        """The log odds of each sample, from its `encoded` features."""
+        rows = np.array([features[name] for name in self.features])
+        return _evaluate(rows, self.starts, self.splits, self.values)
 
 
 def _fields(section: str) -> dict[str, list[str]]:

@@ -5,23 +5,33 @@ import numpy as np
 from numpy import float32 as f32
 
 from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
+from etl.operators.classify.questions import (
+    Named,
+    prefixed,
+)
 from etl.operators.classify.shapes import ON_PLANE
 from etl.operators.classify.voxels import Voxels
 
 VOTES = "small", "large", "wide", "my_plane", "their_plane", "level", "above", "below"
-ROOFING = "overhead", "eaves", "underneath", "touching", "around", "aside", "rise", "leaves"
+ROOFING = (
+    *("overhead", "eaves", "underneath", "touching"),  # how much sure roof is in each such place
+    "around",  # its share of the voxels within REACH on the map
+    *("aside", "rise"),  # m across and up to its centroid
+    "leaves",  # how much that is no building hangs overhead
+)
 
 
-def poll(
-    voxels: Voxels, chosen: np.ndarray, belief: np.ndarray, planes: np.ndarray
-) -> list[np.ndarray]:
-    """Rows of VOTES, the mean belief of several kinds of neighbour, and rows of ROOFING.
+def poll(voxels: Voxels, chosen: np.ndarray, belief: np.ndarray, planes: np.ndarray) -> Named:
+    """For some voxels: the mean belief of each kind of neighbour in VOTES, and ROOFING.
 
     `planes` has the rows radius, nx, ny, nz and how roof-like the plane is, for all voxels.
     """
     channels = np.vstack([voxels.place, belief, planes[:4], belief * belief * planes[4]])
     rows = _poll(channels, voxels.starts, voxels.columns, voxels.tile, chosen)
-    return np.split(rows, [len(VOTES)])
+    for name, vote in zip(VOTES, rows, strict=False):
+        # As odds, since bytes are finest near 0, and a vote matters most near 0 and near 1.
+        yield f"vote_{name}", (vote + 0.01) / np.abs(1.01 - vote)
+    yield from prefixed("roof", dict(zip(ROOFING, rows[len(VOTES) :], strict=True)))
 
 
 @numba.njit(cache=True)

@@ -8,45 +8,48 @@ import numba
 import numpy as np
 
 from etl.operators.classify.floor import FIRST_REACH
-from etl.operators.classify.heights import Heights, Site
-from etl.operators.classify.inquiry import Inquiry, Question
+from etl.operators.classify.heights import Heights, PlacedPoints
 from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
 from etl.operators.classify.objects import LONELY, point_classes
-from etl.operators.classify.shapes import BALL, SUPPORT, describe
+from etl.operators.classify.questions import (
+    Features,
+    Question,
+    Questions,
+)
+from etl.operators.classify.shapes import describe
 from etl.operators.classify.voxels import Voxels
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.morphology import dilated, eroded, trimmed
 
-NORMAL_RADII = 2.0  # the normals' ball, in radii of the positions' ball
-VOTE_RADII = 3.0  # and the vote's; neither grows beyond REACH
-MAJORITY = 0.75  # of the vote makes a point vegetation; half would take eaves and chimneys too
+# The balls for the normals and for the vote, in radii of the positions' ball, up to REACH.
+NORMAL_RADII, VOTE_RADII = 2.0, 3.0
+MAJORITY = 0.75  # share of the vote that makes vegetation; half would take eaves and chimneys too
 LOWEST_BUILDING = 1.5  # m above the terrain; a car is as smooth as a roof
 ON_GROUND = 0.2  # m from the terrain
 BUMP, BUMP_SLOPE = 0.2, 0.15  # m, and m for each pixel of radius, that the land may stand out
 
 
-def split_ground(cloud: Cloud, site: Site) -> Inquiry[Heights]:
+def split_ground(cloud: Cloud, placed: PlacedPoints) -> Questions[Heights]:
     """The ground is the lowest surface, less its raised sheets and what juts out of it."""
     yield from ()
-    z, smooth = site.surface.z, site.surface.smooth == 1
-    beside_roof = dilated(site.raised, 3) & ~smooth
-    land = ~site.raised & ~beside_roof
+    z, smooth = placed.surface.z, placed.surface.smooth == 1
+    beside_roof = dilated(placed.raised, 3) & ~smooth
+    land = ~placed.raised & ~beside_roof
     for radius in (1, 2, 4, 8, FIRST_REACH // 2):
         land &= z - dilated(eroded(z, radius) + z * 0, radius) < BUMP + BUMP_SLOPE * radius
-    found = Heights.of(site, trimmed(np.where(land, np.float32(1), np.float32(-1)), FIRST_REACH))
+    found = Heights.of(placed, trimmed(np.where(land, np.float32(1), np.float32(-1)), FIRST_REACH))
     found.is_ground[:] = np.abs(found.height) < ON_GROUND
     return found
 
 
 def classify_by_vote(
     cloud: Cloud, points: np.ndarray, ground: Heights, window: Bounds, own: Bounds
-) -> Inquiry[np.ndarray]:
+) -> Questions[np.ndarray]:
     """The classes of the points that are not ground. Those inside `own` are right."""
     voxels = Voxels.of(cloud, points, window)
     unused = np.zeros(len(voxels), np.float32)
-    rows, _, support = describe(voxels, np.arange(len(voxels)), unused, unused)
-    ball = dict(zip(BALL, rows, strict=True))
+    ball, _, support = describe(voxels, np.arange(len(voxels)), unused, unused)
 
     asked = np.flatnonzero(voxels.near(own.grown(REACH)))
     features = _features(voxels, ball, asked)
@@ -58,12 +61,12 @@ def classify_by_vote(
     is_high = ground.height[voxels.point] > LOWEST_BUILDING
     classes = np.where(is_high, Class.BUILDING, Class.OTHER).astype(np.uint8)
     classes[voters[is_plant]] = Class.HIGH_VEGETATION
-    lonely = support[SUPPORT.index("count")] <= LONELY
+    lonely = support["count"] <= LONELY
     classes[lonely] = Class.OTHER  # so few points always lie in a plane
     return point_classes(classes, lonely, points, ground, voxels)
 
 
-def _features(voxels: Voxels, ball: dict[str, np.ndarray], chosen: np.ndarray) -> np.ndarray:
+def _features(voxels: Voxels, ball: Features, chosen: np.ndarray) -> Features:
     """F1 to F5: regularity, horizontality, flatness, and two measures of how the normals spread."""
     middle = ball["width"] ** 2  # the eigenvalues, as shares of the greatest
     least = ball["flatness"] ** 2 * middle
@@ -71,8 +74,13 @@ def _features(voxels: Voxels, ball: dict[str, np.ndarray], chosen: np.ndarray) -
     products = (normals[:, None] * normals).reshape(9, -1)
     covariances = _means(voxels, chosen, NORMAL_RADII * ball["radius"], products)
     spread = np.linalg.eigvalsh(covariances.T.reshape(-1, 3, 3)).T
-    of_positions = np.array([ball["aside"], 1 - ball["nz"], least / (least + middle + 1)])
-    return np.vstack([of_positions[:, chosen], spread[1], spread[0]])
+    return {
+        "regularity": ball["aside"][chosen],
+        "horizontality": 1 - ball["nz"][chosen],
+        "flatness": (least / (least + middle + 1))[chosen],
+        "normals_middle": spread[1],
+        "normals_least": spread[0],
+    }
 
 
 def _means(voxels: Voxels, chosen: np.ndarray, radii: np.ndarray, values: np.ndarray) -> np.ndarray:
