@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import signal
 import subprocess
 import sys
 import uuid
@@ -58,11 +59,13 @@ class City:
         return self.ok("run", *words, *extra)
 
     def start(self, *words, **options):
-        """The real program, as a process of its own."""
+        """The real program, as a process of its own, which Ctrl-C stops as in a terminal."""
         return subprocess.Popen(
             [ETL, "--dataset", self.dataset, *map(str, words)],
             env=os.environ | {"ETL_DATABASE_URL": self.url},
             text=True,
+            # A shell's background job ignores SIGINT, and its children would inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options},
         )
 
@@ -70,7 +73,7 @@ class City:
         """The rows of a query, with the dataset on the search path."""
         with Session(self.address) as session:
             cursor = session.connection.execute(query, parameters)
-            return cursor.fetchall() if cursor.description else []
+            return [] if cursor.description is None else cursor.fetchall()
 
     def value(self, query, parameters=None):
         return self.sql(query, parameters)[0][0]

@@ -45,23 +45,24 @@ jit = off
 log_checkpoints = off
 """
 
-_ACCESS = f"local all all scram-sha-256\nhost all all {HOST}/32 scram-sha-256\n"
+_PG_HBA = f"local all all scram-sha-256\nhost all all {HOST}/32 scram-sha-256\n"
 
-_STRICTLY = "SET exit_on_error = on"
+_STOP_ON_ERROR = "SET exit_on_error = on"
 
 # Single-user mode hands out the OIDs below 16384 that initdb left over. pg_dump takes extensions
 # with those for built-in ones and leaves them out, so they are used up first.
-_SKIPPING_SYSTEM_OIDS = (
+_SKIP_SYSTEM_OIDS = (
     "BEGIN",
     "DO 'BEGIN WHILE lo_create(0) < 16384 LOOP END LOOP; END'",
     "ROLLBACK",
 )
 
-# Errors pass at first: lz4 is a build option, and PostGIS's script catches some of its own.
-_FURNISHING = (
+# Errors are ignored at first, because a server may be built without lz4, and PostGIS's script
+# raises and catches some of its own. The second round fails if an extension is still missing.
+_SET_UP_DATABASE = (
     f"ALTER DATABASE {DATABASE} SET default_toast_compression = lz4",
     *(f"CREATE EXTENSION {name}" for name in EXTENSIONS),
-    _STRICTLY,
+    _STOP_ON_ERROR,
     *(f"CREATE EXTENSION IF NOT EXISTS {name}" for name in EXTENSIONS),
 )
 
@@ -103,14 +104,14 @@ class Cluster:
                 raise EtlError(f"{program} failed")
 
         step("initdb", f"--username={ROLE}", "--auth=reject", "-EUTF8", "--no-locale", "--no-sync")
-        (self.folder / "pg_hba.conf").write_text(_ACCESS)
+        (self.folder / "pg_hba.conf").write_text(_PG_HBA)
         with (self.folder / "postgresql.conf").open("a") as settings:
             settings.write(_SETTINGS)
         role = f"ALTER ROLE {ROLE} PASSWORD '{_scram_verifier(password)}'"
         database = f"CREATE DATABASE {DATABASE} STRATEGY file_copy"
-        founding = (_STRICTLY, *_SKIPPING_SYSTEM_OIDS, role, database)
-        step("postgres", "--single", "-F", "postgres", lines=founding)
-        step("postgres", "--single", "-F", DATABASE, lines=_FURNISHING)
+        set_up_cluster = (_STOP_ON_ERROR, *_SKIP_SYSTEM_OIDS, role, database)
+        step("postgres", "--single", "-F", "postgres", lines=set_up_cluster)
+        step("postgres", "--single", "-F", DATABASE, lines=_SET_UP_DATABASE)
         step("initdb", "--sync-only")
 
     def run(
@@ -118,7 +119,7 @@ class Cluster:
     ) -> bool:
         """Run a server program on this folder, with `lines` as its input. True if it succeeds."""
         self.folder.chmod(0o700)
-        environment = {key: value for key, value in os.environ.items() if not _is_ours(key)}
+        environment = {key: value for key, value in os.environ.items() if not _is_withheld(key)}
         # In the environment, since pg_ctl would paste a -D option into a shell command.
         environment |= {"PGDATA": str(self.folder), "LC_ALL": "C"}
         identity: dict[str, Any] = {}
@@ -150,7 +151,7 @@ class Cluster:
         return status.st_uid, status.st_gid
 
 
-def _is_ours(variable: str) -> bool:
+def _is_withheld(variable: str) -> bool:
     """Whether a variable could redirect the server or show it another database's password."""
     return variable.startswith(("PG", "ETL_"))
 

@@ -29,26 +29,25 @@ class Installation:
     version: int
 
     def missing_extensions(self) -> list[str]:
-        """The extensions we need that this copy lacks; none where it cannot tell."""
+        """The extensions that we need and this copy lacks. Empty if it has no pg_config to ask."""
         shared = _output(self.folder / "pg_config", "--sharedir")
         if not shared:
             return []
-        return [
-            name for name in EXTENSIONS if not Path(shared, f"extension/{name}.control").exists()
-        ]
+        folder = Path(shared, "extension")
+        return [name for name in EXTENSIONS if not _is_file(folder / f"{name}.control")]
 
 
 def find_program(name: str) -> Path | None:
     """The PostgreSQL program `name`, such as psql or pg_dump, or None."""
     if on_path := shutil.which(name):
         return Path(on_path)
-    return next((folder / name for folder in _folders() if (folder / name).is_file()), None)
+    return next((folder / name for folder in _folders() if _is_file(folder / name)), None)
 
 
 def installations() -> Iterator[Installation]:
     """Every server on this machine: the one on PATH first, then the newest first."""
     for folder in _folders():
-        if (folder / "initdb").is_file():
+        if _is_file(folder / "initdb"):
             version = re.search(r"\d+", _output(folder / "postgres", "--version"))
             if version:
                 yield Installation(folder, int(version[0]))
@@ -68,6 +67,11 @@ def _folders() -> Iterator[Path]:
         yield from sorted(Path("/").glob(pattern), key=_numbers_in, reverse=True)
     if (pg_config := shutil.which("pg_config")) and (folder := _output(pg_config, "--bindir")):
         yield Path(folder)
+
+
+def _is_file(path: Path) -> bool:
+    """False in a folder that this user may not read, where `Path.is_file` raises."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def _numbers_in(path: Path) -> list[int]:

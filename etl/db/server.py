@@ -32,7 +32,8 @@ from etl.errors import EtlError, UserError
 
 __all__ = ["Server", "find_program"]
 
-_PATIENCE_S = 300  # crash recovery, or the last checkpoint, after a large load on a slow disk
+# After a large load on a slow disk, crash recovery or the last checkpoint takes minutes.
+_TIMEOUT_S = 300
 _POLL_S = 0.02
 _PORT_ATTEMPTS = 3  # another program may take a free port before the server binds it
 
@@ -58,13 +59,13 @@ class Server:
     @property
     def exists(self) -> bool:
         """Whether the cluster has been created."""
-        with self._plain_errors():
+        with self._workspace_errors():
             return self.data.is_dir()
 
     @property
     def running(self) -> bool:
         """Whether this workspace's server accepts connections."""
-        with self._plain_errors():
+        with self._workspace_errors():
             postmaster = self._postmaster()
             if postmaster is None or not postmaster.ready:
                 return False
@@ -73,14 +74,14 @@ class Server:
     @property
     def url(self) -> str:
         """The libpq URL, with the password, of a server that has been started."""
-        with self._plain_errors():
+        with self._workspace_errors():
             password = (self._home / "password").read_text().strip()
             return f"postgresql://{ROLE}:{password}@{HOST}:{self._last_port()}/{DATABASE}"
 
     def start(self) -> str:
         """Create and start the server as far as needed, leave it running, and return its URL."""
         if not self.running:
-            with self._plain_errors(), self._turn():
+            with self._workspace_errors(), self._exclusive():
                 if not self.exists:
                     self._create()
                 self._ensure_running()
@@ -90,11 +91,11 @@ class Server:
         """Disconnect all clients and shut down cleanly. Does nothing to a stopped server."""
         if not self.exists:
             return
-        with self._plain_errors(), self._turn():
+        with self._workspace_errors(), self._exclusive():
             if self._has_processes() and (postmaster := self._postmaster()):
                 with suppress(ProcessLookupError):
                     os.kill(postmaster.pid, signal.SIGINT)
-            for _ in self._patiently("stop"):
+            for _ in self._poll("stop"):
                 if not self._has_processes():
                     return
 
@@ -116,7 +117,7 @@ class Server:
     def _ensure_running(self) -> None:
         """Wait for a server that is coming up, or for a killed one's last processes to go."""
         with Cluster(self.data) as cluster:
-            for _ in self._patiently("start"):
+            for _ in self._poll("start"):
                 if self.running:
                     return
                 if cluster.claim():
@@ -129,7 +130,7 @@ class Server:
         for _ in range(_PORT_ATTEMPTS):
             port = _free_port(preferred=self._last_port())
             self._write("port", str(port))
-            options = ("--wait", "--silent", f"--timeout={_PATIENCE_S}", "-o", f"-p {port}")
+            options = ("--wait", "--silent", f"--timeout={_TIMEOUT_S}", "-o", f"-p {port}")
             with self.log.open("ab") as log:
                 if cluster.run(pg_ctl, "start", *options, log=log):
                     return
@@ -180,19 +181,20 @@ class Server:
             os.fsync(file.fileno())
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
+    def _exclusive(self) -> Iterator[None]:
         """Let one command at a time create, start or stop the server."""
         self._home.mkdir(mode=0o700, parents=True, exist_ok=True)
         with (self._home / "lock").open("a") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
 
-    def _patiently(self, verb: str) -> Iterator[None]:
-        deadline = time.monotonic() + _PATIENCE_S
+    def _poll(self, verb: str) -> Iterator[None]:
+        """Yield at short intervals, and raise if the caller has not left the loop in time."""
+        deadline = time.monotonic() + _TIMEOUT_S
         while time.monotonic() < deadline:
             yield
             time.sleep(_POLL_S)
-        raise self._failure(f"did not {verb} within {_PATIENCE_S} s")
+        raise self._failure(f"did not {verb} within {_TIMEOUT_S} s")
 
     def _failure(self, what: str) -> EtlError:
         lines = self.log.read_text(errors="replace").splitlines()[-8:]
@@ -201,7 +203,8 @@ class Server:
         return EtlError(f"the database {what}{cause}. See {self.log}, or run `etl doctor`.")
 
     @contextmanager
-    def _plain_errors(self) -> Iterator[None]:
+    def _workspace_errors(self) -> Iterator[None]:
+        """Report an error of the file system as one of the workspace, with the way out."""
         try:
             yield
         except OSError as error:

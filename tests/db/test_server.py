@@ -137,7 +137,10 @@ def test_copied_workspace_gets_its_own_server(server, tmp_path):
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the other tests already run as an ordinary user")
-def test_ordinary_user_gets_a_server():
+def test_ordinary_user_gets_a_server(tmp_path, monkeypatch):
+    """Even where the search for PostgreSQL meets a folder that only root may read."""
+    tmp_path.chmod(0o700)
+    monkeypatch.setenv("CONDA_PREFIX", str(tmp_path))
     nobody = pwd.getpwnam("nobody")
     with tempfile.TemporaryDirectory() as home:
         os.chown(home, nobody.pw_uid, nobody.pw_gid)
