@@ -1,4 +1,5 @@
 -- Gives every geometry column its type and the dataset's SRID, which a GIS needs to list it.
+-- Every upgrade runs this again. It passes over columns that are typed, as views depend on those.
 DO $$
 DECLARE
     item record;
@@ -20,6 +21,8 @@ BEGIN
             ('terrain', 'geom', 'TINZ'),
             ('misses', 'geom', 'MultiPolygon')
         ) AS columns (relation, name, shape)
+        JOIN pg_attribute ON attrelid = relation::regclass AND attname = name
+        WHERE atttypmod < 0
     LOOP
         EXECUTE format(
             'ALTER TABLE %I ALTER %I TYPE geometry(%s, %s)',

@@ -53,7 +53,7 @@ AS $$
     SELECT points.*
     FROM buildings,
         points_in(ST_Buffer(footprint, margin_m / (SELECT unit_m FROM dataset))) AS points
-    WHERE buildings.id = building_id AND classification = 6
+    WHERE buildings.id = points_of.building_id AND points.classification = 6
 $$;
 COMMENT ON FUNCTION points_of IS 'The building points inside a building''s footprint. A margin takes in those on its walls too.';
 

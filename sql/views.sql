@@ -1,4 +1,6 @@
--- Views over a dataset's tables. Running this again is harmless.
+-- Views over a dataset's tables. Every upgrade runs this file again, under users' own views and
+-- beside their own columns. So never drop a view, add a column only at a view's end, and qualify
+-- every column in a join.
 
 CREATE OR REPLACE VIEW segments AS
 SELECT id, cell_id, root_id, geom FROM fragments WHERE kind = 'building';
@@ -18,10 +20,12 @@ COMMENT ON COLUMN cell_progress.state IS 'The last stage that it has passed, or 
 COMMENT ON COLUMN cell_progress.error IS 'Why its next stage kept failing.';
 
 CREATE OR REPLACE VIEW roof_faces AS
-SELECT face.id, geom, building_id, key, lod, face.area_m2, slope_deg, azimuth_deg
-FROM surfaces AS face JOIN buildings ON buildings.id = building_id
-WHERE kind = 'roof'
-  AND NOT EXISTS (SELECT FROM solids WHERE building_id = face.building_id AND lod > face.lod);
+SELECT face.id, face.geom, face.building_id, buildings.key, face.lod, face.area_m2, face.slope_deg,
+    face.azimuth_deg
+FROM surfaces AS face JOIN buildings ON buildings.id = face.building_id
+WHERE face.kind = 'roof' AND NOT EXISTS (
+    SELECT FROM solids WHERE solids.building_id = face.building_id AND solids.lod > face.lod
+);
 COMMENT ON VIEW roof_faces IS 'A roof face of a building''s most detailed solid, so that each roof counts once.';
 COMMENT ON COLUMN roof_faces.id IS 'The key, as in surfaces.';
 COMMENT ON COLUMN roof_faces.geom IS 'Anticlockwise, seen from above.';
@@ -37,27 +41,28 @@ COMMENT ON COLUMN roof_faces.azimuth_deg IS 'The way that it faces, clockwise fr
 DO $$
 DECLARE
     srid integer := (SELECT srid FROM dataset);
-    polygons text := format(
-        '(ST_CollectionExtract(ST_ForceSFS(geom), 3)::geometry(MultiPolygonZ, %s))', srid
-    );
+    as_polygons text := '(ST_CollectionExtract(ST_ForceSFS(%I.geom), 3)::geometry(MultiPolygonZ, %s))';
+    terrain_polygons text := format(as_polygons, 'terrain', srid);
+    solid_polygons text := format(as_polygons, 'solids', srid);
     outline text := format(
         '(ST_Force3D(footprint, coalesce(ground_z, 0))::geometry(PolygonZ, %s))', srid
     );
-    facts text[] := ARRAY(
-        SELECT attname FROM pg_attribute
-        WHERE attrelid = 'buildings'::regclass AND attnum > 0 AND NOT attisdropped
-          AND attname NOT IN ('id', 'footprint', 'root_id', 'cell_id')
-        ORDER BY attnum
-    );
+    -- The columns of `buildings` that the layers show. They are named, to leave a user's own out.
+    facts text[] := ARRAY[
+        'key', 'source_id', 'status', 'note', 'ground_z', 'roof_z', 'height_m', 'area_m2',
+        'volume_m3', 'point_count', 'rmse_m', 'roof_type', 'eave_z', 'ridge_z', 'p50_z', 'p70_z',
+        'p95_z', 'roof_area_m2', 'wall_area_m2', 'party_wall_m2', 'storeys', 'density_per_m2',
+        'gap_share', 'rmse_lod12_m', 'rmse_lod13_m', 'rmse_lod22_m'
+    ];
     layer record;
     fact text;
 BEGIN
-    EXECUTE format('CREATE INDEX IF NOT EXISTS terrain_polygons ON terrain USING gist (%s)', polygons);
-    EXECUTE format('CREATE INDEX IF NOT EXISTS solid_polygons ON solids USING gist (%s)', polygons);
+    EXECUTE format('CREATE INDEX IF NOT EXISTS terrain_polygons ON terrain USING gist (%s)', terrain_polygons);
+    EXECUTE format('CREATE INDEX IF NOT EXISTS solid_polygons ON solids USING gist (%s)', solid_polygons);
     EXECUTE format('CREATE INDEX IF NOT EXISTS outlines ON buildings USING gist (%s)', outline);
     EXECUTE format(
         'CREATE OR REPLACE VIEW terrain_mesh AS SELECT id, %s AS geom, triangle_count FROM terrain',
-        polygons
+        terrain_polygons
     );
     FOR layer IN
         SELECT * FROM (VALUES
@@ -70,9 +75,9 @@ BEGIN
         EXECUTE format(
             'CREATE OR REPLACE VIEW %I AS SELECT buildings.id, %s AS geom, %s FROM buildings %s',
             layer.name,
-            CASE WHEN layer.lod IS NULL THEN outline ELSE polygons END,
+            CASE WHEN layer.lod IS NULL THEN outline ELSE solid_polygons END,
             (SELECT string_agg(format('buildings.%I', name), ', ') FROM unnest(facts) AS name),
-            'JOIN solids ON building_id = buildings.id AND lod = ' || layer.lod
+            'JOIN solids ON solids.building_id = buildings.id AND solids.lod = ' || layer.lod
         );
         EXECUTE format('COMMENT ON VIEW %I IS %L', layer.name, 'For a GIS: a building as ' || layer.shape || '.');
         EXECUTE format('COMMENT ON COLUMN %I.geom IS %L', layer.name, 'Polygons with Z.');

@@ -9,8 +9,12 @@ from etl.db.queries import SCHEMA, SQL
 from etl.db.session import EXTENSIONS, Session
 from etl.errors import UserError
 
-# Objects that hold no data, and are made anew after any migration.
+# Views and functions, which are replaced after any migration. They are never dropped, since
+# users build on them.
 REPLACEABLE = ("roots.sql", "views.sql", "functions.sql")
+
+# What a migration raises when a user's own column or table has a name that it wants.
+NAME_CLASHES = (psycopg.errors.DuplicateColumn, psycopg.errors.DuplicateTable)
 
 VERSION_TABLE = """
 CREATE TABLE pgcity_format (version integer PRIMARY KEY, relations text[]);
@@ -46,14 +50,14 @@ def create_schema(session: Session) -> None:
 
 
 def declare(session: Session) -> None:
-    """Finish a new dataset's schema, once its row in `dataset` says what the SRID is."""
+    """Finish a new or migrated schema, once its row in `dataset` says what the SRID is."""
     for name in ("declare.sql", *REPLACEABLE):
         _run_file(session, SQL / name)
     session.run("record_relations", dataset=session.address.dataset)
 
 
 def declare_format(session: Session, pcid: int) -> None:
-    """Make this the format of the patches, of which there may be none in another."""
+    """Make `pcid` the point format of `patches`, which must hold no patch in another format."""
     session.run("save_pcid", pcid=pcid)
     _run_file(session, SQL / "point_format.sql")
 
@@ -67,12 +71,14 @@ def upgrade(session: Session, version: int) -> None:
             f" reads up to {newest}. Upgrade pgcity."
         )
     if version < newest:
-        with session.transaction():
-            session.connection.execute("LOCK pgcity_format")
-            _apply_migrations(session, after=session.value("format_version"))
-            for name in REPLACEABLE:
-                _run_file(session, SQL / name)
-            session.run("record_relations", dataset=session.address.dataset)
+        try:
+            _migrate(session)
+        except NAME_CLASHES as error:
+            raise UserError(
+                f"The dataset {session.address.dataset} cannot be upgraded to format version"
+                f" {newest}: {error.diag.message_primary}. pgcity now uses that name, so rename"
+                " yours with ALTER ... RENAME, and try again. Nothing was changed."
+            ) from None
 
 
 def ensure_extensions(session: Session) -> None:
@@ -94,6 +100,14 @@ def ensure_extensions(session: Session) -> None:
 def drop_schema(session: Session) -> None:
     name = sql.Identifier(session.address.dataset)
     session.connection.execute(sql.SQL("DROP SCHEMA {} CASCADE").format(name))
+
+
+def _migrate(session: Session) -> None:
+    with session.transaction():
+        session.connection.execute("LOCK pgcity_format")
+        # Read again, as another command may have upgraded it while this one waited for the lock.
+        _apply_migrations(session, after=session.value("format_version"))
+        declare(session)
 
 
 def _apply_migrations(session: Session, after: int) -> None:

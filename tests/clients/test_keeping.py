@@ -97,15 +97,61 @@ def next_release(monkeypatch, folder, migration):
     return version
 
 
+def edit_sql(monkeypatch, folder, name, old, new):
+    """Let this pgcity have other text in one file of sql/."""
+    path = shutil.copytree(migrations.SQL, folder / "sql") / name
+    path.write_text(path.read_text().replace(old, new))
+    monkeypatch.setattr(migrations, "SQL", path.parent)
+
+
 def test_older_dataset_is_migrated_once(loaded, monkeypatch, tmp_path):
     points = loaded.value("SELECT sum(PC_NumPoints(pa)) FROM patches")
-    migration = "ALTER TABLE buildings ADD year integer; CREATE TABLE trees (id integer)"
+    migration = "ALTER TABLE buildings ADD novelty integer; CREATE TABLE novelties (geom geometry)"
     version = next_release(monkeypatch, tmp_path, migration)
+    edit_sql(
+        monkeypatch, tmp_path, "declare.sql", "(VALUES", "(VALUES ('novelties', 'geom', 'Point'),"
+    )
     for _ in range(2):
         assert f"{points:,}" in loaded.ok("status").out
     assert loaded.value("SELECT max(version) FROM pgcity_format") == version
-    assert loaded.sql("SELECT year FROM buildings_lod22") == []
+    assert loaded.sql("SELECT novelty FROM buildings") == []
+    assert loaded.value("SELECT Find_SRID(current_schema::text, 'novelties', 'geom')") == 2263
     loaded.ok("drop", "--yes")  # the new table is not taken for a user's
+
+
+def test_upgrade_adds_a_column_under_a_users_view_and_beside_their_columns(
+    loaded, monkeypatch, tmp_path
+):
+    loaded.sql(
+        "CREATE VIEW mine AS SELECT * FROM buildings_lod22;"
+        " ALTER TABLE buildings ADD kind text, ADD lod text, ADD geom text, ADD building_id text"
+    )
+    before = columns(loaded, "buildings_lod22")
+    next_release(monkeypatch, tmp_path, "ALTER TABLE buildings ADD novelty integer")
+    edit_sql(monkeypatch, tmp_path, "views.sql", "\n    ];", ", 'novelty'];")
+    loaded.ok("status")
+    assert columns(loaded, "buildings_lod22") == [*before, "novelty"]
+    assert columns(loaded, "mine") == before
+
+
+def test_layers_show_every_fact_of_a_building(built):
+    internal = {"footprint", "root_id", "cell_id"}
+    assert set(columns(built, "buildings")) - set(columns(built, "buildings_lod22")) == internal
+
+
+def columns(city, relation):
+    query = "SELECT attname FROM pg_attribute WHERE attrelid = %s::regclass AND attnum > 0"
+    return [name for (name,) in city.sql(f"{query} ORDER BY attnum", [relation])]
+
+
+def test_users_column_in_the_way_of_an_upgrade_is_named(loaded, monkeypatch, tmp_path):
+    loaded.sql("ALTER TABLE buildings ADD novelty text")
+    next_release(monkeypatch, tmp_path, "ALTER TABLE buildings ADD novelty integer")
+    refusal = loaded.etl("status")
+    assert refusal.status == 2
+    assert '"novelty" of relation "buildings"' in refusal.err
+    loaded.sql("ALTER TABLE buildings RENAME novelty TO my_novelty")
+    loaded.ok("status")
 
 
 def test_failed_migration_changes_nothing(loaded, monkeypatch, tmp_path):
