@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from etl.grid import Cell
-from etl.operators.detectors import MAP_REACH, Layer, Rasters, load_detector
+from etl.operators.detectors import MAP_REACH, Rasters, RasterSpec, load_detector
 from etl.operators.geometry.bounds import Bounds
 from etl.store import Store
 
@@ -14,7 +14,7 @@ def run_map(cell: Cell, store: Store) -> None:
     store.rasters.save(cell, load_detector(store.settings.detector).map(cloud, cell.bounds))
 
 
-def read_layers(layers: Mapping[str, Layer], bounds: Bounds, store: Store) -> Rasters:
+def read_layers(layers: Mapping[str, RasterSpec], bounds: Bounds, store: Store) -> Rasters:
     return {
         name: store.rasters.mosaic(name, layer.blank(bounds), layer.combine)
         for name, layer in layers.items()

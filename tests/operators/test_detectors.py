@@ -10,12 +10,12 @@ from etl.operators.detectors import MAP_REACH, load_detector
 from etl.operators.detectors.kriging import Kriging
 from etl.operators.detectors.partition import kinetic_partition
 from etl.operators.detectors.segments import detect_segments
-from etl.operators.detectors.whole import detect_whole, mosaics, reduce_whole
 from etl.operators.footprints.mask import MASK_REACH
 from etl.operators.footprints.repair import is_sound
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, canonical
 from etl.simulate import Ground, Town, houses, props, random_town, scan
+from tests.detection import detect_whole, mosaics, reduce_whole
 
 CLASSLESS = ["voxel", "voronoi", "histogram"]
 PAPERS = [*CLASSLESS, "kinetic"]
@@ -182,15 +182,17 @@ def test_a_box_in_a_height_map_gives_its_four_sides():
 
 def test_a_growing_segment_stops_at_its_second_collision():
     bars = [[x + 0j, x + 10j] for x in (4, 6, 8)]
-    cells = kinetic_partition(np.array([*bars, [1 + 3j, 2 + 3j]]), shapely.box(0, 0, 10, 10))
-    assert sorted(shapely.area(cells)) == pytest.approx([6, 12, 14, 20, 20, 28])
+    sectors = kinetic_partition(np.array([*bars, [1 + 3j, 2 + 3j]]), shapely.box(0, 0, 10, 10))
+    assert sorted(shapely.area(sectors)) == pytest.approx([6, 12, 14, 20, 20, 28])
 
 
 @given(st.integers(0, 30), st.integers(0, 2**32 - 1))
-def test_any_segments_tile_the_frame_with_convex_cells(count, seed):
+def test_any_segments_tile_the_frame_with_convex_sectors(count, seed):
     random = np.random.default_rng(seed)
     starts = random.uniform(5, 45, (count, 2)) @ (1, 1j)
     spans = random.uniform(1, 5, count) * np.exp(1j * np.pi / 8 * random.integers(0, 16, count))
-    cells = kinetic_partition(np.column_stack([starts, starts + spans]), shapely.box(0, 0, 50, 50))
-    assert shapely.area(cells).sum() == pytest.approx(2500)
-    assert shapely.area(shapely.convex_hull(cells)).sum() == pytest.approx(2500)
+    sectors = kinetic_partition(
+        np.column_stack([starts, starts + spans]), shapely.box(0, 0, 50, 50)
+    )
+    assert shapely.area(sectors).sum() == pytest.approx(2500)
+    assert shapely.area(shapely.convex_hull(sectors)).sum() == pytest.approx(2500)

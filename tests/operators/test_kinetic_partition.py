@@ -12,12 +12,12 @@ from scipy.spatial import ConvexHull
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.roofs.kinetic.box import roof_of
+from etl.operators.roofs.kinetic.evidence import Evidence, parts
 from etl.operators.roofs.kinetic.exact import UNIT, in_front, integer_planes, meet
 from etl.operators.roofs.kinetic.facet import BOX
-from etl.operators.roofs.kinetic.growth import MOST_PLANES, grow
+from etl.operators.roofs.kinetic.growth import MAX_BOX_PLANES, grow
 from etl.operators.roofs.kinetic.polyhedra import AROUND, EARTH, SKY, inside, polyhedra
 from etl.operators.roofs.kinetic.primitives import hulls
-from etl.operators.roofs.kinetic.scene import Scene, parts
 
 CUBE = [(1, 0, 0, 0), (-1, 0, 0, 10), (0, 1, 0, 0), (0, -1, 0, 10), (0, 0, 1, 0), (0, 0, -1, 10)]
 seeds = st.integers(0, 2**32)
@@ -45,10 +45,8 @@ def partition(*polygons):
 def volumes(facets):
     """Of each polyhedron's convex hull. Only convex ones add up to the cube."""
     around = polyhedra(facets)[facets.owners()]
-    cells = (
-        facets.xyz[(around == cell).any(axis=1)] for cell in range(AROUND + 1, around.max() + 1)
-    )
-    return sorted(ConvexHull(np.vstack([xyz, xyz]), qhull_options="QJ").volume for xyz in cells)
+    corners = (facets.xyz[(around == k).any(axis=1)] for k in range(AROUND + 1, around.max() + 1))
+    return sorted(ConvexHull(np.vstack([xyz, xyz]), qhull_options="QJ").volume for xyz in corners)
 
 
 def level(z, low, high):
@@ -128,7 +126,7 @@ def test_a_plane_outside_the_box_has_no_facets():
 
 def test_too_many_planes_are_refused():
     with pytest.raises(ValueError, match="57 planes at most"):
-        partition(*(level(z / 10, 1, 9) for z in range(MOST_PLANES)))
+        partition(*(level(z / 10, 1, 9) for z in range(MAX_BOX_PLANES)))
 
 
 def test_the_cut_takes_the_cheapest_surface_between_earth_and_sky():
@@ -137,30 +135,30 @@ def test_the_cut_takes_the_cheapest_surface_between_earth_and_sky():
     assert inside(pile, np.array([5, 3, 5, 2.0]))[3:].tolist() == [True, True, True]
 
 
-def scene_of(xyz, labels, walls):
+def evidence_of(xyz, labels, walls):
     """In a box of 4 m, with a level plane at each point's height."""
     xyz, footprint = np.array(xyz, float), shapely.box(0, 0, 4, 4)
     planes = np.array([(0, 0, z) for z in (*xyz[:, 2], 0.1, 9)])
     labels, reaches = np.array(labels), np.full((len(xyz), 2), 9.0)
     walls = np.reshape(walls, (-1, 4)).astype(float)
-    return Scene(footprint, Bounds(0, 0, 4, 4), 1, planes, walls, xyz, labels, labels, reaches)
+    return Evidence(footprint, Bounds(0, 0, 4, 4), 1, planes, walls, xyz, labels, labels, reaches)
 
 
 def test_the_points_vote_for_a_step():
-    roof = roof_of(scene_of([(1, 2, 3), (3, 2, 6)], [0, 1], [2, 0, 2, 4]))
+    roof = roof_of(evidence_of([(1, 2, 3), (3, 2, 6)], [0, 1], [2, 0, 2, 4]))
     assert roof.planes_over(np.array([(1.9, 1), (2.1, 1)])).tolist() == [0, 1]
     assert roof.seams()[:, ::2] == pytest.approx(2)
 
 
 def test_a_box_without_primitives_gets_the_nearer_of_its_bottom_and_top():
     for z, lid in ((1, 1), (8, 2)):
-        roof = roof_of(scene_of([(1, 2, z)], [-1], []))
+        roof = roof_of(evidence_of([(1, 2, z)], [-1], []))
         assert roof.planes_over(np.array([(3.0, 3.0)])).tolist() == [lid]
 
 
 def test_a_box_too_crowded_to_hold_and_too_small_to_divide_keeps_its_first_primitives():
     random = np.random.default_rng(0)
-    crowd = scene_of(random.uniform(1, 3, (80, 3)), range(80), random.uniform(0, 4, (80, 4)))
+    crowd = evidence_of(random.uniform(1, 3, (80, 3)), range(80), random.uniform(0, 4, (80, 4)))
     [(part, _)] = parts(crowd, crowd.box)
     assert part.size == 50
     assert (roof_of(part).planes_over(random.uniform(0, 4, (100, 2))) >= 0).all()

@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from etl.operators.roofs.cells import centre_and_area, cut_cells
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.lines import find_lines
 from etl.operators.roofs.mincut import min_cut
@@ -18,7 +17,8 @@ from etl.operators.roofs.outlines import main_directions
 from etl.operators.roofs.plan import Plan, plan_of
 from etl.operators.roofs.planes import fit_planes, regularise
 from etl.operators.roofs.regions import grow_regions
-from etl.operators.roofs.sampling import MOST_POINTS, point_spacing, thinned
+from etl.operators.roofs.sampling import MAX_POINTS, point_spacing, thinned
+from etl.operators.roofs.sectors import centre_and_area, cut_sectors
 from etl.operators.roofs.shell import raise_plan
 from etl.operators.solids.block import edges_of
 from etl.operators.solids.solid import Kind, volume
@@ -49,7 +49,7 @@ def test_the_spacing_leaves_out_the_part_without_points():
 
 
 def test_thinning_bounds_the_points_and_spares_a_sparse_roof():
-    assert len(thinned(over_square(np.hypot, density=600), 400)) <= MOST_POINTS
+    assert len(thinned(over_square(np.hypot, density=600), 400)) <= MAX_POINTS
     assert len(thinned(over_square(np.hypot, density=5), 400)) == 2000
 
 
@@ -122,29 +122,29 @@ def test_the_minimum_cut_is_the_best_of_all_subsets(seed):
 
 
 @given(seeds)
-def test_cells_tile_the_footprint_and_share_out_its_points(seed):
+def test_sectors_tile_the_footprint_and_share_out_its_points(seed):
     random = np.random.default_rng(seed)
     segments = random.integers(0, 12, (25, 4)) * 2.5 + (0, 0, 0, 1.25)  # many meet or coincide
     xyz = random.uniform(5, 20, (300, 3))
-    cells = cut_cells(edges_of(YARD), segments, xyz)
-    inside = np.flatnonzero(cells.inside)
-    assert sum(centre_and_area(cells, cell)[2] for cell in inside) == pytest.approx(YARD.area)
-    held = np.concatenate([cells.members[slice(*cells.spans[cell])] for cell in inside])
+    sectors = cut_sectors(edges_of(YARD), segments, xyz)
+    inside = np.flatnonzero(sectors.inside)
+    assert sum(centre_and_area(sectors, sector)[2] for sector in inside) == pytest.approx(YARD.area)
+    held = np.concatenate([sectors.members[slice(*sectors.spans[sector])] for sector in inside])
     assert sorted(held) == np.flatnonzero(shapely.contains_xy(YARD, xyz[:, :2])).tolist()
 
 
 @given(seeds)
 def test_any_heights_on_a_chequerboard_rise_to_a_valid_solid(seed):
     rules = [line for at in (6, 11, 16) for line in ((at, 0, at, 22), (0, at, 22, at))]
-    cells = cut_cells(edges_of(SQUARE), np.array(rules, float), np.empty((0, 3)))
+    sectors = cut_sectors(edges_of(SQUARE), np.array(rules, float), np.empty((0, 3)))
     labels = np.where(
-        cells.inside, np.random.default_rng(seed).integers(0, 4, len(cells.inside)), -1
+        sectors.inside, np.random.default_rng(seed).integers(0, 4, len(sectors.inside)), -1
     )
     planes = np.array([(0, 0, 3.0), (0, 0, 6), (0, 0, 9), (0.4, 0, 2.5)])
-    solid = next(raise_plan(plan_of(cells, labels, planes), 0.0))
+    solid = next(raise_plan(plan_of(sectors, labels, planes), 0.0))
     tops = [
-        planes[labels[cell]] @ (*centre_and_area(cells, cell)[:2], 1)
-        for cell in np.flatnonzero(cells.inside)
+        planes[labels[sector]] @ (*centre_and_area(sectors, sector)[:2], 1)
+        for sector in np.flatnonzero(sectors.inside)
     ]
     assert fault(solid) is None
     assert volume(solid) == pytest.approx(25 * sum(tops), rel=0.005)

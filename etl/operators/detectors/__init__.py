@@ -6,16 +6,19 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
-from etl.operators.detectors.base import MAP_REACH, Detector, Found, Layer, Rasters
+from etl.operators.detectors.base import MAP_REACH, Detector, Found, Rasters, RasterSpec
 from etl.operators.footprints.mask import building_mask
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
 
-__all__ = ["MAP_REACH", "Detector", "Found", "Layer", "Rasters", "load_detector"]
+__all__ = ["MAP_REACH", "Detector", "Found", "RasterSpec", "Rasters", "load_detector"]
 
 
 def load_detector(name: str, trust_classes: bool = False) -> Detector:
-    """Any but the default is imported on demand, which spares each worker its libraries."""
+    """The detector of this name. Rivals are imported on demand, so that workers start sooner.
+
+    With `trust_classes`, a detector that reads classes keeps even objects as rough as a crown.
+    """
     is_default = name == "classes"
     found = (
         Detector(_reduce_classes) if is_default else import_module(f".{name}", __name__).DETECTOR

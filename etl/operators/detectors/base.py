@@ -16,29 +16,32 @@ from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
 
 MAP_REACH = 2.0  # metres of points round a cell that a map step may read
-GROUND_THICKNESS = 1.0  # metres to either side of a detector's floor
+GROUND_THICKNESS = 1.0  # metres over or under a detector's floor, within which a point is ground
 
 Rasters = Mapping[str, Raster]
 
 
-class Layer(NamedTuple):
-    """A raster that one step leaves of each cell for the next."""
+class RasterSpec(NamedTuple):
+    """The form of a raster that one step stores for each cell, for the next step to read."""
 
     pixel: float  # metres
-    fill: float  # where there is no cell
+    fill: float  # the value where there is no cell
     dtype: type[np.generic]
     reach: float = 0  # metres round its bounds that the next step reads
-    combine: np.ufunc | None = None  # joins a pixel that cells share
+    combine: np.ufunc | None = None  # merges the values of a pixel that several cells share
 
     def blank(self, bounds: Bounds) -> Raster:
+        """A raster of the fill value, over some bounds and the reach around them."""
         return Raster.covering(bounds.grown(self.reach), self.pixel, self.fill, self.dtype)
 
 
 # The heights between which a detector that reads no classes takes points for a building's.
-ENVELOPE = dict.fromkeys(("floor", "top"), Layer(MASK_PIXEL, np.nan, np.float32))
+ENVELOPE = dict.fromkeys(("floor", "top"), RasterSpec(MASK_PIXEL, np.nan, np.float32))
 
 
 class Found(NamedTuple):
+    """One building that a detector found."""
+
     footprint: shapely.Polygon
     members: Cloud | None = None  # all its own points, from a method that extracts them
 
@@ -62,8 +65,8 @@ class Detector:
     reduce: Callable[[Cloud, Rasters, Bounds], Rasters]
     outlines: Callable[..., list[Found]] = whole_outline
     map: Callable[[Cloud, Bounds], Rasters] = lambda cloud, own: {}
-    mapped: Mapping[str, Layer] = field(default_factory=dict)
-    kept: Mapping[str, Layer] = field(default_factory=dict)
+    mapped: Mapping[str, RasterSpec] = field(default_factory=dict)
+    kept: Mapping[str, RasterSpec] = field(default_factory=dict)
 
     @property
     def reads_classes(self) -> bool:

@@ -1,6 +1,6 @@
 """Jia, Sun, Zheng and Ai: a threshold from the elevation histogram, tested against Kriging.
 
-The paper has one threshold for its whole, flat town. Here each tile of a fixed grid has its own,
+The paper has one threshold for its whole, flat town. Here each square of a fixed grid has its own,
 from the window around it. No classes are read.
 """
 
@@ -19,52 +19,55 @@ from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.morphology import summed
 from etl.operators.geometry.raster import Raster
 
-TILE = 32.0  # metres
-SURROUNDINGS = 48.0  # metres round a tile
-SQUARE = 8.0  # metres; each gives Kriging one control point
-CONTROL_RANK = 0.05  # of its square's heights; not the lowest, which may be a stray
+WINDOW_CORE = 32.0  # metres; the side of the squares that each get their own threshold and terrain
+WINDOW_MARGIN = 48.0  # metres around a window's core, whose heights are used too
+CONTROL_SPACING = 8.0  # metres; each square of this side gives Kriging one control point
+CONTROL_QUANTILE = 0.05  # of a square's heights, for its control; the lowest may be a stray
 TERRAIN_PIXEL = 2.0  # metres
-INTERVAL = 0.5  # metres; a bar of the histogram
-RELIEF = 1000.0  # metres from the middle control; a wild height would make the histogram huge
+BIN_WIDTH = 0.5  # metres of height in one bar of the histogram
+MAX_RELIEF = 1000.0  # metres from the median control; a wild height would make the histogram huge
 PEAK_SHARE = 0.2  # of the tallest bar; the lowest peak of this size is the ground
 TROUGH_SPAN = 3.0  # metres within which a trough is sought
-GROSS_ERROR = 1.5  # metres; a control this near the terrain is ground, and one farther is not
+GROSS_ERROR = 1.5  # metres; a control this near the terrain is ground, and one farther off is not
 GROSS_SHARE = 0.01  # of the controls; with more gross errors the threshold is chosen again
-MOST_ROUNDS = 16  # of choosing, and of removing controls
-CLEARANCE = 2.0  # metres from the terrain to the lowest roof
-GAP = 3  # pixels without a point, over which their neighbours reach
+MAX_ROUNDS = 16  # of choosing a threshold, and of removing outliers
+MIN_ROOF_HEIGHT = 2.0  # metres over the terrain
+MAX_GAP = 3  # pixels; empty pixels this near a point take its height
 
-_MARGIN = lows.ROOF_REACH + 2  # metres round the bounds, for the gaps too
+_MARGIN = lows.ROOF_REACH + 2  # metres read around the bounds, to judge roofs and to fill gaps
 
 
 def reduce_by_threshold(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
+    """The mask of roofs that stand over the Kriging terrain, with their floor and top."""
     surface = rasters["lows"].within(bounds.grown(_MARGIN))
     floor = resampled(terrain(rasters["lows"], surface.bounds), surface)
-    heights = gaps_filled(surface.values, GAP)
+    heights = gaps_filled(surface.values, MAX_GAP)
     is_seen = np.isfinite(surface.values)
-    is_high = np.isfinite(heights) & (heights > floor + CLEARANCE)
+    is_high = np.isfinite(heights) & (heights > floor + MIN_ROOF_HEIGHT)
     votes = summed(is_seen * np.where(is_high, 1, -1), 1)  # for a pixel without a point
     raised = surface.like(is_high | ~is_seen & (votes > 0))
     top = lows.roof_top(surface.values)
     found = {
         "mask": lows.roofs_among(raised, heights, resampled(rasters["planarity"], surface)),
         "floor": surface.like(floor),
-        "top": surface.like(np.where(top > floor + CLEARANCE + lows.HEADROOM, top, np.nan)),
+        "top": surface.like(np.where(top > floor + MIN_ROOF_HEIGHT + lows.HEADROOM, top, np.nan)),
     }
     return {name: raster.within(bounds) for name, raster in found.items()}
 
 
 def terrain(surface: Raster, bounds: Bounds) -> Raster:
-    """The Kriging terrain of each tile in the bounds; NaN where no point is near."""
-    west, south, east, north = aligned(bounds, TILE)
+    """The Kriging terrain over some bounds, window by window; NaN where no point is near."""
+    west, south, east, north = aligned(bounds, WINDOW_CORE)
     heights = Raster.covering(Bounds(west, south, east, north), TERRAIN_PIXEL, np.nan, np.float32)
-    for x, y in itertools.product(np.arange(west, east, TILE), np.arange(south, north, TILE)):
-        tile = Bounds(x, y, x + TILE, y + TILE)
-        if np.isfinite(surface.within(tile).values).any():
-            model = _tested_terrain(surface.within(tile.grown(SURROUNDINGS)))
-            part = heights.within(tile)
+    for x, y in itertools.product(
+        np.arange(west, east, WINDOW_CORE), np.arange(south, north, WINDOW_CORE)
+    ):
+        core = Bounds(x, y, x + WINDOW_CORE, y + WINDOW_CORE)
+        if np.isfinite(surface.within(core).values).any():
+            model = _tested_terrain(surface.within(core.grown(WINDOW_MARGIN)))
+            part = heights.within(core)
             across, up = centres(part)
-            places = across - x - TILE / 2 + 1j * (up - y - TILE / 2)
+            places = across - x - WINDOW_CORE / 2 + 1j * (up - y - WINDOW_CORE / 2)
             # Rounding hides the last bits, which differ between builds of LAPACK.
             part.values[...] = model.at(places.ravel()).reshape(places.shape).round(2)
     return heights
@@ -73,13 +76,13 @@ def terrain(surface: Raster, bounds: Bounds) -> Raster:
 def _tested_terrain(window: Raster) -> Kriging:
     """Raise the threshold until hardly any control above it lies on the terrain of those below."""
     places, heights = _controls(window)
-    is_sane = np.abs(heights - np.sort(heights)[len(heights) // 2]) < RELIEF
+    is_sane = np.abs(heights - np.sort(heights)[len(heights) // 2]) < MAX_RELIEF
     places, heights = places[is_sane], heights[is_sane]
     histogram = Histogram(window.values, heights.min(), heights.max())
     peak = histogram.ground_peak()
     threshold = histogram.trough_after(peak)
     rejected = np.zeros(len(heights), bool)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         model = _without_outliers(places, heights, heights <= threshold, peak, rejected)
         above = heights > threshold
         gross = heights[above][heights[above] < model.at(places[above]) + GROSS_ERROR]
@@ -92,8 +95,8 @@ def _tested_terrain(window: Raster) -> Kriging:
 def _without_outliers(
     places: np.ndarray, heights: np.ndarray, ground: np.ndarray, peak: float, rejected: np.ndarray
 ) -> Kriging:
-    """Marks as `rejected` the controls that leave the trend, as a roof downhill does."""
-    for _ in range(MOST_ROUNDS):
+    """Krige the ground controls, marking as `rejected` those off the trend, like a low roof."""
+    for _ in range(MAX_ROUNDS):
         used = np.flatnonzero(ground & ~rejected)
         model = Kriging(places[used], heights[used])
         residuals = model.residuals()
@@ -108,11 +111,11 @@ def _without_outliers(
 
 def _controls(window: Raster) -> tuple[np.ndarray, np.ndarray]:
     """A low pixel of each square that has points: its place from the middle, and its height."""
-    side = round(SQUARE / window.pixel)
+    side = round(CONTROL_SPACING / window.pixel)
     heights = squares(window, side)
     counts = np.isfinite(heights).sum(axis=2)
     rows, columns = np.nonzero(counts)
-    heights, ranks = heights[rows, columns], (CONTROL_RANK * counts[rows, columns]).astype(int)
+    heights, ranks = heights[rows, columns], (CONTROL_QUANTILE * counts[rows, columns]).astype(int)
     chosen = np.sort(heights)[np.arange(len(rows)), ranks]
     up, across = np.divmod((heights == chosen[:, None]).argmax(axis=1), side)
     places = columns * side + across + 1j * (rows * side + up)
@@ -120,27 +123,28 @@ def _controls(window: Raster) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Histogram:
-    """Of the heights from `low` to a little over `high`."""
+    """The counts of heights from `low` to a little over `high`."""
 
     def __init__(self, heights: np.ndarray, low: float, high: float) -> None:
-        self.low, self.span = low, round(TROUGH_SPAN / INTERVAL)
-        bars = (heights[(heights >= low) & (heights <= high + TROUGH_SPAN)] - low) / INTERVAL
+        self.low, self.span = low, round(TROUGH_SPAN / BIN_WIDTH)
+        bars = (heights[(heights >= low) & (heights <= high + TROUGH_SPAN)] - low) / BIN_WIDTH
         self.counts = np.pad(np.bincount(bars.astype(int)), (0, self.span + 1))
 
     def ground_peak(self) -> float:
-        """In a dense town or on a large roof, the tallest bar need not be the ground."""
+        """The height of the lowest large peak. In a dense town the tallest may be roofs."""
         tall = self.counts[:-1] >= PEAK_SHARE * self.counts.max()
-        return self.low + INTERVAL * int(np.argmax(tall & (self.counts[:-1] > self.counts[1:])))
+        return self.low + BIN_WIDTH * int(np.argmax(tall & (self.counts[:-1] > self.counts[1:])))
 
     def trough_after(self, height: float) -> float:
-        first = int((height - self.low) / INTERVAL) + 1
-        return self.low + INTERVAL * (first + int(self.counts[first : first + self.span].argmin()))
+        """The height of the emptiest bar within TROUGH_SPAN above a height."""
+        first = int((height - self.low) / BIN_WIDTH) + 1
+        return self.low + BIN_WIDTH * (first + int(self.counts[first : first + self.span].argmin()))
 
 
 DETECTOR = Detector(
     reduce_by_threshold,
     whole_outline,
     lows.map_lows,
-    mapped=lows.layers(reach=_MARGIN + TILE + SURROUNDINGS),
+    mapped=lows.layers(reach=_MARGIN + WINDOW_CORE + WINDOW_MARGIN),
     kept=ENVELOPE,
 )

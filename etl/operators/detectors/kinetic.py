@@ -28,28 +28,30 @@ from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.morphology import closed, dilated, opened, summed, summed_floats
 from etl.operators.geometry.raster import Raster
 
-WINDOWS = (0, 1, 2, 4)  # pixels; an empty pixel is read from the first of these that has points
+# Pixels; an empty pixel takes the mean within the least radius that has points.
+FILL_RADII = (0, 1, 2, 4)
 MARGIN = 3.0  # metres of map round a block
-JUMP = 2.5  # metres of height that part two buildings
-PROBE = 1.5  # pixels to either side of a border, where its jump is measured
-SMALLEST_PART = 100.0  # square pixels; a smaller one joins the neighbour along most of its border
-SHORTEST_JOG = 0.6  # pixels
+MIN_HEIGHT_JUMP = 2.5  # metres of height that part two buildings
+PROBE_DISTANCE = 1.5  # pixels to either side of a border, where its jump is measured
+MIN_PART_AREA = 100.0  # square pixels; a smaller part joins the neighbour along its longest edge
+OUTLINE_TOLERANCE = 0.6  # pixels; smaller steps in an outline are straightened
 
 
 def reduce_to_blocks(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
+    """The mask of pixels that are more likely building than ground."""
     probability = probability_map(cloud, bounds.grown(2 * MASK_PIXEL))
     return {"mask": probability.like(opened(probability.values >= 0.5, 1)).within(bounds)}
 
 
 def probability_map(cloud: Cloud, bounds: Bounds) -> Raster:
     """The share of building points. A tree over a roof or over the ground has no say."""
-    window = bounds.grown(2 * WINDOWS[-1] * MASK_PIXEL)
+    window = bounds.grown(2 * FILL_RADII[-1] * MASK_PIXEL)
     roof, ground = (_counts(cloud.of_class(c), window) for c in (Class.BUILDING, Class.GROUND))
     return roof.like(_mean_nearby(roof.values, roof.values + ground.values, 0)).within(bounds)
 
 
 def height_map(cloud: Cloud, bounds: Bounds) -> Raster:
-    """Of roofs and ground. Where there is neither, it is as low as anywhere."""
+    """The top of the roofs and the ground. A pixel near neither gets the map's lowest height."""
     solid = cloud[np.isin(cloud.classes, (Class.BUILDING, Class.GROUND))]
     tops = lowest(replace(solid, z=-solid.z), bounds, MASK_PIXEL)
     known = np.isfinite(tops.values)
@@ -64,10 +66,10 @@ def contour(mask: Raster, cloud: Cloud, rasters: Rasters, vet: bool = True) -> l
     own = heights.like(np.zeros(heights.values.shape, bool))
     own.paste(mask)
     frame = shapely.box(0, 0, *heights.values.shape[::-1])
-    cells = kinetic_partition(detect_segments(heights.values), frame)
-    cells = cells[_mean_in(cells, probability.values * dilated(own.values, 1)) >= 0.5]
+    sectors = kinetic_partition(detect_segments(heights.values), frame)
+    sectors = sectors[_mean_in(sectors, probability.values * dilated(own.values, 1)) >= 0.5]
     ground, found = cloud.of_class(Class.GROUND), []
-    for merged in _merged(cells, heights.values):
+    for merged in _merged(sectors, heights.values):
         placed = shapely.transform(
             merged, lambda xy: np.add(xy, (own.column, own.row)) * MASK_PIXEL
         )
@@ -86,42 +88,45 @@ def _counts(cloud: Cloud, bounds: Bounds) -> Raster:
 
 
 def _mean_nearby(sums: np.ndarray, counts: np.ndarray, otherwise: float) -> np.ndarray:
-    """Gaps between the points are filled, but not the void beside them."""
+    """Each pixel's mean, with gaps between points filled; `otherwise` beyond the survey."""
     means = np.full(sums.shape, otherwise, float)
-    for window in reversed(WINDOWS):
+    for window in reversed(FILL_RADII):
         count = summed(counts, window)
         np.divide(summed_floats(sums, window), count, out=means, where=count > 0)
-    is_surveyed = closed(counts > 0, WINDOWS[-1])
+    is_surveyed = closed(counts > 0, FILL_RADII[-1])
     return np.where(is_surveyed, means, otherwise)
 
 
-def _mean_in(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Over each cell's pixels, and the one under its centroid, so that a sliver has a value too."""
-    owners = rasterize(zip(cells, range(1, len(cells) + 1), strict=True), values.shape, dtype="i4")
+def _mean_in(sectors: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each sector's mean value. The pixel under its centroid counts, so a sliver has one too."""
+    owners = rasterize(
+        zip(sectors, range(1, len(sectors) + 1), strict=True), values.shape, dtype="i4"
+    )
     sums, counts = (
-        np.bincount(owners.ravel(), weights, len(cells) + 1)[1:]
+        np.bincount(owners.ravel(), weights, len(sectors) + 1)[1:]
         for weights in (values.ravel(), None)
     )
-    middles = shapely.get_coordinates(shapely.centroid(cells)) @ (1, 1j)
+    middles = shapely.get_coordinates(shapely.centroid(sectors)) @ (1, 1j)
     return (sums + _under(values, middles)) / (counts + 1)
 
 
 def _under(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The values of the pixels under some complex places."""
     pixels = places.imag.astype(int), places.real.astype(int)
     return values.flat[np.ravel_multi_index(pixels, values.shape, mode="clip")]
 
 
-def _merged(cells: np.ndarray, heights: np.ndarray) -> Iterator[shapely.Polygon]:
-    """The unions of the cells that no height jump parts."""
-    if not len(cells):
+def _merged(sectors: np.ndarray, heights: np.ndarray) -> Iterator[shapely.Polygon]:
+    """The unions of the sectors that no height jump parts."""
+    if not len(sectors):
         return
-    pairs, starts, ends = _borders(cells)
+    pairs, starts, ends = _borders(sectors)
     lengths = np.abs(ends - starts)
-    joined = _are_level(cells[pairs], starts, ends, heights)
+    joined = _are_level(sectors[pairs], starts, ends, heights)
     while True:
-        links = sparse.coo_array((np.ones(joined.sum()), pairs[joined].T), (len(cells),) * 2)
+        links = sparse.coo_array((np.ones(joined.sum()), pairs[joined].T), (len(sectors),) * 2)
         groups = connected_components(links, directed=False)[1]
-        small = np.bincount(groups, shapely.area(cells)) < SMALLEST_PART
+        small = np.bincount(groups, shapely.area(sectors)) < MIN_PART_AREA
         sides = groups[pairs]
         open_ = np.flatnonzero(small[sides].any(axis=1) & (sides[:, 0] != sides[:, 1]))
         if not len(open_):
@@ -130,28 +135,30 @@ def _merged(cells: np.ndarray, heights: np.ndarray) -> Iterator[shapely.Polygon]
         present, first = np.unique(sides[open_], return_index=True)
         joined[open_[first[small[present]] // 2]] = True
     for group in range(groups.max() + 1):
-        union = shapely.union_all(cells[groups == group]).simplify(SHORTEST_JOG)
+        union = shapely.union_all(sectors[groups == group]).simplify(OUTLINE_TOLERANCE)
         yield from shapely.get_parts(union)
 
 
 def _are_level(
     sides: np.ndarray, starts: np.ndarray, ends: np.ndarray, heights: np.ndarray
 ) -> np.ndarray:
-    """For each border, with the two cells beside it, whether it has no height jump."""
+    """For each border, with the two sectors beside it, whether it has no height jump."""
     spans = (ends - starts)[:, None]
     middles = (shapely.get_coordinates(shapely.centroid(sides)) @ (1, 1j)).reshape(-1, 2)
     inward = 1j * spans / abs(spans) * np.sign(((middles - starts[:, None]) / spans).imag)
     along = starts[:, None] + spans * np.linspace(0.1, 0.9, 5)
-    levels = np.median(_under(heights, along[:, None] + PROBE * inward[..., None]), axis=2)
+    levels = np.median(_under(heights, along[:, None] + PROBE_DISTANCE * inward[..., None]), axis=2)
     # A sliver on a wall lies halfway up it, and must not join the roofs to either side.
-    slivers = shapely.area(sides) < PROBE * shapely.length(sides) / 2
+    slivers = shapely.area(sides) < PROBE_DISTANCE * shapely.length(sides) / 2
     levels = np.where(slivers, _under(heights, middles), levels)
-    return np.abs(levels[:, 0] - levels[:, 1]) < np.where(slivers.any(axis=1), JUMP / 2, JUMP)
+    return np.abs(levels[:, 0] - levels[:, 1]) < np.where(
+        slivers.any(axis=1), MIN_HEIGHT_JUMP / 2, MIN_HEIGHT_JUMP
+    )
 
 
-def _borders(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The edges that two cells share: those cells, and the edge's start and end."""
-    corners, owners = shapely.get_coordinates(shapely.get_exterior_ring(cells), return_index=True)
+def _borders(sectors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The edges that two sectors share: those sectors, and the edge's start and end."""
+    corners, owners = shapely.get_coordinates(shapely.get_exterior_ring(sectors), return_index=True)
     places, is_edge = corners @ (1, 1j), owners[:-1] == owners[1:]
     ends = np.sort(np.column_stack([places[:-1], places[1:]])[is_edge])
     order = np.lexsort(ends.T)
@@ -161,11 +168,11 @@ def _borders(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _with_courtyards(shape: shapely.Polygon, ground: Cloud) -> shapely.Polygon:
-    """A hole without ground is filled, unless it is large enough to be another building."""
+    """Fill the holes that show no ground, unless one is large enough to be another building."""
     holes = [
         hole.exterior
         for hole in map(shapely.Polygon, shape.interiors)
-        if hole.area >= SMALLEST_PART * MASK_PIXEL**2
+        if hole.area >= MIN_PART_AREA * MASK_PIXEL**2
         or (
             hole.area >= SMALLEST_COURTYARD
             and shapely.contains_xy(hole, ground.x, ground.y).sum() >= FEWEST_GROUND

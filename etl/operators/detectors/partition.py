@@ -6,9 +6,9 @@ import numba
 import numpy as np
 import shapely
 
-COLLISIONS = 2  # that stop a growing end; the paper's K
-OVERSHOOT = 1e-3  # past the last of them, so that rounding cannot leave a cell open
-PARALLEL = 1e-9  # the sine of an angle
+COLLISIONS = 2  # a growing end stops at this many; the paper's K
+OVERSHOOT = 1e-3  # pixels past its last collision that an end grows, so rounding leaves no gap
+PARALLEL = 1e-9  # lines with a smaller sine between them never cross
 
 
 def kinetic_partition(segments: np.ndarray, frame: shapely.Polygon) -> np.ndarray:
@@ -26,13 +26,13 @@ def kinetic_partition(segments: np.ndarray, frame: shapely.Polygon) -> np.ndarra
     growth = np.minimum(_collide(events, along, times), frame.length) + OVERSHOOT
     ends = segments + growth * [-1, 1] * headings[:, None]
     lines = shapely.linestrings(np.stack([ends.real, ends.imag], axis=2))
-    cells = shapely.get_parts(shapely.polygonize([shapely.union_all([*lines, frame.exterior])]))
-    return cells[shapely.contains(frame, shapely.point_on_surface(cells))]
+    sectors = shapely.get_parts(shapely.polygonize([shapely.union_all([*lines, frame.exterior])]))
+    return sectors[shapely.contains(frame, shapely.point_on_surface(sectors))]
 
 
 @numba.njit(cache=True)
 def _collide(events: np.ndarray, along: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """When each end stops. In an event, an end of i reaches a place that j could have passed."""
+    """The time at which each end stops. In event (i, j), an end of i reaches the line of j."""
     stops, hits = np.full((len(along), 2), np.inf), np.zeros((len(along), 2), np.int64)
     for i, j in events:
         mine, theirs = int(along[i, j] > 0), int(along[j, i] > 0)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,6 +13,13 @@ from etl.operators.geometry.morphology import eroded
 from etl.operators.geometry.raster import Raster
 
 
+class PixelCentres(NamedTuple):
+    """The x of a raster's columns and the y of its rows, shaped to broadcast together."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+
 def lowest(cloud: Cloud, bounds: Bounds, pixel: float) -> Raster:
     """The height of each pixel's lowest point; infinite where it has none."""
     heights, cloud = Raster.covering(bounds, pixel, np.inf, np.float32), cloud.within(bounds)
@@ -18,10 +27,11 @@ def lowest(cloud: Cloud, bounds: Bounds, pixel: float) -> Raster:
     return heights
 
 
-def centres(raster: Raster) -> tuple[np.ndarray, np.ndarray]:
-    """The x of its columns and the y of its rows, shaped to broadcast."""
+def centres(raster: Raster) -> PixelCentres:
+    """The coordinates of the centres of a raster's pixels."""
     rows, columns = np.ogrid[: raster.values.shape[0], : raster.values.shape[1]]
-    return (raster.column + columns + 0.5) * raster.pixel, (raster.row + rows + 0.5) * raster.pixel
+    x, y = raster.column + columns + 0.5, raster.row + rows + 0.5
+    return PixelCentres(x * raster.pixel, y * raster.pixel)
 
 
 def resampled(source: Raster, like: Raster) -> np.ndarray:
@@ -30,7 +40,7 @@ def resampled(source: Raster, like: Raster) -> np.ndarray:
 
 
 def cropped(mask: Raster) -> Raster:
-    """The smallest part of a mask that holds all its pixels, of which there is one or more."""
+    """Crop a mask to the bounding box of its set pixels. It must have at least one."""
     ((rows, columns),) = ndimage.find_objects(mask.values.astype(np.int8))
     column, row = mask.column + columns.start, mask.row + rows.start
     return Raster(mask.values[rows, columns], column, row, mask.pixel)
@@ -51,5 +61,5 @@ def squares(raster: Raster, side: int) -> np.ndarray:
 
 
 def aligned(bounds: Bounds, side: float) -> Bounds:
-    """Grown to the nearest multiples of a side."""
+    """The bounds, grown outward to the nearest multiples of `side`."""
     return Raster.covering(bounds, side, False, bool).bounds

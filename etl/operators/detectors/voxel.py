@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from etl.operators.detectors.base import ENVELOPE, MAP_REACH, Detector, Found, Layer, Rasters
+from etl.operators.detectors.base import ENVELOPE, MAP_REACH, Detector, Found, Rasters, RasterSpec
 from etl.operators.detectors.pixels import aligned, cropped, gaps_filled, lowest, resampled, squares
 from etl.operators.footprints.drafts import is_scrap, tidied
 from etl.operators.footprints.mask import MASK_PIXEL
@@ -27,23 +27,25 @@ from etl.operators.geometry.raster import Raster
 
 CUBE = MASK_PIXEL  # metres; the paper's D
 PLOT = 4.0  # metres; the side of the paper's small models, each of which has a ground level
-WIDEST = 24  # plots from the middle of a building to its nearest wall
-NEIGHBOURS = 5  # of the eight columns around, whose lowest cubes a cube of the ground touches
-PIT = 5  # plots; so many of the lowest around a place may be false
-STOREY = 4  # cubes; anything lower is no building
-GAP = 2  # columns without a cube, over which their neighbours reach
-ADJACENT = 2  # columns from a prism to the cubes of its facade; the first is shared with the ground
-EAVE = 2.0  # metres under the top of the adjacent cubes, within which a point is on the roof
+MAX_BUILDING_RADIUS = 24  # plots from the middle of a building to its nearest wall
+MIN_NEIGHBOURS = 5  # of the eight columns around, whose lowest cubes a ground cube must touch
+PIT_PLOTS = 5  # this many of the lowest plots around a place may be false echoes
+STOREY = 4  # cubes in the height of a storey; anything lower is no building
+MAX_GAP = 2  # columns; an empty column this near a cube takes its height
+FACADE_REACH = 2  # columns from a prism to the cubes of its facade
+EAVE_DEPTH = 2.0  # metres under the top of the adjacent cubes, within which a point is on the roof
 OUTLINE_LEVEL = 0.5  # of an object's height; the paper's s
-SMALLEST_BUILDING = 48  # columns
-SMALLEST_OBJECT = 100  # columns; a smaller one is a part of its neighbour
-EVEN = 1.5  # cubes from a prism's top to the mean of those around it, on a roof of any pitch
-EVEN_SHARE = 0.15  # of an object's columns; one with fewer is a dense crown
-MOST_OBJECTS = 100  # tried in one block
+MIN_BUILDING_COLUMNS = 48  # a smaller object is dropped
+MIN_OBJECT_COLUMNS = 100  # a smaller object in a block joins its neighbour
+MAX_UNEVENNESS = 1.5  # cubes from a prism's top to its neighbours' mean, on a roof of any pitch
+MIN_EVEN_SHARE = 0.15  # of an object's columns; an object with fewer even ones is a dense crown
+MAX_OBJECTS = 100  # tried in one block
 
 LAYERS = {
-    "cubes": Layer(CUBE, np.inf, np.float32, reach=(2 * GAP + 2 + ADJACENT) * CUBE),
-    "plots": Layer(PLOT, np.inf, np.float32, (2 * WIDEST + PIT + 3) * PLOT, np.minimum),
+    "cubes": RasterSpec(CUBE, np.inf, np.float32, reach=(2 * MAX_GAP + 2 + FACADE_REACH) * CUBE),
+    "plots": RasterSpec(
+        PLOT, np.inf, np.float32, (2 * MAX_BUILDING_RADIUS + PIT_PLOTS + 3) * PLOT, np.minimum
+    ),
 }
 
 
@@ -57,7 +59,7 @@ def map_to_cubes(cloud: Cloud, own: Bounds) -> Rasters:
         beside = np.roll(level, shift, (0, 1))
         touching += (beside >= level - 1) & (beside <= level + 1)
     trusted = Raster.covering(aligned(own, PLOT), CUBE, np.inf, np.float32)
-    trusted.paste(cubes.like(np.where(touching > NEIGHBOURS, level, np.inf)).within(own))
+    trusted.paste(cubes.like(np.where(touching > MIN_NEIGHBOURS, level, np.inf)).within(own))
     plots = Raster.covering(own, PLOT, np.inf, np.float32)
     plots.values[...] = squares(trusted, round(PLOT / CUBE)).min(axis=2)
     return {"cubes": cubes.within(own), "plots": plots}
@@ -66,13 +68,13 @@ def map_to_cubes(cloud: Cloud, own: Bounds) -> Rasters:
 def reduce_to_prisms(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
     """The prisms that stand a storey over the ground, and the cubes adjacent to them."""
     cubes = rasters["cubes"]
-    prisms = gaps_filled(cubes.values, GAP)
+    prisms = gaps_filled(cubes.values, MAX_GAP)
     ground = resampled(ground_level(rasters["plots"]), cubes)
-    raised = closed(np.isfinite(cubes.values), GAP) & (prisms >= ground + STOREY)
+    raised = closed(np.isfinite(cubes.values), MAX_GAP) & (prisms >= ground + STOREY)
     # What is left of a tree is a thicket of single columns.
     mask = opened(raised, 1)
     # A facade's columns are filled only to its foot, but its cubes touch the prisms behind it.
-    adjacent = dilated(np.where(mask, prisms, -np.inf), ADJACENT) + 1
+    adjacent = dilated(np.where(mask, prisms, -np.inf), FACADE_REACH) + 1
     found = {"mask": mask, "floor": (ground + 0.5) * CUBE, "top": (adjacent + 1) * CUBE}
     found["prisms"] = prisms
     return {name: cubes.like(values).within(bounds) for name, values in found.items()}
@@ -81,15 +83,17 @@ def reduce_to_prisms(cloud: Cloud, rasters: Rasters, bounds: Bounds) -> Rasters:
 def ground_level(plots: Raster) -> Raster:
     """The paper's ground thickness T, for each plot.
 
-    Ever wider squares are pushed up under the model. A hill lets them sink little by little, but
-    a building drops them by a storey or more as soon as they no longer fit inside it.
+    The model is opened (eroded, then dilated) with ever wider squares. That lowers a hill little by
+    little, but a building by a storey or more as soon as the square no longer fits inside it.
     """
     surveyed = np.isfinite(plots.values)
     # Glass and water mirror some echoes far under the ground, in patches smaller than a street.
-    low = ndimage.rank_filter(plots.values, PIT, 2 * PIT + 1, mode="constant", cval=np.inf)
+    low = ndimage.rank_filter(
+        plots.values, PIT_PLOTS, 2 * PIT_PLOTS + 1, mode="constant", cval=np.inf
+    )
     level = np.where(np.isfinite(low), np.maximum(plots.values, low), plots.values)
     ground = before = level
-    for radius in range(1, WIDEST + 1):
+    for radius in range(1, MAX_BUILDING_RADIUS + 1):
         pushed = dilated(np.where(surveyed, eroded(level, radius), -np.inf), radius)
         ground = np.where(surveyed & (pushed <= before - STOREY), pushed, ground)
         before = pushed
@@ -98,23 +102,23 @@ def ground_level(plots: Raster) -> Raster:
 
 def extract_objects(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]:
     """A block's objects, highest first, each with the points in and next to its prisms."""
-    block = Raster.covering(mask.bounds.grown(ADJACENT * CUBE), CUBE, False, bool)
+    block = Raster.covering(mask.bounds.grown(FACADE_REACH * CUBE), CUBE, False, bool)
     block.paste(mask)
     model = resampled(rasters["prisms"], block)
     prisms = np.where(block.values, model, 0)
-    feet = eroded(np.where(block.values, np.inf, model), ADJACENT)
+    feet = eroded(np.where(block.values, np.inf, model), FACADE_REACH)
     objects = segment(block, prisms, prisms - resampled(rasters["floor"], block) / CUBE)
-    owners = block.like(np.where(objects, objects, dilated(objects, ADJACENT)))
+    owners = block.like(np.where(objects, objects, dilated(objects, FACADE_REACH)))
     points = cloud.within(block.bounds).of_class(Class.BUILDING)
     owner = owners.at(points.x, points.y)
-    is_even = dilated(np.abs(prisms - summed_floats(prisms, 1) / 9), 1) <= EVEN
+    is_even = dilated(np.abs(prisms - summed_floats(prisms, 1) / 9), 1) <= MAX_UNEVENNESS
     found: list[Found] = []
     for label in range(1, objects.max() + 1):
         columns = objects == label
         if not _is_building(is_even[columns], (prisms - feet)[columns]):
             continue
         members = points[owner == label]
-        polygon = _drawn(block.like(columns), members, cloud, rasters)
+        polygon = _footprint_of(block.like(columns), members, cloud, rasters)
         if polygon and (taken := [f.footprint for f in found if f.footprint.intersects(polygon)]):
             polygon = next(tidied(polygon - shapely.union_all(taken)), None)
         if polygon and not is_scrap(polygon):
@@ -123,18 +127,20 @@ def extract_objects(mask: Raster, cloud: Cloud, rasters: Rasters) -> list[Found]
 
 
 def _is_building(is_even: np.ndarray, steps: np.ndarray) -> bool:
-    """Not a crown, which is uneven; nor a hilltop, which has no step at its rim."""
+    """Whether an object is even, unlike a crown, and has a step at its rim, unlike a hilltop."""
     steps = steps[np.isfinite(steps)]
     has_walls = 2 * np.count_nonzero(steps >= STOREY - 1) >= len(steps)
-    return bool(len(is_even) >= SMALLEST_BUILDING and is_even.mean() >= EVEN_SHARE and has_walls)
+    return bool(
+        len(is_even) >= MIN_BUILDING_COLUMNS and is_even.mean() >= MIN_EVEN_SHARE and has_walls
+    )
 
 
-def _drawn(
+def _footprint_of(
     columns: Raster, members: Cloud, cloud: Cloud, rasters: Rasters
 ) -> shapely.Polygon | None:
-    """An eave shares its column with the ground, so the roof reaches beyond the prisms."""
+    """Outline an object's prisms and its eaves, which share their columns with the ground."""
     below_top = rasters["top"].at(members.x, members.y) - members.z
-    roof = members[columns.at(members.x, members.y) | (below_top < EAVE)]
+    roof = members[columns.at(members.x, members.y) | (below_top < EAVE_DEPTH)]
     occupied = np.isfinite(lowest(roof, columns.bounds, CUBE).values)
     mask = cropped(columns.like(columns.values | dilated(columns.values, 1) & occupied))
     ground = cloud.within(mask.bounds.grown(CONTROL)).of_class(Class.GROUND)
@@ -150,7 +156,7 @@ def segment(mask: Raster, prisms: np.ndarray, heights: np.ndarray) -> np.ndarray
     """
     roofs = _roofs(mask, prisms)
     left, objects, count = mask.values.copy(), np.zeros(mask.values.shape, np.int32), 0
-    for _ in range(MOST_OBJECTS):
+    for _ in range(MAX_OBJECTS):
         # A chimney or a mast does not set an object's height.
         remaining = np.where(left, heights, 0)
         broad = eroded(remaining, 2)
@@ -159,7 +165,7 @@ def segment(mask: Raster, prisms: np.ndarray, heights: np.ndarray) -> np.ndarray
         above, _ = ndimage.label(remaining >= OUTLINE_LEVEL * broad.max(), np.ones((3, 3)))
         columns = left & np.isin(roofs, roofs[above == above.flat[broad.argmax()]])
         left &= ~columns
-        if columns.sum() >= SMALLEST_OBJECT:
+        if columns.sum() >= MIN_OBJECT_COLUMNS:
             count += 1
             objects[columns] = count
     if not count:
@@ -171,7 +177,7 @@ def segment(mask: Raster, prisms: np.ndarray, heights: np.ndarray) -> np.ndarray
 
 
 def _roofs(mask: Raster, prisms: np.ndarray) -> np.ndarray:
-    """Labels of the columns whose top cubes are joined by neighbours."""
+    """Number the connected roofs: columns whose top cubes touch one another."""
     rimmed = Raster(np.pad(mask.values, 1), mask.column - 1, mask.row - 1, CUBE)
     tops = np.pad(prisms, 1)
     east, north = (np.abs(np.roll(tops, -1, axis) - tops) <= 1 for axis in (1, 0))
@@ -183,5 +189,5 @@ DETECTOR = Detector(
     extract_objects,
     map_to_cubes,
     mapped=LAYERS,
-    kept={**ENVELOPE, "prisms": Layer(CUBE, np.inf, np.float32)},
+    kept={**ENVELOPE, "prisms": RasterSpec(CUBE, np.inf, np.float32)},
 )

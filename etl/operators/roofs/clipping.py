@@ -8,23 +8,26 @@ import numpy as np
 
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.plan import Plan
-from etl.operators.roofs.planes import Planes
+from etl.operators.roofs.planes import RoofPlanes
 from etl.operators.solids.block import LOWEST_BLOCK
 
-HEADROOM = 0.15  # metres over the highest point, besides the rise in half a point spacing
-_SLACK = 1e-5  # metres; lets a plane reach the very line that clips it
+# Metres that a roof may rise over its highest point, plus its rise in half a point spacing.
+HEADROOM = 0.15
+_SLACK = 1e-5  # metres added to a plane's limits, so that it may reach the line that clips it
 
 
 class Clip(NamedTuple):
+    """The extra cuts, planes and limits that keep a roof between its floor and its points."""
+
     cuts: np.ndarray  # segments along which planes pass their last points
-    planes: Planes  # with a level one added for each cut, to take over beyond it
+    planes: RoofPlanes  # the given planes, and a level one to take over beyond each cut
     limits: np.ndarray  # (k, 2): the least and the greatest elevation of each plane
 
 
 def find_clip(
-    plan: Plan, xyz: np.ndarray, planes: Planes, ground_z: float, spacing: float
+    plan: Plan, xyz: np.ndarray, planes: RoofPlanes, ground_z: float, spacing: float
 ) -> Clip | None:
-    """What it takes to plan a roof again within its limits, or None if it keeps them."""
+    """Find how to level off the planes that run too low or too high; None if none does."""
     coefficients, floor = planes.coefficients, ground_z + LOWEST_BLOCK
     top, pitches = max(xyz[:, 2].max(), floor), np.hypot(coefficients[:, 0], coefficients[:, 1])
     ceilings = top + HEADROOM + pitches * spacing / 2
@@ -49,7 +52,7 @@ def find_clip(
                 cuts.append(_contour(coefficients[k], level, places[owners == k]))
     return Clip(
         np.reshape(cuts, (-1, 4)),
-        Planes(np.vstack([coefficients, levels]), labels),
+        RoofPlanes(np.vstack([coefficients, levels]), labels),
         np.vstack(
             [np.add(limits, (-_SLACK, _SLACK)), np.full((len(levels), 2), (-np.inf, np.inf))]
         ),
@@ -57,7 +60,7 @@ def find_clip(
 
 
 def _contour(plane: np.ndarray, level: float, places: np.ndarray) -> np.ndarray:
-    """The segment in which a plane has some elevation, as far as some places reach along it."""
+    """A plane's contour line at one elevation, as a segment long enough to pass all `places`."""
     uphill = plane[:2] / (plane[:2] @ plane[:2])
     foot, way = (level - plane[2]) * uphill, np.array([-uphill[1], uphill[0]]) / np.hypot(*uphill)
     along = places @ way

@@ -3,35 +3,44 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from etl.operators.roofs.planes import Planes
+from etl.operators.roofs.planes import RoofPlanes
 from etl.operators.roofs.sampling import pixels_inside
 
-PIXEL = 0.7  # point spacings
-COVER = 0.5  # metres; a point with others this much higher on opposite sides is under a roof
-MOST_PIXELS = 400_000
+PIXEL = 0.7  # point spacings; the side of the diagram's pixels
+# Metres; a point with others this much higher on opposite sides is under a roof.
+MIN_COVER_HEIGHT = 0.5
+MAX_PIXELS = 400_000  # in the diagram of one building; a larger building gets coarser pixels
+
+
+class Contacts(NamedTuple):
+    """The pixel sides that part two planes. Those of one border follow one another."""
+
+    # (n, 6), three vectors: a place on the border; the step from the first plane's point to the
+    # second's; and the pixel side's normal, as long as that side.
+    vectors: np.ndarray
+    pairs: np.ndarray  # int64 (n, 3): the two planes, and the number of their border
 
 
 def find_contacts(
-    edges: np.ndarray, xyz: np.ndarray, planes: Planes, spacing: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each pixel side that parts two planes, and a row of those planes and its border's number.
+    edges: np.ndarray, xyz: np.ndarray, planes: RoofPlanes, spacing: float
+) -> Contacts:
+    """Find the pixel sides at which the plane of the nearest point changes.
 
-    A border is between two connected patches, and its contacts follow one another.
-    A contact is a row of three vectors: a place on the border, the step from the first plane's
-    point to the second's, and the pixel side's normal, as long as that side.
+    A border lies between two connected regions, so two planes can have several.
     """
-    pixel = max(PIXEL * spacing, math.sqrt(edges[:, 0].max() * edges[:, 1].max() / MOST_PIXELS))
+    pixel = max(PIXEL * spacing, math.sqrt(edges[:, 0].max() * edges[:, 1].max() / MAX_PIXELS))
     inside = pixels_inside(edges, pixel)
     owners = _visible_points(xyz, planes.labels, inside, pixel)
     _spread(xyz, owners, np.where(owners < 0, np.inf, 0.0), inside, pixel)
-    patches = _patches(np.append(planes.labels, -1)[owners])
-    contacts, pairs = _contacts(xyz, planes.labels, owners, patches, pixel, spacing)
+    regions = _regions(np.append(planes.labels, -1)[owners])
+    contacts, pairs = _contacts(xyz, planes.labels, owners, regions, pixel, spacing)
     order = np.argsort(pairs[:, 2], kind="stable")
-    return contacts[order], pairs[order]
+    return Contacts(contacts[order], pairs[order])
 
 
 @numba.njit(cache=True)
@@ -51,7 +60,7 @@ def _visible_points(
             for up, across in ((0, 1), (1, 1), (1, 0), (1, -1)):
                 ahead = max(tops[v + up, u + across], tops[v + 2 * up, u + 2 * across])
                 behind = max(tops[v - up, u - across], tops[v - 2 * up, u - 2 * across])
-                if min(ahead, behind) > tops[v, u] + COVER:
+                if min(ahead, behind) > tops[v, u] + MIN_COVER_HEIGHT:
                     owners[v - 2, u - 2] = -1
     return owners
 
@@ -60,7 +69,7 @@ def _visible_points(
 def _spread(
     xyz: np.ndarray, owners: np.ndarray, gaps: np.ndarray, inside: np.ndarray, pixel: float
 ) -> None:
-    """Give each empty pixel inside the nearest point of the others, in a sweep there and back."""
+    """Give each empty pixel in the footprint its nearest point, in two raster sweeps."""
     rows, columns = inside.shape
     for step in (1, -1):
         for r in range(rows):
@@ -79,23 +88,23 @@ def _spread(
 
 
 @numba.njit(cache=True)
-def _patches(labels: np.ndarray) -> np.ndarray:
-    """A number for each pixel, shared by those that their label joins, also across corners."""
+def _regions(labels: np.ndarray) -> np.ndarray:
+    """Number the 8-connected regions of pixels that share a label."""
     rows, columns = labels.shape
-    patches, waiting = np.full((rows, columns), -1), np.empty(labels.size, np.int64)
+    regions, waiting = np.full((rows, columns), -1), np.empty(labels.size, np.int64)
     for seed in range(labels.size):
         row, column = divmod(seed, columns)
-        if labels[row, column] < 0 or patches[row, column] >= 0:
+        if labels[row, column] < 0 or regions[row, column] >= 0:
             continue
-        patches[row, column], waiting[0], size = seed, seed, 1
+        regions[row, column], waiting[0], size = seed, seed, 1
         while size:
             size -= 1
             row, column = divmod(waiting[size], columns)
             for v in range(max(row - 1, 0), min(row + 2, rows)):
                 for u in range(max(column - 1, 0), min(column + 2, columns)):
-                    if patches[v, u] < 0 and labels[v, u] == labels[row, column]:
-                        patches[v, u], waiting[size], size = seed, v * columns + u, size + 1
-    return patches
+                    if regions[v, u] < 0 and labels[v, u] == labels[row, column]:
+                        regions[v, u], waiting[size], size = seed, v * columns + u, size + 1
+    return regions
 
 
 @numba.njit(cache=True)
@@ -103,10 +112,11 @@ def _contacts(
     xyz: np.ndarray,
     labels: np.ndarray,
     owners: np.ndarray,
-    patches: np.ndarray,
+    regions: np.ndarray,
     pixel: float,
     spacing: float,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The two arrays of `Contacts`, in raster order."""
     rows, columns = owners.shape
     found, pairs = np.empty((2 * owners.size, 6)), np.empty((2 * owners.size, 3), np.int64)
     count = 0
@@ -126,7 +136,7 @@ def _contacts(
                 found[count, 2], found[count, 3] = dx, dy
                 found[count, 4], found[count, 5] = side * (1 - up), side * up
                 pairs[count, 0], pairs[count, 1] = labels[i], labels[j]
-                one, two = patches[row, column], patches[row + up, column + 1 - up]
+                one, two = regions[row, column], regions[row + up, column + 1 - up]
                 pairs[count, 2] = min(one, two) * owners.size + max(one, two)
                 count += 1
     return found[:count], pairs[:count]

@@ -13,18 +13,22 @@ from etl.operators.roofs.sampling import pixels_inside, point_spacing
 from etl.operators.solids.block import edges_of
 from etl.operators.solids.solid import Kind, Solid
 
-STOREY = 3.0  # metres
-MINOR = 0.1  # of the largest roof face's area; a smaller face sets no eave, ridge or storey
-MOSTLY = 0.85  # of the roof's area, seen from above
+STOREY_HEIGHT = 3.0  # metres
+# A roof face with less than this share of the largest one's area sets no eave, ridge or storey.
+MINOR_FACE_SHARE = 0.1
+DOMINANT_SHARE = 0.85  # of a roof's area in plan, that a form must cover to name the roof
 FLAT, GENTLE, STEEP = 2.5, 35.0, 50.0  # degrees of slope
-SQUARE = math.radians(20)  # by which slopes may miss a right angle and still be one roof form
-STEP = 1.5  # metres between the levels of a stepped roof
-RAKES = 0.15  # the share of the outline under sloping roof edges from which a roof is gabled
-GAP_PIXEL = (0.25, 2.0)  # metres; the range of the point spacing by which gaps are judged
-MOST_GAP_PIXELS = 1_000_000
+# Two slopes may miss a right angle by this much and still be one roof form.
+ASPECT_TOLERANCE = math.radians(20)
+MIN_STEP_HEIGHT = 1.5  # metres between the levels of a stepped roof
+MIN_RAKE_SHARE = 0.15  # of the outline, that lies under sloping roof edges (rakes) in a gabled roof
+GAP_PIXEL_RANGE = (0.25, 2.0)  # metres; the smallest and largest pixel in which gaps are looked for
+MAX_GAP_PIXELS = 1_000_000  # for one building; a larger building gets coarser pixels
 
 
 class Facts(NamedTuple):
+    """The measures of a building, as docs/roofs.md defines them."""
+
     roof_type: str  # flat, stepped, shed, gable, hip, mansard or complex
     eave_z: float  # elevations in metres
     ridge_z: float
@@ -45,7 +49,7 @@ def describe(footprint: shapely.Polygon, solid: Solid, points: Cloud, ground_z: 
     wall = np.array([kind == Kind.WALL for kind in solid.kinds])
     areas, base = faces.areas[roof], solid.vertices[0, 2]
     low, high = faces.low[roof, 2] + base, faces.high[roof, 2] + base
-    major, middle = areas >= MINOR * areas.max(), (low + high) / 2
+    major, middle = areas >= MINOR_FACE_SHARE * areas.max(), (low + high) / 2
     p50, p70, p95 = _percentiles(points.z, (50, 70, 95))
     return Facts(
         _roof_type(faces.normals[roof], areas, middle, _rakes(solid, wall) / footprint.length),
@@ -56,7 +60,7 @@ def describe(footprint: shapely.Polygon, solid: Solid, points: Cloud, ground_z: 
         p95,
         float(areas.sum()),
         float(faces.areas[wall].sum()),
-        max(1, int((middle[major].max() - ground_z) / STOREY + 1 / 3)),
+        max(1, int((middle[major].max() - ground_z) / STOREY_HEIGHT + 1 / 3)),
         len(points) / footprint.area,
         _gap_share(footprint, points),
     )
@@ -72,29 +76,29 @@ def _percentiles(values: np.ndarray, percents: tuple[int, ...]) -> list[float]:
 def _roof_type(normals: np.ndarray, areas: np.ndarray, middle: np.ndarray, rakes: float) -> str:
     shares = areas * normals[:, 2] / (areas @ normals[:, 2])
     slopes = np.degrees(np.arccos(np.minimum(normals[:, 2], 1)))
-    if shares[slopes < FLAT].sum() >= MOSTLY:
-        elsewhere = shares[np.abs(middle - middle[shares.argmax()]) > STEP].sum()
-        return "stepped" if elsewhere > 1 - MOSTLY else "flat"
+    if shares[slopes < FLAT].sum() >= DOMINANT_SHARE:
+        elsewhere = shares[np.abs(middle - middle[shares.argmax()]) > MIN_STEP_HEIGHT].sum()
+        return "stepped" if elsewhere > 1 - DOMINANT_SHARE else "flat"
     sides = _sides(normals, shares * (slopes >= FLAT))
     steep, gentle = shares * (slopes >= STEEP), shares * (slopes < GENTLE)
     if (
-        min(steep.sum(), gentle.sum()) > 1 - MOSTLY
+        min(steep.sum(), gentle.sum()) > 1 - DOMINANT_SHARE
         and steep @ middle / steep.sum() < gentle @ middle / gentle.sum()
-        and _sides(normals, steep)[0] < MOSTLY * steep.sum()
+        and _sides(normals, steep)[0] < DOMINANT_SHARE * steep.sum()
     ):
         return "mansard"
-    if sides[0] >= MOSTLY:
+    if sides[0] >= DOMINANT_SHARE:
         return "shed"
-    if sides.sum() < 2 * MOSTLY - 1 or sides[2] < 0.1 * sides[0]:
+    if sides.sum() < 2 * DOMINANT_SHARE - 1 or sides[2] < 0.1 * sides[0]:
         return "complex"
-    return "hip" if sides[1] + sides[3] > 0.05 and rakes < RAKES else "gable"
+    return "hip" if sides[1] + sides[3] > 0.05 and rakes < MIN_RAKE_SHARE else "gable"
 
 
 def _sides(normals: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The shares that look the way of the largest face, and a quarter turn further each."""
+    """The share of the roof that faces each of four ways, starting with its largest face's."""
     aspects = np.arctan2(normals[:, 1], normals[:, 0])
     turns = (aspects - aspects[shares.argmax()]) / (math.pi / 2)
-    square = np.abs(turns - np.round(turns)) < SQUARE / (math.pi / 2)
+    square = np.abs(turns - np.round(turns)) < ASPECT_TOLERANCE / (math.pi / 2)
     return np.bincount(np.round(turns).astype(int) % 4, shares * square, 4)
 
 
@@ -109,13 +113,13 @@ def _rakes(solid: Solid, wall: np.ndarray) -> float:
 
 
 def _gap_share(footprint: shapely.Polygon, points: Cloud) -> float:
-    """A gap is a pixel with no point in it or in the eight around it."""
+    """The share of the footprint's pixels with no point in them or in the eight around them."""
     if not len(points):
         return 1.0
     west, south, east, north = footprint.bounds
     xy = np.column_stack([points.x - west, points.y - south])
-    pixel = min(max(point_spacing(xy, footprint.area), GAP_PIXEL[0]), GAP_PIXEL[1])
-    pixel = max(pixel, math.sqrt((east - west) * (north - south) / MOST_GAP_PIXELS))
+    pixel = min(max(point_spacing(xy, footprint.area), GAP_PIXEL_RANGE[0]), GAP_PIXEL_RANGE[1])
+    pixel = max(pixel, math.sqrt((east - west) * (north - south) / MAX_GAP_PIXELS))
     inside = pixels_inside(edges_of(footprint) - (west, south, west, south), pixel)
     seen = np.zeros((inside.shape[0] + 2, inside.shape[1] + 2), bool)
     columns, rows = (xy / pixel + 1).astype(int).T

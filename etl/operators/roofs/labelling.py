@@ -1,4 +1,4 @@
-"""Giving each cell a plane, by graph cuts: Boykov, Veksler and Zabih's alpha expansion.
+"""Giving each sector a plane, by graph cuts: Boykov, Veksler and Zabih's alpha expansion.
 
 Costs are in m4: a squared distance over an area.
 """
@@ -10,24 +10,24 @@ import math
 import numba
 import numpy as np
 
-from etl.operators.roofs.cells import CELL, NEXT, TAIL, TWIN, Cells
 from etl.operators.roofs.mincut import min_cut
+from etl.operators.roofs.sectors import NEXT, SECTOR, TAIL, TWIN, Sectors
 
 OUTSIDE = -1  # the label of what is not in the footprint
-SWEEPS = 2  # over all planes
+SWEEPS = 2  # times that each plane gets its turn to expand
 
-RIDGE_COST = 0.015  # per metre
-WALL_COST = 0.03  # per metre, on top of that
-WALL_AREA_COST = 0.005  # per m2, on top again; keeps a few high points from making a needle
-FULL_WALL = 0.3  # metres; a lower wall costs its share
+RIDGE_COST = 0.015  # per metre of any border between two planes
+WALL_COST = 0.03  # added per metre of a border that is a wall
+WALL_AREA_COST = 0.005  # added per m2 of wall; keeps a few high points from making a needle
+FULL_WALL_HEIGHT = 0.3  # metres; a lower wall pays WALL_COST in proportion to its height
 
 X, Y, COS, SIN, LENGTH = range(5)  # the columns of the edge table
 
 
 @numba.njit(cache=True)
-def edge_table(cells: Cells) -> np.ndarray:
+def edge_table(sectors: Sectors) -> np.ndarray:
     """For each half-edge the x and y of its start, its direction and its length."""
-    at, halves, edges = cells.places, cells.halves, np.empty((len(cells.halves), 5))
+    at, halves, edges = sectors.places, sectors.halves, np.empty((len(sectors.halves), 5))
     for half in range(len(halves)):
         a, b = halves[half, TAIL], halves[halves[half, TWIN], TAIL]
         dx, dy = at[b, 0] - at[a, 0], at[b, 1] - at[a, 1]
@@ -48,33 +48,33 @@ def jump(edges: np.ndarray, planes: np.ndarray, half: int, a: int, b: int) -> fl
 
 @numba.njit(cache=True)
 def border_cost(edges: np.ndarray, planes: np.ndarray, half: int, a: int, b: int) -> float:
-    """A metric on the planes, as alpha expansion needs."""
+    """The cost of an edge between planes a and b. It is a metric, as alpha expansion needs."""
     wall = jump(edges, planes, half, a, b)
-    per_metre = RIDGE_COST + WALL_COST * min(wall / FULL_WALL, 1.0) + WALL_AREA_COST * wall
+    per_metre = RIDGE_COST + WALL_COST * min(wall / FULL_WALL_HEIGHT, 1.0) + WALL_AREA_COST * wall
     return edges[half, LENGTH] * per_metre * (a != b and min(a, b) != OUTSIDE)
 
 
 @numba.njit(cache=True)
-def expand(cells: Cells, planes: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """The plane of each cell, for the least cost of cells and borders together."""
-    halves, first, edges, count = cells.halves, cells.first, edge_table(cells), len(costs)
-    labels, rims = np.full(count, OUTSIDE), np.zeros(count)
+def expand(sectors: Sectors, planes: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Choose each sector's plane, so that sectors and borders together cost the least."""
+    halves, first, edges, count = sectors.halves, sectors.first, edge_table(sectors), len(costs)
+    labels, perimeter_costs = np.full(count, OUTSIDE), np.zeros(count)
     for half in range(len(halves)):
-        rims[halves[half, CELL]] += edges[half, LENGTH] * (RIDGE_COST + WALL_COST)
-    for cell in range(count):
-        if cells.inside[cell]:
-            labels[cell] = costs[cell].argmin()
+        perimeter_costs[halves[half, SECTOR]] += edges[half, LENGTH] * (RIDGE_COST + WALL_COST)
+    for sector in range(count):
+        if sectors.inside[sector]:
+            labels[sector] = costs[sector].argmin()
     nodes, movable, gains = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
     links, capacities = np.empty((len(halves), 2), np.int64), np.zeros((len(halves), 2))
     for turn in range(SWEEPS * len(planes)):
         alpha, linked = turn % len(planes), 0
-        size = _gather(cells, costs, rims, labels, alpha, nodes, movable)
+        size = _gather(sectors, costs, perimeter_costs, labels, alpha, nodes, movable)
         for node in range(size):
-            cell = movable[node]
-            own, half = labels[cell], first[cell]
-            gains[node] = costs[cell, own] - costs[cell, alpha]
+            sector = movable[node]
+            own, half = labels[sector], first[sector]
+            gains[node] = costs[sector, own] - costs[sector, alpha]
             while True:
-                other = halves[halves[half, TWIN], CELL]
+                other = halves[halves[half, TWIN], SECTOR]
                 now = border_cost(edges, planes, half, own, labels[other])
                 moved = border_cost(edges, planes, half, alpha, labels[other])
                 if nodes[other] < 0:
@@ -86,7 +86,7 @@ def expand(cells: Cells, planes: np.ndarray, costs: np.ndarray) -> np.ndarray:
                     links[linked, 0], links[linked, 1] = node, nodes[other]
                     capacities[linked, 0], linked = moved + stayed - now, linked + 1
                 half = halves[half, NEXT]
-                if half == first[cell]:
+                if half == first[sector]:
                     break
         moves = min_cut(gains[:size], links[:linked], capacities[:linked])
         for node in range(size):
@@ -97,31 +97,34 @@ def expand(cells: Cells, planes: np.ndarray, costs: np.ndarray) -> np.ndarray:
 
 @numba.njit(cache=True)
 def _gather(
-    cells: Cells,
+    sectors: Sectors,
     costs: np.ndarray,
-    rims: np.ndarray,
+    perimeter_costs: np.ndarray,
     labels: np.ndarray,
     alpha: int,
     nodes: np.ndarray,
     movable: np.ndarray,
 ) -> int:
-    """List and number the cells that a plane could win, and count them.
+    """List and number the sectors that plane `alpha` could win, and return their count.
 
-    They lose less by it than walls all around them cost, and they are joined to a cell that has the
-    plane or gains by it.
+    Each would lose less by the change than walls all around it cost, and is connected to a sector
+    that has the plane or gains by it.
     """
-    halves, first, size, done = cells.halves, cells.first, 0, 0
-    for cell in range(len(labels)):
-        nodes[cell] = -1
-        if labels[cell] != OUTSIDE and costs[cell, alpha] <= costs[cell, labels[cell]]:
-            nodes[cell], movable[size], size = size, cell, size + 1
+    halves, first, size, done = sectors.halves, sectors.first, 0, 0
+    for sector in range(len(labels)):
+        nodes[sector] = -1
+        if labels[sector] != OUTSIDE and costs[sector, alpha] <= costs[sector, labels[sector]]:
+            nodes[sector], movable[size], size = size, sector, size + 1
     while done < size:
         half = first[movable[done]]
         while True:
-            cell, half = halves[halves[half, TWIN], CELL], halves[half, NEXT]
-            fresh = nodes[cell] < 0 and labels[cell] != OUTSIDE
-            if fresh and costs[cell, alpha] - costs[cell, labels[cell]] < rims[cell]:
-                nodes[cell], movable[size], size = size, cell, size + 1
+            sector, half = halves[halves[half, TWIN], SECTOR], halves[half, NEXT]
+            fresh = nodes[sector] < 0 and labels[sector] != OUTSIDE
+            if (
+                fresh
+                and costs[sector, alpha] - costs[sector, labels[sector]] < perimeter_costs[sector]
+            ):
+                nodes[sector], movable[size], size = size, sector, size + 1
             if half == first[movable[done]]:
                 break
         done += 1

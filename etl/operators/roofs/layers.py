@@ -7,26 +7,31 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from etl.operators.roofs.lines import Lines
+from etl.operators.roofs.lines import RoofLines
 from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.partition import partition
-from etl.operators.roofs.planes import Planes
+from etl.operators.roofs.planes import RoofPlanes
 from etl.operators.solids.block import LOWEST_BLOCK, edges_of, roof_height, to_edges
 from etl.operators.solids.solid import Solid, extrude
 
-FACE_COST = 0.3  # m4; high enough to leave out chimneys and small dormers
-LEAST_STEP = 1.0  # metres; layers that are nearer in height are one
-FLAT = 0.1  # a gradient
-SHORTEST_RIDGE = 1.0  # metres; planes that share less are not of one roof
+# The penalty for each face, in m4. It is high enough to leave out chimneys and small dormers.
+FACE_COST = 0.3
+MIN_STEP_HEIGHT = 1.0  # metres; roofs that are nearer in height become one layer
+MAX_FLAT_GRADIENT = 0.1  # rise over run; a gentler plane is a flat roof
+MIN_RIDGE_LENGTH = 1.0  # metres; planes that share a shorter ridge are separate roofs
 
 
 def flat_layers(
-    footprint: shapely.Polygon, xyz: np.ndarray, planes: Planes, lines: Lines, ground_z: float
+    footprint: shapely.Polygon,
+    xyz: np.ndarray,
+    planes: RoofPlanes,
+    lines: RoofLines,
+    ground_z: float,
 ) -> Iterator[Solid]:
-    """Drafts of the solid, best first."""
+    """Yield drafts of the LoD1.3 solid, best first."""
     on_roof = planes.labels >= 0
     to_wall = to_edges(edges_of(footprint), xyz[:, 0].copy(), xyz[:, 1].copy(), np.inf)
-    long, eaves = lengths_of(lines.ridges) >= SHORTEST_RIDGE, _are_eaves(xyz, planes, lines)
+    long, eaves = lengths_of(lines.ridges) >= MIN_RIDGE_LENGTH, _are_eaves(xyz, planes, lines)
     roofs = _by_ridges(len(planes.coefficients), lines.ridge_planes[long & ~eaves])
     layers = _by_height(xyz[on_roof, 2], roofs[planes.labels[on_roof]])
     if not layers.any():
@@ -37,15 +42,18 @@ def flat_layers(
         levels[layer, 2] = roof_height(xyz[layers == layer, 2], to_wall[layers == layer])
     xyz[:, 2] = levels[layers, 2]
     walls = lines._replace(ridges=lines.ridges[eaves], ridge_planes=lines.ridge_planes[eaves])
-    return partition(footprint, xyz, Planes(levels, layers), walls, ground_z, FACE_COST)
+    return partition(footprint, xyz, RoofPlanes(levels, layers), walls, ground_z, FACE_COST)
 
 
-def _are_eaves(xyz: np.ndarray, planes: Planes, lines: Lines) -> np.ndarray:
-    """Which ridges lie where a slope comes down to a flat roof, which is then a layer apart."""
+def _are_eaves(xyz: np.ndarray, planes: RoofPlanes, lines: RoofLines) -> np.ndarray:
+    """Which ridges are where a slope comes down to a flat roof, and so part two layers."""
     counts = np.bincount(planes.labels + 1)[1:]
     means = np.bincount(planes.labels + 1, xyz[:, 2])[1:] / counts
     a, b = lines.ridge_planes.T
-    return np.hypot(*planes.coefficients[np.where(means[a] < means[b], a, b), :2].T) < FLAT
+    return (
+        np.hypot(*planes.coefficients[np.where(means[a] < means[b], a, b), :2].T)
+        < MAX_FLAT_GRADIENT
+    )
 
 
 def _by_ridges(count: int, pairs: np.ndarray) -> np.ndarray:
@@ -64,7 +72,7 @@ def _by_height(z: np.ndarray, roofs: np.ndarray) -> np.ndarray:
     levels: list[float] = []
     for roof in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
         gaps = [abs(means[roof] - level) for level in levels]
-        if min(gaps, default=np.inf) < LEAST_STEP:
+        if min(gaps, default=np.inf) < MIN_STEP_HEIGHT:
             layers[roof] = gaps.index(min(gaps))
         else:
             layers[roof] = len(levels)

@@ -14,10 +14,10 @@ import shapely
 
 from etl.operators.geometry.cloud import Cloud
 from etl.operators.roofs.layers import flat_layers
-from etl.operators.roofs.lines import Lines, find_lines
+from etl.operators.roofs.lines import RoofLines, find_lines
 from etl.operators.roofs.outlines import main_directions
 from etl.operators.roofs.partition import partition
-from etl.operators.roofs.planes import Planes, regularise
+from etl.operators.roofs.planes import RoofPlanes, regularise
 from etl.operators.roofs.regions import grow_regions
 from etl.operators.roofs.sampling import point_spacing, thinned
 from etl.operators.solids.block import MOST_POINTS, Block, edges_of
@@ -26,10 +26,10 @@ from etl.operators.solids.validity import Grid, fault, rounded
 
 # Methods work around a local origin: x and y are small and positive, and z is the elevation.
 
-PlaneDetector = Callable[[np.ndarray, float], Planes]
+PlaneDetector = Callable[[np.ndarray, float], RoofPlanes]
 """(points (n, 3), their spacing) -> planes and a label for each point, before regularisation."""
 
-RoofMethod = Callable[[shapely.Polygon, np.ndarray, Planes, Lines, float], Iterator[Solid]]
+RoofMethod = Callable[[shapely.Polygon, np.ndarray, RoofPlanes, RoofLines, float], Iterator[Solid]]
 """(footprint, points (n, 3), one or more regular planes, their lines, ground_z) -> drafts.
 
 The first draft that is valid once rounded is kept, so later ones are repairs and are seldom made.
@@ -48,19 +48,27 @@ PLANES: dict[str, PlaneDetector] = {
 ROOFS: dict[str, RoofMethod] = {"partition": partition, "kinetic": _on_demand("kinetic", "kinetic")}
 DEFAULT_ROOFS = "partition"
 
-MOST_DRAFTS = 9
-STRAIGHT = 0.01  # metres; a corner that stands out less from its wall is none
-WORSE = (1.2, 0.05)  # a solid may have this many times the simpler one's RMSE, plus these metres
-LAVISH = (4, 0.8)  # but with this many times its faces, only this share of its RMSE
+MAX_DRAFTS = 9  # tried for one solid, before it falls back to the simpler level
+OUTLINE_TOLERANCE = 0.01  # metres; a corner that stands out less from its wall is removed
+
+# A solid is kept only if its RMSE compares well with that of the simpler level's solid.
+MAX_RMSE_RATIO = 1.2
+RMSE_ALLOWANCE = 0.05  # metres, added to what MAX_RMSE_RATIO allows
+COMPLEX_FACE_RATIO = 4  # a solid with over this many times the simpler one's faces is complex
+MAX_COMPLEX_RMSE_RATIO = 0.8  # a complex solid must fit clearly better
 
 
 class Fitted(NamedTuple):
+    """A solid, with its distance from the points and its volume."""
+
     solid: Solid  # valid, and rounded to the grid
     rmse: float
     volume: float
 
 
 class Roofs(NamedTuple):
+    """A building's LoD1.3 and LoD2.2 solids, and notes on how they came about."""
+
     lod13: Fitted
     lod22: Fitted
     fallback: str | None  # why a level is only a copy of the one below it
@@ -84,20 +92,20 @@ def reconstruct(
     everything = points.xyz
     measured = everything[:: math.ceil(len(points) / MOST_POINTS)]
 
-    def best(drafts: Callable[[], Iterator[Solid]], simpler: Fitted) -> _Outcome:
+    def best(drafts: Callable[[], Iterator[Solid]], simpler: Fitted) -> _LevelResult:
         try:
             return _first_valid(drafts(), origin, grid, measured, simpler)
         except Exception as error:  # one building never stops a city
-            return _Outcome(simpler, _named(error), None)
+            return _LevelResult(simpler, _named(error), None)
 
     try:
-        scene = _survey(block.footprint, everything, origin, PLANES[planes])
+        inputs = _planes_and_lines(block.footprint, everything, origin, PLANES[planes])
     except Exception as error:
         return Roofs(lod12, lod12, f"fell back to LoD1.2: {_named(error)}")
-    if scene is None:
+    if inputs is None:
         return Roofs(lod12, lod12, "fell back to LoD1.2: no roof planes")
-    lod13 = best(lambda: flat_layers(*scene, ground_z), lod12)
-    lod22 = best(lambda: ROOFS[roofs](*scene, ground_z), lod13.fitted)
+    lod13 = best(lambda: flat_layers(*inputs, ground_z), lod12)
+    lod22 = best(lambda: ROOFS[roofs](*inputs, ground_z), lod13.fitted)
     return Roofs(
         lod13.fitted,
         lod22.fitted,
@@ -106,17 +114,17 @@ def reconstruct(
     )
 
 
-class _Outcome(NamedTuple):
+class _LevelResult(NamedTuple):
     fitted: Fitted
     fallback: str | None
     repair: str | None
 
 
-def _survey(
+def _planes_and_lines(
     footprint: shapely.Polygon, xyz: np.ndarray, origin: np.ndarray, detect: PlaneDetector
-) -> tuple[shapely.Polygon, np.ndarray, Planes, Lines] | None:
-    """What every roof method starts from, or None where the points show no plane."""
-    footprint = shapely.transform(footprint, lambda xy: xy - origin[:2]).simplify(STRAIGHT)
+) -> tuple[shapely.Polygon, np.ndarray, RoofPlanes, RoofLines] | None:
+    """The arguments that every roof method starts from; None if the points show no plane."""
+    footprint = shapely.transform(footprint, lambda xy: xy - origin[:2]).simplify(OUTLINE_TOLERANCE)
     area, edges = footprint.area, edges_of(footprint)
     xyz = thinned(xyz - origin, area)
     spacing, directions = point_spacing(xyz, area), main_directions(edges)
@@ -128,19 +136,22 @@ def _survey(
 
 def _first_valid(
     drafts: Iterator[Solid], origin: np.ndarray, grid: Grid, xyz: np.ndarray, simpler: Fitted
-) -> _Outcome:
+) -> _LevelResult:
     first_fault = None
-    for draft in islice(drafts, MOST_DRAFTS):
+    for draft in islice(drafts, MAX_DRAFTS):
         solid = rounded(replace(draft, vertices=draft.vertices + origin), grid)
         if why := fault(solid):
             first_fault = first_fault or why
             continue
         rmse = math.sqrt(np.mean(distances(solid, xyz) ** 2))
-        lavish = len(solid.faces) > LAVISH[0] * len(simpler.solid.faces)
-        if rmse > (LAVISH[1] * simpler.rmse if lavish else WORSE[0] * simpler.rmse + WORSE[1]):
-            return _Outcome(simpler, "fits little or no better than the simpler solid", None)
-        return _Outcome(Fitted(solid, rmse, volume(solid)), None, first_fault)
-    return _Outcome(simpler, first_fault or "no solid found", None)
+        if len(solid.faces) > COMPLEX_FACE_RATIO * len(simpler.solid.faces):
+            max_rmse = MAX_COMPLEX_RMSE_RATIO * simpler.rmse
+        else:
+            max_rmse = MAX_RMSE_RATIO * simpler.rmse + RMSE_ALLOWANCE
+        if rmse > max_rmse:
+            return _LevelResult(simpler, "fits little or no better than the simpler solid", None)
+        return _LevelResult(Fitted(solid, rmse, volume(solid)), None, first_fault)
+    return _LevelResult(simpler, first_fault or "no solid found", None)
 
 
 def _by_level(what: str, lod13: str | None, lod22: str | None) -> str | None:

@@ -10,50 +10,55 @@ import numpy as np
 
 from etl.operators.roofs.contacts import find_contacts
 from etl.operators.roofs.outlines import lengths_of
-from etl.operators.roofs.planes import Planes, height
+from etl.operators.roofs.planes import RoofPlanes, height
 
-MOST_LINES = 1_500  # of each kind in one building; the shortest are dropped
-MOST_PER_BORDER = 40  # walls between the same two patches of roof
-ODD_DIRECTIONS = 24  # evenly spaced normals that a wall may take besides the principal ones
-ODD_HANDICAP = 0.8  # on the length of such a wall
+MAX_LINES = 1_500  # ridges, and as many walls, in one building; the shortest are dropped
+MAX_WALLS_PER_BORDER = 40  # between the same two regions of roof
+OBLIQUE_DIRECTIONS = 24  # evenly spaced normals that a wall may take besides the principal ones
+OBLIQUE_WEIGHT = 0.8  # the share of an oblique wall's length that counts as its score
 
-# In point spacings:
-RIDGE_BAND = 0.7  # a contact this near the line in which its planes cross belongs to that line
-WALL_BAND = 0.9  # the same for a wall
-SHORTEST = 1.0  # wall
-ODD_TOLL = 2.5  # taken off a wall in an odd direction, so that small parts come out square
-WIDEST_GAP = 6.0  # along a wall
-SNAP = 0.8  # a wall this near the line of an outer wall, a ridge or a longer wall moves onto it
-SNAP_REACH = 15.0  # along that line
-JOINING = 0.7  # times which the distance counts, to a wall that it would lengthen
+# Point spacings from the crossing of two planes, for a contact to be on their ridge.
+RIDGE_BAND = 0.7
+WALL_BAND = 0.9  # point spacings from a wall's line, for a contact to be on that wall
+MIN_WALL_LENGTH = 1.0  # point spacings
+OBLIQUE_PENALTY = 2.5  # point spacings off an oblique wall's score, to keep small parts square
+MAX_WALL_GAP = 6.0  # point spacings without a contact that one wall may span
+# A wall moves onto the line of an outer wall, a ridge or a longer wall within so many spacings.
+SNAP_DISTANCE = 0.8
+# Point spacings between a wall and the end of a segment whose line it may move onto.
+SNAP_REACH = 15.0
+JOIN_WEIGHT = 0.7  # scales the distance to a wall that would be lengthened, to prefer that wall
 
 Line = tuple[float, float, float]  # a unit normal, and its product with the places on the line
 
 
-class Lines(NamedTuple):
-    """Segments as rows of x, y, next x, next y, longest first, over the length that was seen."""
+class RoofLines(NamedTuple):
+    """The lines at which a roof's planes meet, as far as the points show them.
+
+    Each is a row of x, y, next x and next y. The longest come first.
+    """
 
     walls: np.ndarray
     ridges: np.ndarray  # hips and valleys too; each lies exactly where its two planes cross
-    ridge_planes: np.ndarray  # int64 (n, 2)
+    ridge_planes: np.ndarray  # int64 (n, 2): the two planes of each ridge
 
 
 def find_lines(
-    edges: np.ndarray, xyz: np.ndarray, planes: Planes, directions: np.ndarray, spacing: float
-) -> Lines:
+    edges: np.ndarray, xyz: np.ndarray, planes: RoofPlanes, directions: np.ndarray, spacing: float
+) -> RoofLines:
     """The lines inside the outline that has these edges. Walls prefer the principal directions."""
     contacts, pairs = find_contacts(edges, xyz, planes, spacing)
     principal = (directions[:, None] + np.arange(4) * math.pi / 2).ravel()
-    odd = directions[0] + np.arange(ODD_DIRECTIONS) * 2 * math.pi / ODD_DIRECTIONS
-    angles = np.concatenate([principal, odd])
+    oblique = directions[0] + np.arange(OBLIQUE_DIRECTIONS) * 2 * math.pi / OBLIQUE_DIRECTIONS
+    angles = np.concatenate([principal, oblique])
     found, owners = _trace(contacts, pairs, planes.coefficients, angles, len(principal), spacing)
     order = np.argsort(-lengths_of(found), kind="stable")
     is_ridge = owners[order, 0] >= 0
-    ridges, walls = order[is_ridge][:MOST_LINES], order[~is_ridge][:MOST_LINES]
+    ridges, walls = order[is_ridge][:MAX_LINES], order[~is_ridge][:MAX_LINES]
     lines = np.concatenate([edges, found[ridges], found[walls]])
     first_wall = len(lines) - len(walls)
     joined = lines[_snap(lines, first_wall, spacing)]
-    return Lines(
+    return RoofLines(
         joined[np.argsort(-lengths_of(joined), kind="stable")], found[ridges], owners[ridges]
     )
 
@@ -67,7 +72,7 @@ def _trace(
     principal: int,
     spacing: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Segments, and the two planes of those that are ridges."""
+    """Fit segments to each border. Also returns a ridge's two planes, or -1 for a wall."""
     found, owners = np.empty((len(contacts), 4)), np.full((len(contacts), 2), -1)
     count = start = 0
     for stop in range(1, len(contacts) + 1):
@@ -79,12 +84,12 @@ def _trace(
             owners[count, 0], owners[count, 1] = a, b
             count += _runs(contacts[start : start + taken], line, np.inf, found[count:])
             start += taken
-        for _ in range(MOST_PER_BORDER):
+        for _ in range(MAX_WALLS_PER_BORDER):
             line, taken = _best_wall(contacts[start:stop], angles, principal, spacing)
             if not taken:
                 break
             run = contacts[start : start + taken]
-            count += _runs(run, line, WIDEST_GAP * spacing, found[count:])
+            count += _runs(run, line, MAX_WALL_GAP * spacing, found[count:])
             start += taken
         start = stop
     return found[:count], owners[:count]
@@ -122,7 +127,14 @@ def _best_wall(
 
     Its contacts are moved to the front, and counted.
     """
-    most, nx, ny, offset, step, odd = SHORTEST * spacing, 0.0, 0.0, 0.0, spacing / 2, False
+    most, nx, ny, offset, step, oblique = (
+        MIN_WALL_LENGTH * spacing,
+        0.0,
+        0.0,
+        0.0,
+        spacing / 2,
+        False,
+    )
     if len(contacts) < 2:
         return (nx, ny, offset), 0
     x, y, reach = contacts[0, 0], contacts[0, 1], 0.0
@@ -131,19 +143,21 @@ def _best_wall(
     votes = np.empty(int(2 * reach / step) + 1)
     for k in range(len(angles)):
         cos, sin, weight = math.cos(angles[k]), math.sin(angles[k]), 1.0 - 0.01 * k
-        weight, toll = (weight, 0.0) if k < principal else (ODD_HANDICAP, ODD_TOLL * spacing)
+        weight, penalty = (
+            (weight, 0.0) if k < principal else (OBLIQUE_WEIGHT, OBLIQUE_PENALTY * spacing)
+        )
         votes[:] = 0.0
         for i in range(len(contacts)):
             if contacts[i, 2] * cos + contacts[i, 3] * sin > 0:
                 across = (contacts[i, 0] - x) * cos + (contacts[i, 1] - y) * sin
                 votes[int((across + reach) / step)] += contacts[i, 4] * cos + contacts[i, 5] * sin
         for j in range(1, len(votes) - 1):
-            length = weight * (votes[j] + 0.9 * (votes[j - 1] + votes[j + 1])) - toll
+            length = weight * (votes[j] + 0.9 * (votes[j - 1] + votes[j + 1])) - penalty
             if length > most:
-                most, nx, ny, odd = length, cos, sin, k >= principal
+                most, nx, ny, oblique = length, cos, sin, k >= principal
                 offset = (j + 0.5) * step - reach + x * cos + y * sin
     taken = 0
-    for _ in range(4 if odd else 2):
+    for _ in range(4 if oblique else 2):
         taken = 0
         for i in range(len(contacts)):
             dx, dy = contacts[i, 2], contacts[i, 3]
@@ -152,12 +166,13 @@ def _best_wall(
                 _swap(contacts, i, taken)
                 taken += 1
         if taken:
-            nx, ny, offset = _refit(contacts[:taken], nx, ny, odd, spacing)
+            nx, ny, offset = _refit(contacts[:taken], nx, ny, oblique, spacing)
     return (nx, ny, offset), taken
 
 
 @numba.njit(cache=True)
 def _refit(contacts: np.ndarray, nx: float, ny: float, may_turn: bool, spacing: float) -> Line:
+    """Move a line through the mean of its contacts, and turn it to fit them if it may turn."""
     x, y = contacts[:, 0].sum() / len(contacts), contacts[:, 1].sum() / len(contacts)
     if may_turn:
         lean, spread = 0.0, spacing**2
@@ -201,7 +216,7 @@ def _snap(lines: np.ndarray, first_wall: int, spacing: float) -> np.ndarray:
     remains = np.zeros(len(lines), np.bool_)
     for k in range(first_wall, len(lines)):
         ax, ay, bx, by = lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3]
-        length, least = math.hypot(bx - ax, by - ay), SNAP * spacing
+        length, least = math.hypot(bx - ax, by - ay), SNAP_DISTANCE * spacing
         x, y, cos, sin = ax, ay, (bx - ax) / length, (by - ay) / length
         target, start, stop = k, 0.0, length
         for j in range(k):
@@ -214,8 +229,8 @@ def _snap(lines: np.ndarray, first_wall: int, spacing: float) -> np.ndarray:
             at_a, at_b = (ax - u) * dx + (ay - v) * dy, (bx - u) * dx + (by - v) * dy
             near, far = min(at_a, at_b), max(at_a, at_b)
             gap, apart = max(abs(off_a), abs(off_b)), max(near - span, -far) / spacing
-            joins = remains[j] and apart < WIDEST_GAP
-            gap *= JOINING if joins else 1.0
+            joins = remains[j] and apart < MAX_WALL_GAP
+            gap *= JOIN_WEIGHT if joins else 1.0
             if gap < least and abs(off_a - off_b) < 0.1 * length and apart < SNAP_REACH:
                 least, x, y, cos, sin = gap, u, v, dx, dy
                 target, start, stop = k, near, far

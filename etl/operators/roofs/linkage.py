@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 
 
 def linked(values: np.ndarray, gap: float, groups: np.ndarray) -> np.ndarray:
-    """Divide groups as a minimum spanning tree over their values (n, k) does, if cut at a gap.
+    """Divide groups into clusters, whose values (n, k) are chained by steps shorter than `gap`.
 
-    Its pieces are those joined by any links shorter than the gap, so the tree is never built.
-    Values are rounded to a third of the gap, which bounds the number of links.
+    That equals cutting a minimum spanning tree at the gap, without building the tree. Values are
+    rounded to a third of the gap, which bounds the number of links.
     """
     steps = np.column_stack([np.rint(3 * values / gap).astype(np.int64), 4 * groups])
     steps -= steps.min(axis=0)

@@ -10,23 +10,23 @@ from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.plan import IN_LINE, Graph, in_line, turn
 from etl.operators.roofs.welding import SAME_HEIGHT, Welds, walls_at
 
-TINY = 0.015  # metres; an edge this short goes, whatever that bends
-PASSES = 4  # over the short edges, since each collapse renames some
-SLIGHT = 0.08  # of a wall's length, by which its bend stands out
-NECK = 0.05  # metres of width given to a place where a roof or a solid would touch itself
+TINY_EDGE = 0.015  # metres; an edge this short is collapsed even if that bends an inner wall
+COLLAPSE_PASSES = 4  # over the short edges, since each collapse changes its neighbours
+MAX_BEND_RATIO = 0.08  # a bend that stands out by less than this share of its wall is straightened
+NECK_WIDTH = 0.05  # metres; the width given to a place where a roof or a solid would touch itself
 
 
 def collapse_short_edges(graph: Graph, welds: Welds, longest: float) -> None:
     """Merge the ends of short edges, so that hips end in corners and a pyramid has one tip."""
     at = graph.at
-    for _ in range(PASSES):
+    for _ in range(COLLAPSE_PASSES):
         count = len(graph.left)
         short = [(abs(at[a] - at[b]), a, b) for a, b, _, _ in graph.edges()]
         for length, a, b in sorted(edge for edge in short if edge[0] < longest):
             if b in graph.left.get(a, ()):
-                a, b = sorted((a, b), key=lambda end: _ties(graph, welds, end))
-                if not _collapse(graph, welds, a, b, length < TINY):
-                    _collapse(graph, welds, b, a, length < TINY)
+                a, b = sorted((a, b), key=lambda end: _constraints(graph, welds, end))
+                if not _collapse(graph, welds, a, b, length < TINY_EDGE):
+                    _collapse(graph, welds, b, a, length < TINY_EDGE)
         if len(graph.left) == count:
             break
 
@@ -38,7 +38,7 @@ def straighten_borders(graph: Graph, welds: Welds, widest: float) -> None:
         if len(graph.left.get(vertex, ())) != 2:
             continue
         near, far = sorted(graph.left[vertex], key=lambda end: abs(at[end] - at[vertex]))
-        slight = min(widest, SLIGHT * abs(at[far] - at[near]))
+        slight = min(widest, MAX_BEND_RATIO * abs(at[far] - at[near]))
         if OUTSIDE in graph.left[vertex].values():
             slight = IN_LINE
         idle = in_line(at[near], at[vertex], at[far], slight) or not walls_at(graph, welds, vertex)
@@ -70,6 +70,7 @@ def close_slivers(graph: Graph, welds: Welds, widest: float) -> None:
 
 
 def _collapse(graph: Graph, welds: Welds, gone: int, kept: int, tiny: bool) -> bool:
+    """Merge vertex `gone` into `kept` if the plan stays sound, and say whether it was done."""
     left = graph.left
     on_both = set(left[gone].values()) & set(left[kept].values())
     pinches = on_both != {left[gone][kept], left[kept][gone]}
@@ -80,7 +81,8 @@ def _collapse(graph: Graph, welds: Welds, gone: int, kept: int, tiny: bool) -> b
     return allowed
 
 
-def _ties(graph: Graph, welds: Welds, vertex: int) -> tuple[bool, int]:
+def _constraints(graph: Graph, welds: Welds, vertex: int) -> tuple[bool, int]:
+    """How firmly a vertex is held: whether it is on the outline, and how many walls it has."""
     return OUTSIDE in graph.left[vertex].values(), len(walls_at(graph, welds, vertex))
 
 
@@ -109,11 +111,14 @@ def _stays_planar(graph: Graph, gone: int, kept: int) -> bool:
             return False
         corners = at[gone], at[kept], at[other], at[gone]
         middle = (at[gone] + at[other]) / 2
-        reach = max(abs(at[gone] - middle), abs(at[kept] - middle)) + TINY
+        reach = max(abs(at[gone] - middle), abs(at[kept] - middle)) + TINY_EDGE
         for near in [vertex for vertex in left if abs(at[vertex] - middle) < reach]:
-            if min(abs(at[near] - corner) for corner in corners) > TINY and (
+            if min(abs(at[near] - corner) for corner in corners) > TINY_EDGE and (
                 all(turn(corners[k], corners[k + 1], at[near]) * area > 0 for k in range(3))
-                or (other not in left[kept] and in_line(at[kept], at[near], at[other], TINY / 3))
+                or (
+                    other not in left[kept]
+                    and in_line(at[kept], at[near], at[other], TINY_EDGE / 3)
+                )
             ):
                 return False
     return True
@@ -126,6 +131,7 @@ def _is_face(graph: Graph, a: int, b: int, c: int) -> bool:
 
 
 def _merge(graph: Graph, welds: Welds, gone: int, kept: int) -> None:
+    """Move the edges of vertex `gone` to `kept`."""
     moved = {}
     for other in graph.left[gone].keys() - {kept}:
         left, right = graph.left[gone][other], graph.left[other][gone]
@@ -170,6 +176,7 @@ def open_pinches(graph: Graph) -> None:
 
 
 def _pinched(graph: Graph, vertex: int) -> bool:
+    """Whether a solid would touch itself over a vertex."""
     fan = graph.fan(vertex)
     rising = [jump > 0 for other in fan if abs(jump := graph.jump(vertex, other)) > SAME_HEIGHT]
     reversals = sum(rising[k] != rising[k - 1] for k in range(len(rising)))
@@ -177,11 +184,12 @@ def _pinched(graph: Graph, vertex: int) -> bool:
 
 
 def _shift(graph: Graph, vertex: int) -> bool:
+    """Move one wall's end off a vertex, along the next edge. Returns whether one could move."""
     at, fan, options = graph.at, graph.fan(vertex), []
     for k, wall in enumerate(fan):
         for rail, side in ((fan[k - 1], -1), (fan[(k + 1) % len(fan)], 1)):
             angle = side * cmath.phase((at[rail] - at[vertex]) / (at[wall] - at[vertex]))
-            room = min(abs(at[rail] - at[vertex]) / 3, NECK)
+            room = min(abs(at[rail] - at[vertex]) / 3, NECK_WIDTH)
             jump = abs(graph.jump(vertex, wall))
             first, second = (wall, rail) if side > 0 else (rail, wall)
             beside = graph.left[vertex][first] == graph.left[second][vertex]
@@ -190,7 +198,7 @@ def _shift(graph: Graph, vertex: int) -> bool:
     if not options:
         return False
     _, wall, rail, side = max(options)
-    end = graph.split(vertex, rail, min(1 / 3, NECK / abs(at[rail] - at[vertex])))
+    end = graph.split(vertex, rail, min(1 / 3, NECK_WIDTH / abs(at[rail] - at[vertex])))
     left, right = graph.unlink(vertex, wall)
     graph.link(end, wall, left, right)
     if side > 0:

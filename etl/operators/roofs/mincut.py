@@ -9,7 +9,7 @@ from __future__ import annotations
 import numba
 import numpy as np
 
-_EMPTY = 1e-9  # a capacity this small is what rounding left of a full arc
+_EMPTY = 1e-9  # a smaller capacity is rounding error, and its arc is saturated
 
 
 @numba.njit(cache=True)
@@ -65,7 +65,7 @@ def _measure_depths(
     room: np.ndarray,
     depths: np.ndarray,
 ) -> bool:
-    """Count the arcs from a node with flow to give, and say whether any leads to one in need."""
+    """Write each node's distance in arcs from a source, and say whether a sink is reached."""
     queue, size, done, reached = np.empty(len(excess), np.int64), 0, 0, False
     for node in range(len(excess)):
         depths[node] = -1

@@ -9,24 +9,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from etl.operators.roofs.cells import CELL, TAIL, TWIN, Cells
 from etl.operators.roofs.labelling import OUTSIDE
+from etl.operators.roofs.sectors import SECTOR, TAIL, TWIN, Sectors
 
-IN_LINE = 5e-4  # metres from a vertex to the line of its neighbours, at which it is no corner
-EXACTLY = 1e-6  # the same, where a cut merely crossed a border
+IN_LINE = 5e-4  # metres; a vertex this near the line between its neighbours is no corner
+EXACTLY_IN_LINE = 1e-6  # metres; a vertex this near a straight border is left over from a cut
 
 
 class Plan(NamedTuple):
-    places: np.ndarray  # (n, 2); some may be unused
+    """The borders between a roof's faces, seen from above."""
+
+    places: np.ndarray  # (n, 2): the x and y of each vertex; some may be unused
     borders: np.ndarray  # int64 (m, 4): from, to, and the plane or OUTSIDE on the left and right
     planes: np.ndarray  # (k, 3): z = a x + b y + c
 
 
-def plan_of(cells: Cells, labels: np.ndarray, planes: np.ndarray) -> Plan:
-    """The borders between cells that have different labels."""
-    tails, twins, left = cells.halves[:, TAIL], cells.halves[:, TWIN], labels[cells.halves[:, CELL]]
+def plan_of(sectors: Sectors, labels: np.ndarray, planes: np.ndarray) -> Plan:
+    """The borders between sectors that have different labels."""
+    tails, twins, left = (
+        sectors.halves[:, TAIL],
+        sectors.halves[:, TWIN],
+        labels[sectors.halves[:, SECTOR]],
+    )
     borders = np.column_stack([tails, tails[twins], left, left[twins]])
-    return Plan(cells.places, borders[borders[:, 2] > borders[:, 3]], planes)
+    return Plan(sectors.places, borders[borders[:, 2] > borders[:, 3]], planes)
+
+
+class Edge(NamedTuple):
+    """Two vertices of a plan, and the plane or OUTSIDE on each side of the way between them."""
+
+    start: int
+    end: int
+    left: int
+    right: int
+
+
+class Sides(NamedTuple):
+    """The plane or OUTSIDE on each side of an edge."""
+
+    left: int
+    right: int
 
 
 class Graph:
@@ -35,23 +57,26 @@ class Graph:
     def __init__(self, plan: Plan) -> None:
         self.at: list[complex] = (plan.places @ (1, 1j)).tolist()
         self.planes: list[list[float]] = plan.planes.tolist()
-        self.left: dict[int, dict[int, int]] = defaultdict(dict)  # [a][b]: of the edge from a to b
+        # left[a][b] is the plane on the left of the edge from a to b.
+        self.left: dict[int, dict[int, int]] = defaultdict(dict)
         for a, b, left, right in plan.borders.tolist():
             self.left[a][b], self.left[b][a] = left, right
         for vertex in [vertex for vertex, fan in self.left.items() if len(fan) == 2]:
             a, b = self.left[vertex]
-            if b not in self.left[a] and in_line(self.at[a], self.at[vertex], self.at[b], EXACTLY):
+            if b not in self.left[a] and in_line(
+                self.at[a], self.at[vertex], self.at[b], EXACTLY_IN_LINE
+            ):
                 self.bypass(vertex)
 
-    def edges(self) -> Iterator[tuple[int, int, int, int]]:
-        """Each once, as in a plan's borders."""
+    def edges(self) -> Iterator[Edge]:
+        """Yield each edge once."""
         for a, fan in self.left.items():
             for b, left in fan.items():
                 if a < b:
-                    yield a, b, left, self.left[b][a]
+                    yield Edge(a, b, left, self.left[b][a])
 
     def fan(self, vertex: int) -> list[int]:
-        """The neighbours, anticlockwise."""
+        """A vertex's neighbours, in anticlockwise order."""
         here = self.at[vertex]
         return sorted(self.left[vertex], key=lambda other: cmath.phase(self.at[other] - here))
 
@@ -69,9 +94,9 @@ class Graph:
     def link(self, a: int, b: int, left: int, right: int) -> None:
         self.left[a][b], self.left[b][a] = left, right
 
-    def unlink(self, a: int, b: int) -> tuple[int, int]:
-        """Returns what was on the left and on the right."""
-        sides = self.left[a].pop(b), self.left[b].pop(a)
+    def unlink(self, a: int, b: int) -> Sides:
+        """Remove an edge, and return what was on its two sides."""
+        sides = Sides(self.left[a].pop(b), self.left[b].pop(a))
         for vertex in (a, b):
             if not self.left[vertex]:
                 del self.left[vertex]
@@ -86,7 +111,7 @@ class Graph:
         return middle
 
     def bypass(self, vertex: int) -> None:
-        """Remove a vertex of two edges."""
+        """Remove a vertex that has two edges, and join its neighbours."""
         a, b = self.left[vertex]
         self.link(a, b, *self.unlink(a, vertex))
         self.unlink(vertex, b)

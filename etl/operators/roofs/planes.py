@@ -8,27 +8,29 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-MOST_PLANES = 400  # of one building; the smallest are dropped
-STEEPEST = math.tan(math.radians(76))  # anything steeper is a wall
+MAX_PLANES = 400  # of one building; the smallest are dropped
+MAX_ROOF_GRADIENT = math.tan(math.radians(76))  # a steeper plane is a wall
 
 # How far each kind of regularity may move a plane's points, as a root mean square in metres.
-COPLANAR = 0.05
-LEVEL = 0.04
-ALIGNED = 0.03
-SYMMETRIC = 0.02
+COPLANAR_SHIFT = 0.05  # to merge two planes
+LEVEL_SHIFT = 0.04  # to make a plane level
+ALIGNED_SHIFT = 0.03  # to turn a slope square to a wall or to a larger plane
+SYMMETRIC_SHIFT = 0.02  # to take the pitch of a larger plane
 
 
-class Planes(NamedTuple):
+class RoofPlanes(NamedTuple):
+    """The planes of one roof, and which points lie on each."""
+
     coefficients: np.ndarray  # float64 (k, 3): z = a x + b y + c. None of them is a wall.
     labels: np.ndarray  # int64: each point's plane, or -1
 
 
-def fit_planes(xyz: np.ndarray, labels: np.ndarray) -> Planes:
+def fit_planes(xyz: np.ndarray, labels: np.ndarray) -> RoofPlanes:
     """The least-squares plane of each label, largest first. Walls and unused labels are dropped."""
     return _fitted(_moments(xyz, labels, labels.max() + 1), labels)[0]
 
 
-def regularise(xyz: np.ndarray, planes: Planes, directions: np.ndarray) -> Planes:
+def regularise(xyz: np.ndarray, planes: RoofPlanes, directions: np.ndarray) -> RoofPlanes:
     """The planes made coplanar, level, square to the walls or equal in pitch, if they nearly are.
 
     `directions` are those of the walls, in radians modulo a right angle.
@@ -40,14 +42,14 @@ def regularise(xyz: np.ndarray, planes: Planes, directions: np.ndarray) -> Plane
     return planes
 
 
-def _fitted(moments: np.ndarray, labels: np.ndarray) -> tuple[Planes, np.ndarray]:
+def _fitted(moments: np.ndarray, labels: np.ndarray) -> tuple[RoofPlanes, np.ndarray]:
     coefficients, counts = _solve_all(moments), moments[:, 3, 3]
-    roofs = (counts > 0) & (np.hypot(coefficients[:, 0], coefficients[:, 1]) <= STEEPEST)
+    roofs = (counts > 0) & (np.hypot(coefficients[:, 0], coefficients[:, 1]) <= MAX_ROOF_GRADIENT)
     order = np.argsort(-counts, kind="stable")
-    kept = order[roofs[order]][:MOST_PLANES]
+    kept = order[roofs[order]][:MAX_PLANES]
     renumbered = np.full(len(moments) + 1, -1)
     renumbered[kept] = np.arange(len(kept))
-    return Planes(coefficients[kept], renumbered[labels]), moments[kept]
+    return RoofPlanes(coefficients[kept], renumbered[labels]), moments[kept]
 
 
 @numba.njit(cache=True)
@@ -65,6 +67,7 @@ def _moments(xyz: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
 
 @numba.njit(cache=True)
 def _solve(m: np.ndarray) -> tuple[float, float, float]:
+    """The least-squares plane z = a x + b y + c of the points that have these moments."""
     count = m[3, 3]
     x, y, z = m[0, 3] / count, m[1, 3] / count, m[2, 3] / count
     xy, xz, yz = m[0, 1] / count - x * y, m[0, 2] / count - x * z, m[1, 2] / count - y * z
@@ -100,7 +103,7 @@ def _misfit(m: np.ndarray, plane: tuple[float, float, float]) -> float:
 
 @numba.njit(cache=True)
 def _allows(m: np.ndarray, plane: tuple[float, float, float], shift: float) -> bool:
-    """Whether a plane is within a shift of the points' best, or too near for them to tell."""
+    """Whether a plane is within `shift` of the points' best fit, or within their noise of it."""
     best = _solve(m)
     least = _misfit(m, best)
     upright = 1 + min(best[0] ** 2 + best[1] ** 2, plane[0] ** 2 + plane[1] ** 2)
@@ -118,7 +121,9 @@ def _merge_coplanar(moments: np.ndarray) -> np.ndarray:
             for j in range(16):
                 both.flat[j] = moments[host].flat[j] + moments[k].flat[j]
             plane = _solve(both)
-            if _allows(moments[k], plane, COPLANAR) and _allows(moments[host], plane, COPLANAR / 2):
+            if _allows(moments[k], plane, COPLANAR_SHIFT) and _allows(
+                moments[host], plane, COPLANAR_SHIFT / 2
+            ):
                 for j in range(16):
                     moments[host].flat[j], moments[k].flat[j] = both.flat[j], 0.0
                 into[k] = host
@@ -127,22 +132,22 @@ def _merge_coplanar(moments: np.ndarray) -> np.ndarray:
 
 @numba.njit(cache=True)
 def _straighten(coefficients: np.ndarray, moments: np.ndarray, directions: np.ndarray) -> None:
-    """Larger planes come first, and offer their pitch and aspect to the smaller."""
+    """Snap each plane's pitch and aspect, in place, to the walls or to a larger plane."""
     count = len(moments)
     pitches, aspects = np.zeros(count), np.zeros(count)
     for k in range(count):
         m, a, b = moments[k], coefficients[k, 0], coefficients[k, 1]
         pitch, aspect = math.hypot(a, b), math.atan2(b, a)
-        if _allows(m, _through_centre(m, 0.0, 0.0), LEVEL):
+        if _allows(m, _through_centre(m, 0.0, 0.0), LEVEL_SHIFT):
             pitch, aspect = 0.0, directions[0]
         for j in range(len(directions) + k):
             offer = directions[j] if j < len(directions) else aspects[j - len(directions)]
             offer += round((aspect - offer) / (math.pi / 2)) * math.pi / 2
-            if _allows(m, _sloping(m, pitch, offer), ALIGNED):
+            if _allows(m, _sloping(m, pitch, offer), ALIGNED_SHIFT):
                 aspect = offer
                 break
         for j in range(k if pitch else 0):
-            if pitches[j] and _allows(m, _sloping(m, pitches[j], aspect), SYMMETRIC):
+            if pitches[j] and _allows(m, _sloping(m, pitches[j], aspect), SYMMETRIC_SHIFT):
                 pitch = pitches[j]
                 break
         pitches[k], aspects[k] = pitch, aspect
@@ -156,4 +161,5 @@ def _sloping(m: np.ndarray, pitch: float, aspect: float) -> tuple[float, float, 
 
 @numba.njit(cache=True)
 def height(coefficients: np.ndarray, plane: int, x: float, y: float) -> float:
+    """The elevation of one plane at a place."""
     return coefficients[plane, 0] * x + coefficients[plane, 1] * y + coefficients[plane, 2]

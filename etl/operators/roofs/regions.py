@@ -7,35 +7,40 @@ import math
 import numba
 import numpy as np
 
-from etl.operators.roofs.planes import STEEPEST, Planes, fit_planes
+from etl.operators.roofs.planes import MAX_ROOF_GRADIENT, RoofPlanes, fit_planes
 from etl.operators.solids.faces import Vector, cross, dot, minus, row
 
-NEIGHBOURHOOD = 6.0  # m2 that a point's neighbours cover, so that they seldom cross a ridge
-NEIGHBOURS = (6, 10)  # the fewest and the most, with the point itself
-REACH = 2.0  # spacings; neighbours are looked for in three by three squares of this side
-TOLERANCE = 4.0  # times the noise, from a point to its plane
-TOLERANCE_RANGE = (0.1, 0.3)  # metres
-AGREEMENT = math.cos(
-    math.radians(25)
-)  # between the normals of a plane and of a point that spreads it
-FEWEST_ON_LEDGE = 4  # points of a level patch
-LEDGE_DEPTH = 0.3  # metres that they may lie over or under its first point
+NEIGHBOURHOOD_AREA = 6.0  # m2 that a point's neighbours cover, so that they seldom cross a ridge
+NEIGHBOUR_RANGE = (6, 10)  # the fewest and the most neighbours of a point, itself included
+SEARCH_SQUARE = 2.0  # point spacings; neighbours are sought in 3 by 3 squares of this side
+NOISE_FACTOR = 4.0  # a point joins a plane within this many times the roof's noise
+# Metres; the least and the greatest distance at which a point joins a plane.
+TOLERANCE_RANGE = (0.1, 0.3)
+# A plane grows on only from points whose normals agree this well with its own.
+MIN_NORMAL_COSINE = math.cos(math.radians(25))
+MIN_LEDGE_POINTS = 4  # of a ledge: a level region of points that no plane took
+LEDGE_DEPTH = 0.3  # metres that a ledge's point may lie over or under the mean of the others
 
-_FREE = -1
-_WALL_NORMAL = 1 / math.hypot(1, STEEPEST)
+_FREE = -1  # the label of a point on no plane
+# A plane whose unit normal has a smaller z is a wall.
+_WALL_NORMAL = 1 / math.hypot(1, MAX_ROOF_GRADIENT)
 
 
-def grow_regions(xyz: np.ndarray, spacing: float) -> Planes:
+def grow_regions(xyz: np.ndarray, spacing: float) -> RoofPlanes:
     """Grow planes from the smoothest points outward.
 
-    What is left, such as chimneys, small dormers and rough roofs, is gathered into level patches.
+    What is left, such as chimneys, small dormers and rough roofs, is gathered into level regions.
     """
-    wanted = min(max(round(NEIGHBOURHOOD / spacing**2), NEIGHBOURS[0]), NEIGHBOURS[1])
-    near = _neighbours(xyz, *_squares(xyz, REACH * spacing), 1.5 * REACH * spacing, wanted)
+    wanted = min(
+        max(round(NEIGHBOURHOOD_AREA / spacing**2), NEIGHBOUR_RANGE[0]), NEIGHBOUR_RANGE[1]
+    )
+    near = _neighbours(
+        xyz, *_squares(xyz, SEARCH_SQUARE * spacing), 1.5 * SEARCH_SQUARE * spacing, wanted
+    )
     normals, roughness = _normals(xyz, near)
     seeds = np.argsort(roughness, kind="stable")
     noise = float(roughness[seeds[len(seeds) // 3]])
-    tolerance = min(max(TOLERANCE * noise, TOLERANCE_RANGE[0]), TOLERANCE_RANGE[1])
+    tolerance = min(max(NOISE_FACTOR * noise, TOLERANCE_RANGE[0]), TOLERANCE_RANGE[1])
     labels, planes = _grow(xyz, near, normals, seeds, tolerance)
     for _ in range(2):
         labels = _settle_borders(xyz, near, labels, planes, tolerance)
@@ -46,7 +51,7 @@ def grow_regions(xyz: np.ndarray, spacing: float) -> Planes:
 
 
 def _squares(xyz: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray, int]:
-    """In a grid with an empty rim: each point's square, the running count, and the width."""
+    """Bin the points in a padded grid: each one's square, the cumulative counts, the width."""
     columns, rows = (((axis - axis.min()) / side).astype(np.int64) + 1 for axis in xyz.T[:2])
     width = int(columns.max()) + 2
     square = rows * width + columns
@@ -57,7 +62,7 @@ def _squares(xyz: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray, int]
 def _neighbours(
     xyz: np.ndarray, square: np.ndarray, starts: np.ndarray, width: int, reach: float, wanted: int
 ) -> np.ndarray:
-    """The nearest points to each. A point with too few lists itself again."""
+    """The indices of each point's nearest points. One with too few repeats its own index."""
     count = len(xyz)
     order = np.empty(count, np.int64)
     for i in range(count):
@@ -127,7 +132,7 @@ def _normals(xyz: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def _grow(
     xyz: np.ndarray, near: np.ndarray, normals: np.ndarray, seeds: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Labels, and rows of normal and offset.
+    """Grow a plane from each seed. Returns the points' labels, and rows of normal and offset.
 
     A point whose normal disagrees joins a plane but does not spread it. So the points along a
     ridge, whose normals are blurred, are used up and make no plane of their own.
@@ -145,7 +150,7 @@ def _grow(
         done, size, refit, spreading = 0, 1, near.shape[1], 0
         while done < size:
             i, done = members[done], done + 1
-            if abs(dot(normal, row(normals, i))) < AGREEMENT:
+            if abs(dot(normal, row(normals, i))) < MIN_NORMAL_COSINE:
                 continue
             tried[i], spreading = True, spreading + 1
             for j in near[i]:
@@ -185,6 +190,7 @@ def _settle_borders(
 def _gather_ledges(
     xyz: np.ndarray, near: np.ndarray, labels: np.ndarray, seeds: np.ndarray, label: int
 ) -> None:
+    """Label groups of free points at one height as new planes, numbered from `label`."""
     members = np.empty(len(xyz), np.int64)
     for seed in seeds:
         if labels[seed] != _FREE:
@@ -195,7 +201,7 @@ def _gather_ledges(
                 if labels[j] == _FREE and abs(xyz[j, 2] - total / size) < LEDGE_DEPTH:
                     members[size], labels[j], size, total = j, label, size + 1, total + xyz[j, 2]
             done += 1
-        if size >= FEWEST_ON_LEDGE:
+        if size >= MIN_LEDGE_POINTS:
             label += 1
         else:
             for i in members[:size]:

@@ -7,24 +7,24 @@ import math
 import numba
 import numpy as np
 
-FINEST = 0.22  # metres; points nearer together than this add time and no detail
-MOST_POINTS = 40_000  # from which one roof is modelled
+MIN_SPACING = 0.22  # metres; points nearer together than this add time and no detail
+MAX_POINTS = 40_000  # from which one roof is modelled
 
 
 def point_spacing(xyz: np.ndarray, area: float) -> float:
     """The usual distance between points, not counting the parts of the area that have none."""
     side = 2 * math.sqrt(area / len(xyz))
     squares = len(np.unique(np.floor(xyz[:, 0] / side) * 2**26 + np.floor(xyz[:, 1] / side)))
-    return max(math.sqrt(min(area, squares * side**2) / len(xyz)), FINEST / 2)
+    return max(math.sqrt(min(area, squares * side**2) / len(xyz)), MIN_SPACING / 2)
 
 
 def thinned(xyz: np.ndarray, area: float) -> np.ndarray:
-    """A dense or a vast roof's points, one to a voxel and no more than MOST_POINTS."""
-    side = max(FINEST, math.sqrt(1.5 * area / MOST_POINTS))
+    """Thin a dense or a vast roof's points to one in each voxel, and to MAX_POINTS at most."""
+    side = max(MIN_SPACING, math.sqrt(1.5 * area / MAX_POINTS))
     if len(xyz) * side**2 > area:
         voxels = np.floor(xyz / side).astype(np.int64) @ (2**42, 2**21, 1)
         xyz = xyz[np.sort(np.unique(voxels, return_index=True)[1])]
-    return np.ascontiguousarray(xyz[:: math.ceil(len(xyz) / MOST_POINTS)])
+    return np.ascontiguousarray(xyz[:: math.ceil(len(xyz) / MAX_POINTS)])
 
 
 @numba.njit(cache=True)

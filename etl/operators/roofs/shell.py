@@ -11,7 +11,7 @@ import shapely
 
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.mending import (
-    TINY,
+    TINY_EDGE,
     close_slivers,
     collapse_short_edges,
     merge_coplanar,
@@ -38,7 +38,7 @@ def raise_plan(plan: Plan, ground_z: float) -> Iterator[Solid]:
         collapse_short_edges(graph, welds, longest)
         close_slivers(graph, welds, longest / 3)
         straighten_borders(graph, welds, longest)
-        collapse_short_edges(graph, welds, TINY)
+        collapse_short_edges(graph, welds, TINY_EDGE)
         weld(graph, welds)
         merge_coplanar(graph)
         open_pinches(graph)
@@ -58,7 +58,7 @@ def _shell(graph: Graph, ground_z: float) -> Solid:
 
 
 def _stack(graph: Graph, ground_z: float) -> tuple[list[tuple[float, float, float]], _Levels]:
-    """The vertices over each place, numbered upward."""
+    """The solid's vertices over each place, numbered upward, and which one each plane uses."""
     vertices: list[tuple[float, float, float]] = []
     levels: _Levels = {}
     for place, fan in graph.left.items():
@@ -140,7 +140,7 @@ def _wall_runs(graph: Graph, levels: _Levels) -> Iterator[list[int]]:
 
 
 def _wall(graph: Graph, levels: _Levels, run: list[int]) -> list[int]:
-    """Along the foot of a wall and back along its top, by every vertex on the way up and down."""
+    """A wall's ring: along its foot and back along its top, with every vertex on its ends."""
     legs = [*pairwise(run), *pairwise(reversed(run))]
     ring: list[int] = []
     for (before, place), (_, after) in zip(legs, legs[1:] + legs[:1], strict=True):
@@ -155,7 +155,7 @@ def _wall(graph: Graph, levels: _Levels, run: list[int]) -> list[int]:
 def _without_idle_vertices(
     vertices: list[tuple[float, float, float]], faces: list[Face], kinds: list[Kind]
 ) -> Solid:
-    """A vertex of only two faces lies in the middle of their common edge."""
+    """The solid without the vertices of only two faces, which lie midway along an edge."""
     uses = Counter(chain.from_iterable(chain.from_iterable(faces)))
     numbers = {old: new for new, old in enumerate(old for old in uses if uses[old] > 2)}
     faces = [[[numbers[old] for old in ring if old in numbers] for ring in face] for face in faces]

@@ -13,24 +13,24 @@ from etl.operators.roofs.planes import height
 from etl.operators.solids.faces import to_segment
 
 SAME_HEIGHT = 0.003  # metres; nearer heights over one place are one vertex
-TOUCHING = 0.006  # metres from a vertex to an edge
-MET = 1e-4  # metres; the gap at which a weld is done
-PARALLEL = 0.03  # a difference in gradient; such planes would be made one by welding them
-PLANE_GIVE = 0.1  # how readily a plane moves, where a vertex has 1
-FARTHEST = 0.4  # metres that welding may move a vertex, or a plane at one of its vertices
-SWEEPS = 1_000
-ROUNDS = 6  # each gives up the welds that failed in the one before
+TOUCH_DISTANCE = 0.006  # metres; a vertex this near an edge touches it
+CLOSED_GAP = 1e-4  # metres; a weld with a smaller gap is closed
+PARALLEL_GRADIENT = 0.03  # planes whose gradients differ less would become one if welded
+PLANE_MOBILITY = 0.1  # how readily a plane moves, compared with a vertex
+MAX_SHIFT = 0.4  # metres that welding may move a vertex, or a plane at one of its vertices
+MAX_SWEEPS = 1_000  # of the solver over all welds
+MAX_ATTEMPTS = 6  # at closing the welds; each gives up some that failed in the one before
 
 Welds = dict[int, set[tuple[int, int]]]  # for a vertex, the pairs of planes that meet there
 
 
 def find_welds(graph: Graph, gap: float) -> Welds:
-    """Where neighbouring planes are less than a gap apart."""
+    """Find the vertices at which neighbouring planes are less than `gap` apart in height."""
     welds: Welds = defaultdict(set)
     for a, b, left, right in graph.edges():
         if min(left, right) >= 0:
             one, two = graph.planes[left], graph.planes[right]
-            parallel = math.hypot(one[0] - two[0], one[1] - two[1]) < PARALLEL
+            parallel = math.hypot(one[0] - two[0], one[1] - two[1]) < PARALLEL_GRADIENT
             for vertex in (a, b):
                 jump = graph.height(left, vertex) - graph.height(right, vertex)
                 if abs(jump) < (2 * SAME_HEIGHT if parallel else gap):
@@ -56,17 +56,17 @@ def weld(graph: Graph, welds: Welds) -> None:
         for a, b in sorted(pairs)
         if vertex in graph.left and {a, b} <= set(graph.left[vertex].values())
     ]
-    if all(abs(graph.height(a, v) - graph.height(b, v)) < MET for v, a, b in rows):
+    if all(abs(graph.height(a, v) - graph.height(b, v)) < CLOSED_GAP for v, a, b in rows):
         return
-    joints, edges = np.array(rows), np.array([edge[:2] for edge in graph.edges()])
+    joints, edges = np.array(rows), np.array([(edge.start, edge.end) for edge in graph.edges()])
     start, freedom = np.array(graph.at).view(float).reshape(-1, 2), np.zeros((len(graph.at), 3))
     for vertex in {row[0] for row in rows}:
         freedom[vertex] = _freedom(graph, welds, vertex)
     spread, regular = _spread(graph), np.array(graph.planes)
-    for _ in range(ROUNDS):
+    for _ in range(MAX_ATTEMPTS):
         places, planes = start.copy(), regular.copy()
         gaps = _close(joints, places, freedom, planes, spread)
-        failed = (gaps > 5 * MET) | _disturbed(joints, edges, start, places, regular, planes)
+        failed = (gaps > 5 * CLOSED_GAP) | _disturbed(joints, edges, start, places, regular, planes)
         if not failed.any():
             graph.planes, graph.at[:] = planes.tolist(), (places @ (1, 1j)).tolist()
             return
@@ -119,7 +119,7 @@ def _close(
 ) -> np.ndarray:
     """Close one joint after another, by Kaczmarz's method, and return the gaps that are left."""
     gaps = np.zeros(len(joints))
-    for _ in range(SWEEPS):
+    for _ in range(MAX_SWEEPS):
         worst = 0.0
         for k in range(len(joints)):
             v, a, b = joints[k, 0], joints[k, 1], joints[k, 2]
@@ -133,25 +133,25 @@ def _close(
             )
             give = mx * gx + my * gy
             for p in (a, b):
-                lift, tilt = _give(planes, spread, p)
+                lift, tilt = _mobility(planes, spread, p)
                 give += lift + tilt * ((x - spread[p, 0]) ** 2 + (y - spread[p, 1]) ** 2)
             pull = gaps[k] / give
             places[v, 0], places[v, 1] = x - pull * mx, y - pull * my
             for p, signed in ((a, -pull), (b, pull)):
-                lift, tilt = _give(planes, spread, p)
+                lift, tilt = _mobility(planes, spread, p)
                 dx, dy = signed * tilt * (x - spread[p, 0]), signed * tilt * (y - spread[p, 1])
                 planes[p, 0] += dx
                 planes[p, 1] += dy
                 planes[p, 2] += signed * lift - dx * spread[p, 0] - dy * spread[p, 1]
-        if worst < MET:
+        if worst < CLOSED_GAP:
             break
     return np.abs(gaps)
 
 
 @numba.njit(cache=True)
-def _give(planes: np.ndarray, spread: np.ndarray, plane: int) -> tuple[float, float]:
-    """How readily a plane rises, and tilts. A large one is held firmer, a level one level."""
-    lift = PLANE_GIVE / math.sqrt(spread[plane, 2])
+def _mobility(planes: np.ndarray, spread: np.ndarray, plane: int) -> tuple[float, float]:
+    """How readily a plane rises, and tilts. A large one moves less; a level one never tilts."""
+    lift = PLANE_MOBILITY / math.sqrt(spread[plane, 2])
     level = planes[plane, 0] == 0 and planes[plane, 1] == 0
     return lift, 0.0 if level else lift / spread[plane, 2]
 
@@ -171,9 +171,9 @@ def _disturbed(
         shifts[v] = math.hypot(places[v, 0] - start[v, 0], places[v, 1] - start[v, 1])
     for k in range(len(edges)):
         a, b = edges[k, 0], edges[k, 1]
-        west = min(places[a, 0], places[b, 0]) - TOUCHING
-        east = max(places[a, 0], places[b, 0]) + TOUCHING
-        for j in range(len(edges) if max(shifts[a], shifts[b]) > MET else 0):
+        west = min(places[a, 0], places[b, 0]) - TOUCH_DISTANCE
+        east = max(places[a, 0], places[b, 0]) + TOUCH_DISTANCE
+        for j in range(len(edges) if max(shifts[a], shifts[b]) > CLOSED_GAP else 0):
             c, d = edges[j, 0], edges[j, 1]
             if min(places[c, 0], places[d, 0]) > east or max(places[c, 0], places[d, 0]) < west:
                 continue
@@ -188,7 +188,7 @@ def _disturbed(
         x, y, moved = places[v, 0], places[v, 1], shifts[v]
         for p in (joints[k, 1], joints[k, 2]):
             moved = max(moved, abs(height(planes, p, x, y) - height(regular, p, x, y)))
-        found[k] = crossed[v] or moved > FARTHEST
+        found[k] = crossed[v] or moved > MAX_SHIFT
     return found
 
 
@@ -209,4 +209,4 @@ def _rests_on(at: np.ndarray, v: int, a: int, b: int) -> bool:
         (at[a, 0], at[a, 1], 0.0),
         (at[b, 0], at[b, 1], 0.0),
     )
-    return v != a and v != b and to_segment(place, start, stop) < TOUCHING
+    return v != a and v != b and to_segment(place, start, stop) < TOUCH_DISTANCE

@@ -7,28 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
+from etl.operators.roofs.kinetic.evidence import Evidence
 from etl.operators.roofs.kinetic.exact import integer_planes
 from etl.operators.roofs.kinetic.facet import BOTTOM, BOX, TOP
 from etl.operators.roofs.kinetic.growth import Facets, grow
 from etl.operators.roofs.kinetic.polyhedra import inside, polyhedra
 from etl.operators.roofs.kinetic.primitives import hulls, wall_corners, wall_planes
-from etl.operators.roofs.kinetic.scene import Scene
-from etl.operators.roofs.kinetic.votes import facet_costs, shaded
+from etl.operators.roofs.kinetic.votes import facet_costs, places_under
 
-SHORTEST_SEAM = 1e-4  # metres; less is what rounding makes of four planes through one point
+MIN_SEAM_LENGTH = 1e-4  # metres; a shorter seam is rounding error where four planes meet
 
 
 class Roof(NamedTuple):
-    """The facets that look up from the polyhedra that are inside."""
+    """The result of the cut in one box: the upward facets of the polyhedra that are inside."""
 
     facets: Facets
-    on_top: np.ndarray  # which facets
+    on_top: np.ndarray  # whether each facet is part of the roof
     planes: np.ndarray  # rows of a, b, c, d, as they were before they became integers
-    source: np.ndarray  # each one's number among the scene's roof planes, or -1
+    source: np.ndarray  # each plane's number among the building's roof planes, or -1
 
     def planes_over(self, xy: np.ndarray) -> np.ndarray:
-        """The highest of the scene's planes over each place. One on an edge may get -1."""
-        facet, place = shaded(self.facets, self.on_top, xy)
+        """The highest roof plane over each place. A place on a facet's edge may get -1."""
+        facet, place = places_under(self.facets, self.on_top, xy)
         plane = self.facets.plane[facet]
         (a, b, c, d), (x, y) = self.planes[plane].T, xy[place].T
         upward, found = np.argsort(-(a * x + b * y + d) / c), np.full(len(xy), -1)
@@ -54,35 +54,36 @@ class Roof(NamedTuple):
         np.minimum.at(low, line, along.min(axis=0))
         np.maximum.at(high, line, along.max(axis=0))
         segments = foot[:, None] + way[:, None] * np.column_stack([low, high])
-        return segments.view(float)[high - low > SHORTEST_SEAM]
+        return segments.view(float)[high - low > MIN_SEAM_LENGTH]
 
 
-def roof_of(scene: Scene) -> Roof:
-    """The roof of a scene that has few enough primitives."""
-    order = np.argsort(scene.patch, kind="stable")[np.count_nonzero(scene.patch < 0) :]
-    first = np.flatnonzero(np.diff(scene.patch[order], prepend=-1))
-    roofs, roof = np.unique(scene.label[order[first]], return_inverse=True)
-    walls, wall = wall_planes(scene.walls)
-    slopes = np.insert(-scene.planes[roofs], 2, 1, axis=1)
-    planes = np.vstack([_sides(scene.box, *scene.planes[-2:, 2]), slopes, walls])
+def roof_of(evidence: Evidence) -> Roof:
+    """Partition one box and cut it. Its primitives must fit in one partition."""
+    order = np.argsort(evidence.region, kind="stable")[np.count_nonzero(evidence.region < 0) :]
+    first = np.flatnonzero(np.diff(evidence.region[order], prepend=-1))
+    roofs, roof = np.unique(evidence.label[order[first]], return_inverse=True)
+    walls, wall = wall_planes(evidence.walls)
+    slopes = np.insert(-evidence.planes[roofs], 2, 1, axis=1)
+    planes = np.vstack([_sides(evidence.box, *evidence.planes[-2:, 2]), slopes, walls])
     source = np.full(len(planes), -1)
-    source[BOTTOM : BOX + len(roofs)] = [len(scene.planes) - 2, len(scene.planes) - 1, *roofs]
+    source[BOTTOM : BOX + len(roofs)] = [len(evidence.planes) - 2, len(evidence.planes) - 1, *roofs]
 
-    corners = wall_corners(scene.walls, scene.xyz, scene.spacing)
+    corners = wall_corners(evidence.walls, evidence.xyz, evidence.spacing)
     primitives = hulls(
         planes,
         BOX + np.concatenate([roof, len(roofs) + wall]),
-        np.vstack([scene.xyz[order], corners.reshape(-1, 3)]),
+        np.vstack([evidence.xyz[order], corners.reshape(-1, 3)]),
         np.concatenate([first, len(order) + 4 * np.arange(len(wall))]),
     )
     facets = grow(integer_planes(planes), primitives)
     pairs, inner = polyhedra(facets), facets.plane >= BOTTOM
-    behind, front = inside(pairs[inner], facet_costs(facets, source, scene)[inner])[pairs].T
+    behind, front = inside(pairs[inner], facet_costs(facets, source, evidence)[inner])[pairs].T
     on_top = np.where(facets.plane == TOP, front, behind & ~front) & (source[facets.plane] >= 0)
     return Roof(facets, on_top, planes, source)
 
 
 def _sides(box: Bounds, bottom: float, top: float) -> np.ndarray:
+    """The six planes of a box, facing inward."""
     limits = np.array([box.west, box.east, box.south, box.north, bottom, top])
     inward = np.tile([1, -1], 3)[:, None]
     return inward * np.column_stack([np.repeat(np.eye(3), 2, axis=0), -limits])

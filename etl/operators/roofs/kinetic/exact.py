@@ -1,4 +1,4 @@
-"""Planes with integer coefficients, and exact answers about the corners where three meet.
+"""RoofPlanes with integer coefficients, and exact answers about the corners where three meet.
 
 A plane is a row (a, b, c, d), and a place is in front of it where ax + by + cz + d > 0. A corner
 is named by its three planes; its coordinates are only ever an estimate.
@@ -10,17 +10,26 @@ ridge and a plane given twice need no special case.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numba
 import numpy as np
 
 UNIT = 2**20  # the length of a normal, so that the determinant of three fits 64 bits
-_SURE = 2.0**62  # far over the rounding error of an estimate, anywhere within 1,000 km
+_SURE = 2.0**62  # an estimate beyond this has the right sign, anywhere within 1,000 km
 
-Corner = tuple[float, float, float, float]  # x w, y w, z w and w, which is positive
+
+class Corner(NamedTuple):
+    """Where three planes meet, in homogeneous coordinates with a positive w."""
+
+    xw: float
+    yw: float
+    zw: float
+    w: float
 
 
 def integer_planes(planes: np.ndarray) -> np.ndarray:
-    """Rounding turns a plane by under a millionth of a radian."""
+    """Scale and round planes to integers, which turns each by under a millionth of a radian."""
     lengths = np.linalg.norm(planes[:, :3], axis=1, keepdims=True)
     return np.rint(UNIT * planes / lengths).astype(np.int64)
 
@@ -35,7 +44,7 @@ def meet(planes: np.ndarray, p: int, q: int, r: int) -> Corner:
         y -= offset * (planes[j, 2] * planes[k, 0] - planes[j, 0] * planes[k, 2])
         z -= offset * (planes[j, 0] * planes[k, 1] - planes[j, 1] * planes[k, 0])
     w = float(_determinant(planes, p, q, r))
-    return (x, y, z, w) if w > 0 else (-x, -y, -z, -w)
+    return Corner(x, y, z, w) if w > 0 else Corner(-x, -y, -z, -w)
 
 
 @numba.njit(cache=True, inline="always")
@@ -48,7 +57,7 @@ def in_front(planes: np.ndarray, s: int, corner: Corner, p: int, q: int, r: int)
 
 @numba.njit(cache=True)
 def _exactly_in_front(planes: np.ndarray, s: int, p: int, q: int, r: int) -> bool:
-    """The sum is known to fit 64 bits, so it comes out right even though its terms overflow."""
+    """Decide `in_front` in integers. The terms may overflow, but their sum fits 64 bits."""
     w = _determinant(planes, p, q, r)
     total, first, tie = np.uint64(0), len(planes), 0
     for plane, factor in (

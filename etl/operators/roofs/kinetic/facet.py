@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numba
 import numpy as np
 
@@ -11,14 +13,22 @@ BOX = 6  # the first planes: west, east, south, north, bottom and top, all facin
 BOTTOM, TOP = 4, 5
 
 
+class ClippedFacet(NamedTuple):
+    """What `find_facet` found, besides the rows that it wrote."""
+
+    corner_count: int
+    sides: int  # a bit for each plane, set if the facet is in front of it
+
+
 @numba.njit(cache=True)
 def find_facet(
     planes: np.ndarray, plane: int, sides: int, ring: np.ndarray, corners: np.ndarray
-) -> tuple[int, int]:
-    """Write a facet's borders and corners to row 0; give their number, and the facet's sides.
+) -> ClippedFacet:
+    """Clip a plane to the given side of every other, into row 0 of `ring` and `corners`.
 
-    Corner i joins borders i and i + 1. A seed's sides are a guess, so one that would leave
-    nothing is turned. A plane that misses the box gives no corners.
+    `ring` gets the bordering planes, and corner i joins borders i and i + 1. A primitive's first
+    `sides` are a guess, so a side that would leave nothing is flipped. A plane that misses the box
+    gives no corners.
     """
     x, y, z = abs(planes[plane, 0]), abs(planes[plane, 1]), abs(planes[plane, 2])
     u, v = (0, 2) if z >= max(x, y) else (0, 4) if y >= x else (2, 4)
@@ -32,16 +42,16 @@ def find_facet(
             continue
         kept, wanted = 0, sides >> other & 1 == 1
         for i in range(count):
-            corner = corners[0, i, 0], corners[0, i, 1], corners[0, i, 2], corners[0, i, 3]
+            corner = Corner(corners[0, i, 0], corners[0, i, 1], corners[0, i, 2], corners[0, i, 3])
             after = ring[0, i + 1 if i + 1 < count else 0]
             kept |= (in_front(planes, other, corner, plane, ring[0, i], after) == wanted) << i
         if kept == 0 and other < BOX:
-            return 0, sides
+            return ClippedFacet(0, sides)
         if kept == 0:
             sides ^= 1 << other
         elif kept != (1 << count) - 1:
             count = _clip(planes, plane, other, kept, count, ring, corners)
-    return count, sides
+    return ClippedFacet(count, sides)
 
 
 @numba.njit(cache=True)

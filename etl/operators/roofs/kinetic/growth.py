@@ -17,8 +17,8 @@ import numpy as np
 
 from etl.operators.roofs.kinetic.facet import BOX, find_facet
 
-MOST_PLANES = 57  # with the box; a name has this many bits for sides
-_PLANE_BITS = 63 - MOST_PLANES
+MAX_BOX_PLANES = 57  # the box's six included; a facet's name has one bit for each
+_PLANE_BITS = 63 - MAX_BOX_PLANES
 _IN_BOX = 2**BOX - 1
 
 
@@ -27,17 +27,17 @@ class Primitives(NamedTuple):
 
     plane: np.ndarray
     centre: np.ndarray  # (n, 3)
-    # (n, k, 3): a primitive reaches a place when scaled by the most of gauge . (place - centre)
+    # (n, k, 3): max(gauge . (place - centre)) is the scale at which a primitive reaches a place
     gauge: np.ndarray
 
 
 class Facets(NamedTuple):
-    """A corner also names the edge that ends at it."""
+    """The convex facets of a partition. A corner's index is also that of the edge ending at it."""
 
     plane: np.ndarray
-    sides: np.ndarray  # the bit of a facet's own plane is 0
+    sides: np.ndarray  # a bit for each other plane, set if the facet is in front of it
     first: np.ndarray  # each facet's first corner, and then the number of corners
-    xyz: np.ndarray  # of each corner
+    xyz: np.ndarray  # the place of each corner
     border: np.ndarray  # the other plane of each edge
     # (corners, 3): the facets that share each edge, or -1. Those on the other plane, behind this
     # one and in front of it; then the one that goes on in this plane.
@@ -56,8 +56,8 @@ class Facets(NamedTuple):
 
 def grow(planes: np.ndarray, primitives: Primitives) -> Facets:
     """The facets of the partition, those of the box among them."""
-    if len(planes) > MOST_PLANES:
-        raise ValueError(f"a partition takes {MOST_PLANES} planes at most")
+    if len(planes) > MAX_BOX_PLANES:
+        raise ValueError(f"a partition takes {MAX_BOX_PLANES} planes at most")
     # The sides of the box are primitives that are everywhere from the start.
     plane, centre, gauge = (
         np.concatenate([np.zeros((BOX, *column.shape[1:]), column.dtype), column])
@@ -76,15 +76,15 @@ def _name(plane: int, sides: int) -> int:
 
 @numba.njit(cache=True)
 def _propagate(planes: np.ndarray, primitives: Primitives, seeds: np.ndarray) -> Facets:
-    """An event is a primitive's arrival at a facet: at some scale, and over some other plane.
+    """Grow the primitives event by event. An event is one's arrival at the edge of a facet.
 
-    Whatever it covers at scale 1 it takes. Later it is stopped by a primitive that has both facets
-    beside the edge. So no facet ends in the open, and the polyhedra are convex.
+    A primitive takes whatever it covers at scale 1. Later it is stopped by a primitive that has
+    both facets beside the edge. So no facet ends in the open, and the polyhedra are convex.
     """
     events = [(0.0, i, seeds[i], -1) for i in range(len(seeds))]
     taken = {-1: -1}
     on, all_sides, first, xyz, border = [0][:0], [0][:0], [0], [0.0][:0], [0][:0]
-    ring, corners = np.empty((2, MOST_PLANES), np.int64), np.empty((2, MOST_PLANES, 4))
+    ring, corners = np.empty((2, MAX_BOX_PLANES), np.int64), np.empty((2, MAX_BOX_PLANES, 4))
     while events:
         scale, primitive, sides, crossed = heapq.heappop(events)
         plane = primitives.plane[primitive]
@@ -159,7 +159,7 @@ def _arrival(gauge: np.ndarray, centre: np.ndarray, a: np.ndarray, b: np.ndarray
 def _tangent(
     gauge: np.ndarray, centre: np.ndarray, a: np.ndarray, b: np.ndarray, share: float
 ) -> tuple[float, float]:
-    """The scale at a, and the slope, of the side that is last to pass a place on an edge."""
+    """The tangent to a primitive's arrival scale at a share of edge ab: value at a, and slope."""
     ax, ay, az = a[0] / a[3] - centre[0], a[1] / a[3] - centre[1], a[2] / a[3] - centre[2]
     bx, by, bz = b[0] / b[3] - centre[0], b[1] / b[3] - centre[1], b[2] / b[3] - centre[2]
     most, found = -np.inf, (0.0, 0.0)

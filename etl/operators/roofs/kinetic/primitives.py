@@ -1,18 +1,27 @@
-"""The polygons that start to grow: the roof planes' patches, and the walls between them."""
+"""The polygons that start to grow: the roof planes' regions, and the walls between them."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from etl.operators.roofs.kinetic.growth import Primitives
 
 HULL_SIDES = 16  # a primitive is its points' convex hull, drawn with sides in so many directions
-SMALLEST = 0.1  # metres from a primitive's centre to any side
-SAME_WALL = 0.001  # metres from the ends of a wall to a plane that it shares
+MIN_RADIUS = 0.1  # metres from a primitive's centre to any of its sides
+SAME_WALL = 0.001  # metres; a wall whose ends are this near another's plane shares that plane
 WALL_REACH = 2.5  # point spacings; points this near a wall show how high it is
 WALL_OVERLAP = 0.3  # metres by which a wall starts out over and under those points
 
 _ANGLES = np.arange(HULL_SIDES) * 2 * np.pi / HULL_SIDES
+
+
+class WallPlanes(NamedTuple):
+    """The upright planes that some walls lie on."""
+
+    planes: np.ndarray  # distinct rows of a, b, c, d
+    of_wall: np.ndarray  # each wall's row in `planes`
 
 
 def wall_corners(walls: np.ndarray, xyz: np.ndarray, spacing: float) -> np.ndarray:
@@ -27,14 +36,14 @@ def wall_corners(walls: np.ndarray, xyz: np.ndarray, spacing: float) -> np.ndarr
     return np.dstack([ends, np.column_stack([low, low, high, high])])
 
 
-def wall_planes(walls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def wall_planes(walls: np.ndarray) -> WallPlanes:
     """The distinct planes of some segments, and which of them each segment is on."""
     x, y, u, v = walls.T
     planes = np.column_stack([v - y, x - u, 0 * x, y * u - x * v]) / np.hypot(u - x, v - y)[:, None]
     gaps = np.abs(walls.reshape(-1, 2, 2) @ planes[:, :2].T + planes[:, 3]).max(axis=1)
     earliest = (gaps < SAME_WALL).argmax(axis=1) if len(walls) else np.empty(0, np.int64)
     used, wall = np.unique(earliest, return_inverse=True)
-    return planes[used], wall
+    return WallPlanes(planes[used], wall)
 
 
 def hulls(planes: np.ndarray, plane: np.ndarray, xyz: np.ndarray, first: np.ndarray) -> Primitives:
@@ -50,4 +59,4 @@ def hulls(planes: np.ndarray, plane: np.ndarray, xyz: np.ndarray, first: np.ndar
     )
     owner = np.repeat(np.arange(len(plane)), counts)
     reach = np.maximum.reduceat(np.einsum("ijk,ik->ij", outward[owner], xyz - centre[owner]), first)
-    return Primitives(plane, centre, outward / np.maximum(reach, SMALLEST)[..., None])
+    return Primitives(plane, centre, outward / np.maximum(reach, MIN_RADIUS)[..., None])

@@ -1,4 +1,4 @@
-"""What each facet would cost as a piece of the building's surface.
+"""What each facet would cost as part of the building's surface.
 
 Costs are in m4: a squared distance over an area.
 """
@@ -11,47 +11,48 @@ import numba
 import numpy as np
 import shapely
 
-from etl.operators.roofs.costs import KNEE
+from etl.operators.roofs.costs import HUBER_DISTANCE
+from etl.operators.roofs.kinetic.evidence import Evidence
 from etl.operators.roofs.kinetic.facet import BOX
-from etl.operators.roofs.kinetic.growth import MOST_PLANES, Facets
-from etl.operators.roofs.kinetic.scene import Scene
+from etl.operators.roofs.kinetic.growth import MAX_BOX_PLANES, Facets
 from etl.operators.solids.faces import cross, dot, minus, row
 
-# For a square metre of surface:
-WALL_COST = 0.025
-ROOF_COST = 0.01
-LID_COST = 0.05  # of the box's top or bottom as a roof, for which no point spoke
-OUTSIDE = 0.01  # the share of these that is paid outside the footprint
+WALL_COST = 0.025  # per m2 of wall
+ROOF_COST = 0.01  # per m2 of roof
+LID_COST = 0.05  # per m2 of the box's top or bottom, if it serves as a roof
+OUTSIDE_SHARE = 0.01  # of a facet's area cost, that is paid if it is outside the footprint
 
 
-def facet_costs(facets: Facets, source: np.ndarray, scene: Scene) -> np.ndarray:
+def facet_costs(facets: Facets, source: np.ndarray, evidence: Evidence) -> np.ndarray:
     """The votes of the points over and under each facet, and the cost of its area.
 
-    `source` is the scene's roof plane for each of the partition's planes, or -1 for a wall.
+    `source` is the building's roof plane for each of the partition's planes, or -1 for a wall.
     """
     roof = source[facets.plane]
-    facet, point = shaded(facets, roof >= 0, scene.xyz)
-    (a, b, c), (x, y, z) = scene.planes[roof[facet]].T, scene.xyz[point].T
+    facet, point = places_under(facets, roof >= 0, evidence.xyz)
+    (a, b, c), (x, y, z) = evidence.planes[roof[facet]].T, evidence.xyz[point].T
     under = (a * x + b * y + c - z) / np.sqrt(1 + a * a + b * b)
-    gaps = np.minimum(np.abs(under), scene.reaches[point, (under < 0).astype(int)])
-    near = np.minimum(gaps, KNEE)
+    gaps = np.minimum(np.abs(under), evidence.reaches[point, (under < 0).astype(int)])
+    near = np.minimum(gaps, HUBER_DISTANCE)
     votes = np.bincount(facet, near * (2 * gaps - near), len(roof))
     rates = np.select([roof < 0, facets.plane < BOX], [WALL_COST, LID_COST], ROOF_COST)
-    return scene.spacing**2 * votes + rates * _areas(facets, scene.footprint)
+    return evidence.spacing**2 * votes + rates * _areas(facets, evidence.footprint)
 
 
-def shaded(facets: Facets, chosen: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Two rows that pair some facets with the places straight over or under them."""
+def places_under(facets: Facets, chosen: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Pair the chosen facets (row 0) with the places straight over or under them (row 1)."""
     order = np.argsort(places[:, 0], kind="stable")
-    pairs = _shaded(facets.xyz, facets.first, np.flatnonzero(chosen), *places[order, :2].T.copy())
+    pairs = _places_under(
+        facets.xyz, facets.first, np.flatnonzero(chosen), *places[order, :2].T.copy()
+    )
     pairs[1] = order[pairs[1]]
     return pairs
 
 
 def _areas(facets: Facets, footprint: shapely.Polygon) -> np.ndarray:
-    """A facet counts as outside the footprint if its centre is. It is seldom large."""
+    """The facets' areas, discounted for those whose centres are outside the footprint."""
     areas, x, y = _measured(facets.xyz, facets.first)
-    return areas * np.where(shapely.contains_xy(footprint, x, y), 1, OUTSIDE)
+    return areas * np.where(shapely.contains_xy(footprint, x, y), 1, OUTSIDE_SHARE)
 
 
 @numba.njit(cache=True)
@@ -71,11 +72,11 @@ def _measured(corners: np.ndarray, first: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True)
-def _shaded(
+def _places_under(
     corners: np.ndarray, first: np.ndarray, chosen: np.ndarray, x: np.ndarray, y: np.ndarray
 ) -> np.ndarray:
-    """The places are sorted by x. A plane's facets do not overlap, which bounds the pairs."""
-    pairs, count = np.empty((2, MOST_PLANES * len(x)), np.int64), 0
+    """Pair facets with places sorted by x. A place meets at most one facet of each plane."""
+    pairs, count = np.empty((2, MAX_BOX_PLANES * len(x)), np.int64), 0
     for facet in chosen:
         ring = corners[first[facet] : first[facet + 1]]
         west, south, east, north = np.inf, np.inf, -np.inf, -np.inf

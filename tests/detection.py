@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import ndimage
 
-from etl.operators.detectors.base import Detector, Found, Layer, Rasters
+from etl.operators.detectors.base import Detector, Found, Rasters, RasterSpec
 from etl.operators.footprints.directions import DIRECTION_MARGIN, tangent_histograms
 from etl.operators.footprints.outline import OUTLINE_REACH
 from etl.operators.geometry.bounds import Bounds
@@ -40,7 +40,7 @@ def reduce_whole(cloud: Cloud, detector: Detector) -> Rasters:
     return {**rasters, "directions": tangent_histograms(rasters["mask"], own)}
 
 
-def mosaics(layers: Mapping[str, Layer], cells: list[Rasters], bounds: Bounds) -> Rasters:
+def mosaics(layers: Mapping[str, RasterSpec], cells: list[Rasters], bounds: Bounds) -> Rasters:
     """Each layer within its reach of some bounds, from what the cells hold of it."""
     rasters = {name: layer.blank(bounds) for name, layer in layers.items()}
     for name, layer in layers.items():
