@@ -1,12 +1,16 @@
 """Kinetic roofs of simulated houses, whose truth is known."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 import shapely
 
 from etl.operators.roofs import reconstruct
+from etl.operators.roofs.clipping import HEADROOM
+from etl.operators.roofs.kinetic import method
+from etl.operators.roofs.kinetic.box import Roof
 from etl.operators.solids.block import block, roof_points
 from etl.operators.solids.solid import Kind
 from etl.operators.solids.validity import fault
@@ -16,11 +20,26 @@ GRID = (1e-4, 1e-4)
 
 
 def model(house, density=10, noise=0.02, seen=lambda points: slice(None)):
+    """The house's solid. The default would give much the same, so the cut is watched."""
     cloud = scan(Town([house]), density, sensor=Sensor(noise=noise, strays=0)).cloud()
     points = roof_points(house.footprint, cloud)
     points = points[seen(points)]
-    roofs = reconstruct(block(house.footprint, points, 0, GRID), points, 0, GRID, roofs="kinetic")
-    assert "LoD2.2" not in (roofs.fallback or "")
+    lod12, planes_over, chosen = block(house.footprint, points, 0, GRID), Roof.planes_over, []
+
+    def watched(roof, xy):
+        chosen.extend(planes := planes_over(roof, xy))
+        return planes
+
+    with (
+        patch.object(Roof, "planes_over", watched),
+        patch.object(method, "plan_of", wraps=method.plan_of) as plan_of,
+    ):
+        roofs = reconstruct(lod12, points, 0, GRID, roofs="kinetic")
+    assert "2.2" not in (roofs.fallback or "")
+    assert chosen, "the cut never ran"
+    assert np.mean(np.array(chosen) >= 0) > 0.95, "the cut left sectors without a plane"
+    sectors, labels, _ = plan_of.call_args.args
+    assert set(labels[sectors.inside]) <= set(chosen), "a plane that the cut did not choose"
     assert fault(roofs.lod22.solid) is None
     return roofs.lod22
 
@@ -77,9 +96,9 @@ def test_a_round_tower_keeps_its_outline():
     assert solid.kinds.count(Kind.ROOF) == 1
 
 
-def test_a_gable_seen_on_one_side_rises_no_higher_than_its_points():
-    solid = model(houses.gable(), seen=lambda points: np.flatnonzero(points.y < 0)).solid
-    assert solid.vertices[:, 2].max() == pytest.approx(8, abs=0.25)
+def test_a_gable_seen_on_one_side_stops_at_the_top_of_its_box():
+    solid = model(houses.gable(), noise=0, seen=lambda points: np.flatnonzero(points.y < 0)).solid
+    assert solid.vertices[:, 2].max() == pytest.approx(8 + HEADROOM, abs=0.03)
 
 
 def test_a_slope_that_would_cross_the_floor_is_cut_off():

@@ -10,14 +10,13 @@ from etl.simulate import Town, houses
 from tests.support import village
 
 QUICKLY = ("--lod", 1, "--until", "model")
-SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("voronoi", "histogram", "kinetic")]
 
 
 def buildings(city):
     return city.fingerprint()["buildings"]
 
 
-@pytest.mark.parametrize("name", ["voxel", *SLOW])
+@pytest.mark.parametrize("name", ["voxel", "voronoi", "histogram", "kinetic"])
 def test_the_village_is_found_and_is_the_same_on_any_grid(name, city, village_tiles):
     # With no class to keep, a detector that leant on the classifier would find nothing.
     options = [*QUICKLY, "--detector", name, "--classes", "auto" if name == "kinetic" else "keep"]

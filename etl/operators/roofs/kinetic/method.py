@@ -54,7 +54,8 @@ def kinetic(
     costs = sector_costs(sectors, evidence.xyz, known, evidence.reaches, limits, evidence.spacing)
     labels = _labels(sectors, roofs, costs)
     for factor in FACE_COST_FACTORS:
-        # A cut weighs areas but cannot count faces, so it leaves scraps.
+        # A cut weighs areas but cannot count faces, and alone it leaves twice as many. So its
+        # labels are pruned as the default method's are, with the same costs.
         prune(sectors, evidence.planes, costs, labels, factor * FACE_COST)
         plan = plan_of(sectors, labels, _turned(evidence.planes, turn.T))
         yield from raise_plan(plan._replace(places=plan.places @ turn.T), ground_z)
@@ -91,7 +92,10 @@ def _evidence(
 
 
 def _labels(sectors: Sectors, roofs: dict[Bounds, Roof], costs: np.ndarray) -> np.ndarray:
-    """The plane over each sector of the footprint, none of which a seam crosses."""
+    """The plane that the cut put over each sector of the footprint.
+
+    A sector whose centre falls between two facets, by rounding, takes its cheapest plane.
+    """
     inner = np.flatnonzero(sectors.inside)
     centres = np.array([centre_and_area(sectors, sector)[:2] for sector in inner.tolist()])
     labels = np.full(len(sectors.inside), OUTSIDE)
