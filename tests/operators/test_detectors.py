@@ -7,13 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from etl.operators.detectors import MAP_REACH, load_detector
-from etl.operators.detectors.kriging import Kriging
+from etl.operators.detectors.histogram import terrain
+from etl.operators.detectors.kriging import FALLBACK_VARIOGRAM, Kriging, Variogram, fit_variogram
 from etl.operators.detectors.partition import kinetic_partition
+from etl.operators.detectors.pixels import centres
 from etl.operators.detectors.segments import detect_segments
 from etl.operators.footprints.mask import MASK_REACH
 from etl.operators.footprints.repair import is_sound
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, canonical
+from etl.operators.geometry.raster import Raster
 from etl.simulate import Ground, Town, houses, props, random_town, scan
 from tests.detection import detect_whole, mosaics, reduce_whole
 
@@ -166,10 +169,47 @@ def test_the_histogram_finds_a_roof_that_is_lower_than_the_ground_uphill():
 
 def test_kriging_residuals_are_those_of_leaving_each_sample_out():
     x, y, z = np.random.default_rng(0).uniform(-40, 40, (3, 12))
-    places = x + 1j * y
-    others = (Kriging(np.delete(places, i), np.delete(z, i)) for i in range(12))
+    places, variogram = x + 1j * y, Variogram(0.3, 0.2, 1.5)
+    others = (Kriging(np.delete(places, i), np.delete(z, i), variogram) for i in range(12))
     left_out = [z[i] - model.at(places[i : i + 1])[0] for i, model in enumerate(others)]
-    assert Kriging(places, z).residuals() == pytest.approx(left_out)
+    assert Kriging(places, z, variogram).residuals() == pytest.approx(left_out)
+
+
+@pytest.mark.parametrize(
+    "truth", [Variogram(0.25, 0, 1), Variogram(0, 0.02, 1)], ids=["noise", "relief"]
+)
+def test_the_fitted_variogram_is_that_of_the_ground(truth):
+    random = np.random.default_rng(0)
+    places = random.uniform(-150, 150, (1200, 2)) @ (1, 1j)
+    distances = np.abs(np.subtract.outer(places, places))
+    covariances = truth.scale * (1000 - distances) + truth.nugget * np.eye(len(places))
+    heights = np.linalg.cholesky(covariances) @ random.normal(size=len(places))
+    nugget, scale, exponent = fit_variogram(places, heights + 0.2 * places.real)
+    lags = np.array([8, 32])
+    assert nugget + scale * lags**exponent == pytest.approx(
+        truth.nugget + truth.scale * lags, rel=0.2
+    )
+
+
+def test_too_few_samples_get_the_fallback_variogram():
+    for count in (1, 2, 5):
+        assert fit_variogram(8j * np.arange(count), np.ones(count)) == FALLBACK_VARIOGRAM
+
+
+def test_the_histograms_terrain_smooths_rough_ground_and_follows_hills():
+    """One fixed variogram could do only one of the two."""
+    bounds, middle = Bounds(-64, -64, 96, 96), Bounds(0, 0, 32, 32)
+    surface = Raster.covering(bounds, 0.5, np.inf, np.float32)
+    x, y = centres(surface)
+    noise = np.random.default_rng(0).normal(0, 0.3, surface.values.shape)
+
+    def error(ground, roughness):
+        surface.values[8::16, 8::16] = (ground(x, y) + roughness)[8::16, 8::16]
+        found = terrain(surface, middle)
+        return (found.values - ground(*centres(found))).std()
+
+    assert error(lambda x, y: 0 * x * y, noise) < 0.08
+    assert error(lambda x, y: np.sin(x / 12) + np.sin(y / 12), 0) < 0.04
 
 
 def test_a_box_in_a_height_map_gives_its_four_sides():

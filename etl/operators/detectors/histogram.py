@@ -12,7 +12,7 @@ import numpy as np
 
 from etl.operators.detectors import lows
 from etl.operators.detectors.base import ENVELOPE, Detector, Rasters, whole_outline
-from etl.operators.detectors.kriging import Kriging
+from etl.operators.detectors.kriging import Kriging, fit_variogram
 from etl.operators.detectors.pixels import aligned, centres, gaps_filled, resampled, squares
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
@@ -98,7 +98,8 @@ def _without_outliers(
     """Krige the ground controls, marking as `rejected` those off the trend, like a low roof."""
     for _ in range(MAX_ROUNDS):
         used = np.flatnonzero(ground & ~rejected)
-        model = Kriging(places[used], heights[used])
+        samples = places[used], heights[used]
+        model = Kriging(*samples, fit_variogram(*samples))
         residuals = model.residuals()
         # A pit makes its neighbours look high, so it goes first.
         pits = (residuals < -GROSS_ERROR) & (heights[used] < peak - GROSS_ERROR)
