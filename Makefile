@@ -1,13 +1,14 @@
 # make demo                  a simulated town, from scan to solids
 # make demo INPUT=my/tiles   the same for your own files
 # make test                  lint, types and tests
+# make test-wheel            build the wheel, and run the demo from it in a new environment
 # make bench                 each stage's speed; bench-all adds memory and scheduling at scale
 # make install               only the set-up: system packages and .venv
 
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench bench-all install lint system-packages test-tools
+.PHONY: demo test test-wheel bench bench-all install lint system-packages test-tools
 
 # INPUT reaches the shell as a variable, so spaces and quotes in it stay text.
 demo: export ETL_DEMO_INPUT = $(value INPUT)
@@ -16,6 +17,9 @@ demo: install
 
 test: test-tools lint
 	$(BIN)/pytest -n 2
+
+test-wheel: .venv/installed-dev
+	$(BIN)/pytest -m slow -k wheel tests/clients/test_install.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

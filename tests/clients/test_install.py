@@ -34,19 +34,19 @@ def packaged(folder):
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """A new environment, with a wheel of the last commit and only its declared dependencies."""
+    """A new environment, with a wheel of this checkout and only its declared dependencies."""
     folder = tmp_path_factory.mktemp("installed")
-    call("git", "clone", "--quiet", ROOT, folder / "clone")
     call(sys.executable, "-m", "venv", folder / "venv")
     pip = folder / "venv/bin/pip"
-    call(pip, "wheel", "--no-deps", "--wheel-dir", folder, folder / "clone")
+    call(pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
     call(pip, "install", "--no-compile", *folder.glob("pgcity-*.whl"))
     return folder
 
 
 def test_demo_runs_from_a_wheel(installed, tmp_path):
     def etl(*words):
-        bare = {name: value for name, value in os.environ.items() if not name.startswith("ETL_")}
+        leaks = "ETL_", "PYTHONPATH"  # of another database, or of the checkout's code
+        bare = {name: value for name, value in os.environ.items() if not name.startswith(leaks)}
         return call(installed / "venv/bin/etl", *words, cwd=tmp_path, env=bare)
 
     try:
@@ -58,12 +58,19 @@ def test_demo_runs_from_a_wheel(installed, tmp_path):
         etl("db", "stop")
 
 
+def test_wheel_holds_every_file(installed):
+    [package] = installed.glob("venv/lib/*/site-packages/etl")
+    beside = {
+        name / path for name in map(Path, ("sql", "schema")) for path in packaged(ROOT / name)
+    }
+    assert packaged(package) == packaged(ROOT / "etl") | beside
+
+
 def test_git_url_gives_the_same_files(installed, tmp_path):
-    url = f"git+{(installed / 'clone').as_uri()}"
+    url = f"git+{ROOT.as_uri()}"
     call(installed / "venv/bin/pip", "install", "--no-deps", "--target", tmp_path, url)
     [from_wheel] = installed.glob("venv/lib/*/site-packages/etl")
     assert packaged(tmp_path / "etl") == packaged(from_wheel)
-    assert Path("sql/examples/solar.sql") in packaged(from_wheel)
 
 
 def test_composes_database_serves_a_run_as_an_ordinary_user(village_tiles):
