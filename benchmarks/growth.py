@@ -30,7 +30,7 @@ def main(site: str = "georgetown") -> None:
             print(f"| {name} | {points:,} | {run.seconds:.0f} | {t:.1f} | {run.peak_mb:.0f} |")
             sys.stdout.flush()
 
-        place.etl("run", min(once.iterdir()), *flags)  # compiles
+        place.etl("run", min(once.iterdir()), *flags)  # compiles the kernels
         for name, tiles, points in (("1 x 1", once, few), ("3 x 3", nine, many)):
             place.etl("drop", "--yes")
             report(name, points, place.etl("run", tiles, *flags))

@@ -20,11 +20,16 @@ import psutil
 import psycopg
 
 from etl.db.server import Server
+from etl.demo import CRS, write_town
+from etl.simulate import random_town
 
 ETL = Path(sys.executable).with_name("etl")
 SHARED = Path(os.environ.get("ETL_TEST_DATA", Path(__file__).resolve().parents[2] / "shared"))
 STAGE_LINE = re.compile(r"^([a-z ]+): .* took (?:([\d.]+) s|(\d+):(\d+):(\d+))$", re.MULTILINE)
 SAMPLING = 0.25  # seconds between looks at the processes
+SIMULATED = "simulated"  # the name of the site that needs no survey
+TOWN_SIDE = 500  # metres
+TOWN_DENSITY = 8  # pulses per m2
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,20 @@ def judge(*words: object) -> Any:
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout or "null")
 
 
+def unlabelled_tiles(site: str | None, folder: Path) -> dict[str, Any]:
+    """Write a site's tiles, and return its facts.
+
+    By default the site is georgetown, or the simulated town where the test surveys are absent.
+    """
+    has_surveys = (SHARED / "judge").is_dir() and (SHARED / "data").is_dir()
+    site = site or ("georgetown" if has_surveys else SIMULATED)
+    if site == SIMULATED:
+        write_town(random_town(TOWN_SIDE), folder, TOWN_DENSITY, tile_size=TOWN_SIDE / 2)
+        return {"crs": CRS, "name": site}
+    judge("prepare", site, "--out", folder)
+    return site_facts(site) | {"name": site}
+
+
 def site_facts(site: str) -> dict[str, Any]:
     return dict(json.loads((SHARED / "data" / "sites" / site / "site.json").read_text()))
 
@@ -131,7 +150,7 @@ def _peak_mb(root: psutil.Process) -> float:
 
 
 def _cpu_of_finished(postmaster: psutil.Process) -> float:
-    """Of its backends that have exited, and of its standing helpers."""
+    """CPU seconds of the server's backends that have exited, and of its background processes."""
     times = postmaster.cpu_times()
     helpers = sum(sum(child.cpu_times()[:2]) for child in postmaster.children())
     return float(times.children_user + times.children_system + helpers)

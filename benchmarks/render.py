@@ -28,11 +28,11 @@ FLAT = math.cos(math.radians(8))
 SUN_TURN, SUN_ELEVATION = 48.0, 40.0  # degrees to the left of the camera, and over the horizon
 AMBIENT = 0.72  # the share of the light that comes from the sky
 SHADOW_PIXELS = 4096
-SKY_PIXELS, SKY_BLUR = 1024, 8  # of the map of heights that dims the sky's light
+SKY_PIXELS, SKY_BLUR = 1024, 8  # size and blur, in pixels, of the ambient occlusion's height map
 OVERSAMPLING = 2
 
 
-class Mesh(NamedTuple):
+class Drawable(NamedTuple):
     corners: np.ndarray  # (n, 3, 3)
     faces: np.ndarray  # a number for each triangle's face; 0 is the terrain, which has no outlines
 
@@ -45,7 +45,7 @@ class View(NamedTuple):
     size: tuple[int, int] = (1600, 900)
 
 
-def read(path: Path, lod: str | None, view: View | None) -> Mesh:
+def read(path: Path, lod: str | None, view: View | None) -> Drawable:
     """The terrain and each building's solid, by default its finest, as far as a view can see."""
     city = json.loads(path.read_text(encoding="utf-8"))
     vertices = np.array(city["vertices"]) * city["transform"]["scale"]
@@ -68,11 +68,11 @@ def read(path: Path, lod: str | None, view: View | None) -> Mesh:
     return mesh_of(solids, vertices[ground[near[ground].any(axis=1)]])
 
 
-def mesh_of(solids: list[Solid], terrain: np.ndarray) -> Mesh:
+def mesh_of(solids: list[Solid], terrain: np.ndarray) -> Drawable:
     """From solids, and terrain triangles (n, 3, 3)."""
     corners = np.concatenate([terrain, *(solid.vertices[triangles(solid)] for solid in solids)])
     sizes = [len(terrain), *(size for solid in solids for size in _triangle_counts(solid))]
-    return Mesh(corners, np.repeat(np.arange(len(sizes)), sizes))
+    return Drawable(corners, np.repeat(np.arange(len(sizes)), sizes))
 
 
 def _compact(vertices: np.ndarray, faces: list[list[list[int]]]) -> Solid:
@@ -86,7 +86,7 @@ def _triangle_counts(solid: Solid) -> Iterator[int]:
     return (sum(len(ring) + 2 for ring in face) - 4 for face in solid.faces)
 
 
-def draw(mesh: Mesh, view: View) -> np.ndarray:
+def draw(mesh: Drawable, view: View) -> np.ndarray:
     """An RGB picture, in parallel projection."""
     flat = np.hypot(*(mesh.corners[:, 0, :2] - view.centre).T)
     level = np.median(mesh.corners[flat <= max(view.width / 2, flat.min()), :, 2])

@@ -1,6 +1,6 @@
 """Each stage's time in T, peak memory and stored bytes, beside PDAL's own recipe.
 
-python -m benchmarks.speed [SITE]
+python -m benchmarks.speed [SITE | simulated]
 """
 
 import json
@@ -13,10 +13,9 @@ from benchmarks.harness import (
     Measured,
     bench,
     decode_time,
-    judge,
     point_count,
-    site_facts,
     table,
+    unlabelled_tiles,
 )
 from etl.db.url import split_password
 from etl.load.pdal import Pdal, find_pdal
@@ -30,14 +29,16 @@ RUNS = {
 SIZE = "SELECT pg_database_size(current_database())"
 
 
-def main(site: str = "georgetown") -> None:
+def main(site: str | None = None) -> None:
     with bench() as place:
-        folder, facts, pdal = place.folder / "tiles", site_facts(site), find_pdal()
-        judge("prepare", site, "--out", folder)
+        folder, pdal = place.folder / "tiles", find_pdal()
+        facts = unlabelled_tiles(site, folder)
         tiles = sorted(folder.iterdir())
         points, laz = point_count(tiles), sum(tile.stat().st_size for tile in tiles)
         t = statistics.median(decode_time(tiles) for _ in range(3))
-        place.etl("run", tiles[0], "--crs", facts["crs"], "--loader", "builtin")  # compiles
+        place.etl(
+            "run", tiles[0], "--crs", facts["crs"], "--loader", "builtin"
+        )  # compiles the kernels
 
         def row(name: str, run: Measured) -> list[str]:
             stages = [f"{run.stages[s] / t:.2f}" if s in run.stages else "" for s in STAGES]
@@ -55,7 +56,7 @@ def main(site: str = "georgetown") -> None:
             place.etl("drop", "--yes")
             recipe = _recipe(place, pdal, tiles, facts.get("unit", 1.0))
             rows.append(row("PDAL's recipe, which models nothing", recipe))
-    print(f"{site}: {points:,} points, T = {t:.2f} s\n")
+    print(f"{facts['name']}: {points:,} points, T = {t:.2f} s\n")
     print(table(["Run", *STAGES, "whole", "peak MB", "bytes a point", "server µs a point"], rows))
 
 
