@@ -19,7 +19,8 @@ import numpy as np
 from matplotlib.image import imsave
 from scipy import ndimage
 
-from etl.operators.solids.solid import Kind, Solid, triangles
+from etl.operators.solids.solid import Kind, Solid
+from etl.operators.solids.triangulation import triangulate
 
 SKY = (0.96, 0.96, 0.95)
 TERRAIN, WALL = (0.80, 0.83, 0.74), (0.98, 0.95, 0.89)
@@ -70,7 +71,9 @@ def read(path: Path, lod: str | None, view: View | None) -> Drawable:
 
 def mesh_of(solids: list[Solid], terrain: np.ndarray) -> Drawable:
     """From solids, and terrain triangles (n, 3, 3)."""
-    corners = np.concatenate([terrain, *(solid.vertices[triangles(solid)] for solid in solids)])
+    corners = np.concatenate(
+        [terrain, *(solid.vertices[triangulate(solid).triangles] for solid in solids)]
+    )
     sizes = [len(terrain), *(size for solid in solids for size in _triangle_counts(solid))]
     return Drawable(corners, np.repeat(np.arange(len(sizes)), sizes))
 

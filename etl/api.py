@@ -21,7 +21,7 @@ from etl.db.locate import locate
 from etl.db.session import Address, Session
 from etl.engine.report import Reporter
 from etl.errors import EtlError
-from etl.options.config import PLACE, checked, with_config
+from etl.options.config import LOCATION_OPTIONS, checked, with_config
 from etl.options.request import Request
 from etl.status import Status, read_status
 
@@ -45,15 +45,15 @@ def run(
     from etl.load.delivery import find_files
 
     given = with_config(config, checked({"inputs": inputs, **options}))
-    place = [given.pop(name, None) for name in PLACE]
+    location = [given.pop(name, None) for name in LOCATION_OPTIONS]
     request = Request.of(given.pop("inputs", ()), given)
-    find_files(request.inputs)  # a misspelt name should not cost a new cluster
-    address = locate(*place)
+    delivery = find_files(request.inputs)  # first, so that a misspelt name starts no server
+    address = locate(*location)
     with reporter() if progress else nullcontext(_Logged()) as told:
-        status = pipeline.run(address, request, told)
+        status = pipeline.run(address, request, told, delivery=delivery)
     if status.failed_cells:
         raise EtlError(
-            f"{status.failed_cells:,} cells failed, most with: {status.failures[0][0]}."
+            f"{status.failed_cells:,} cells failed, most with: {status.failures[0].error}."
             " The rest is kept, and another run tries them again."
         )
     return City(address)
@@ -77,20 +77,21 @@ class City:
 
     @property
     def crs(self) -> CRS | None:
-        """None for local metres."""
+        """The dataset's coordinate reference system; None for local metres."""
         return CRS.from_wkt(self._dataset.crs) if self._dataset.crs else None
 
     @cached_property
     def engine(self) -> sqlalchemy.Engine:
-        """For SQLAlchemy, with the dataset's tables and functions on the search path."""
+        """A SQLAlchemy engine, with the dataset's tables and functions on the search path."""
         return alchemy.engine_for(self.address)
 
     @cached_property
     def tables(self) -> Mapping[str, sqlalchemy.Table]:
-        """Its tables and views by name, with GeoAlchemy2's geometry columns."""
+        """The dataset's tables and views by name, with GeoAlchemy2's geometry columns."""
         return alchemy.reflect(self.engine)
 
     def status(self) -> Status:
+        """What `etl status` shows: progress, contents and failures."""
         with Session(self.address) as session:
             return read_status(session)
 
@@ -117,7 +118,7 @@ class City:
     def point_batches(
         self, area: Area | None = None, dimensions: Sequence[str] = ()
     ) -> Iterator[np.ndarray]:
-        """The same, at most half a million at a time. The first batch is always there."""
+        """What `points` gives, at most half a million at a time. There is always one batch."""
         with Session(self.address) as session, session.transaction():
             yield from arrays.point_batches(session, open_dataset(session), area, dimensions)
 
@@ -141,7 +142,7 @@ class City:
 
     @cached_property
     def _dataset(self) -> Dataset:
-        """Only for what no later run changes, such as the CRS."""
+        """The dataset's row, cached: use it only for what no run changes, such as the CRS."""
         with Session(self.address) as session:
             return open_dataset(session)
 

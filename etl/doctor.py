@@ -18,7 +18,7 @@ from etl.db.url import split_password
 from etl.errors import EtlError
 from etl.load.pdal import find_pdal
 
-_LITTLE_SPACE = 2e9  # bytes; the write-ahead log alone may grow to this
+_MIN_FREE_SPACE = 2e9  # bytes; the write-ahead log alone may grow to this
 _CONNECT_TIMEOUT_S = 10
 
 
@@ -127,7 +127,7 @@ def _workspace(server: Server) -> Iterator[Finding]:
         return
     free = shutil.disk_usage(nearest).free
     detail = f"{server.workspace}: database {state}, {free / 1e9:.1f} GB free"
-    if free < _LITTLE_SPACE:
+    if free < _MIN_FREE_SPACE:
         yield Finding("Workspace", Verdict.NOTE, detail, f"free some space, or {elsewhere}")
     else:
         yield Finding("Workspace", Verdict.OK, detail)
@@ -136,7 +136,7 @@ def _workspace(server: Server) -> Iterator[Finding]:
 
 
 def _database(url: str) -> Iterator[Finding]:
-    address = split_password(url)[0]
+    address = split_password(url).public
     try:
         connection = psycopg.connect(url, autocommit=True, connect_timeout=_CONNECT_TIMEOUT_S)
     except psycopg.Error as error:
@@ -190,7 +190,7 @@ def _rights(connection: psycopg.Connection) -> Finding:
 
 
 def _lightgbm(repairs: dict[str, str]) -> Finding:
-    """The one Python package that needs a system library."""
+    """Check LightGBM, the one Python package that needs a system library."""
     try:
         version = importlib.import_module("lightgbm").__version__
     except (ImportError, OSError) as error:

@@ -10,7 +10,7 @@ from etl.operators.geometry.bounds import Bounds
 
 FARTHEST = 6.5e7  # metres from the CRS origin; zone-prefixed eastings reach 6.1e7
 BITS = 23  # of a column or row: enough for the smallest cells out to FARTHEST
-BIAS = 1 << BITS - 1
+BIAS = 1 << BITS - 1  # added to a column or row, so that none is negative
 
 
 @dataclass(frozen=True)

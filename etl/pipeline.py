@@ -19,7 +19,7 @@ from etl.engine.report import Reporter
 from etl.engine.scheduler import FinalPass, Stage, apply_changes, run_step, set_back
 from etl.errors import EtlError, UserError
 from etl.load import intake
-from etl.load.delivery import find_files
+from etl.load.delivery import Delivery, find_files
 from etl.load.footprints import Footprints, check_overlap, read_footprints, store_footprints
 from etl.load.pdal import drop_staging, find_pdal
 from etl.load.schema import create_dataset, widen_dataset
@@ -36,10 +36,17 @@ NO_FOOTPRINTS = "none"
 
 
 def run(
-    address: Address, request: Request, reporter: Reporter, executor: Executor | None = None
+    address: Address,
+    request: Request,
+    reporter: Reporter,
+    executor: Executor | None = None,
+    delivery: Delivery | None = None,
 ) -> Status:
-    """Check all that can be checked, then load and compute. Tasks that failed are in the status."""
-    paths, passed_over = find_files(request.inputs)
+    """Check all that can be checked, then load and compute. Tasks that failed are in the status.
+
+    `delivery` is the request's files, where the caller has already looked for them.
+    """
+    paths, passed_over = delivery or find_files(request.inputs)
     intake.mention(passed_over, reporter)
     use_pdal = _uses_pdal(request.loader)
     with Session(address) as session:
@@ -61,7 +68,7 @@ def run(
             intake.check_crowding(session)
             if footprints:
                 check_overlap(session, footprints, reporter)
-            job.compute()
+            job.compute(settings)
         _tidy(session)
         return read_status(session)
 
@@ -78,9 +85,7 @@ class _Run:
         """Record what is to be loaded, removed and done again."""
         session, request = self.session, self.request
         found = intake.examine(session, dataset, paths, request.crs, request.skip_bad_files)
-        for reason in list(found.bad.values())[:1]:
-            more = f" ({len(found.bad) - 1:,} more: see `etl status`)" * (len(found.bad) > 1)
-            self.reporter.warn(f"Skipped: {reason}{more}")
+        self._warn_of_skipped(list(found.bad.values()))
         if dataset is None and not found.new:
             raise UserError("None of the files can be loaded. Mend them, and run again.")
         with session.transaction():
@@ -122,39 +127,46 @@ class _Run:
                 raise EtlError(f"{paths[failure.key]} was not loaded: {failure.error}. Run again.")
             if not self.request.skip_bad_files:
                 raise UserError(f"{failure.error} To go on without it, pass --skip-bad-files.")
-        if failures:
-            more = f" ({len(failures) - 1:,} more: see `etl status`)" * (len(failures) > 1)
-            reporter.warn(f"Skipped: {failures[0].error}{more}")
+        self._warn_of_skipped([str(failure.error) for failure in failures])
 
-    def compute(self) -> None:
+    def compute(self, settings: Settings) -> None:
+        """Take every cell through the stages, as far as `--until` asks."""
         session, goal = self.session, STATE_AFTER[self.request.until]
-        self._resolve_auto_classes()
+        self._update_survey_classes(settings)
         store = Store(session, open_dataset(session))
+        self._report_classes(store.dataset, settings)
         stages = stages_for(store.settings)
         session.run("retry_failures")
         apply_changes(session, store.dataset, stages)
         for stage in stages:
             if stage.gives.rank <= goal.rank:
-                self._take(stage, store, stages)
+                self._run_step(stage, store, stages)
         if goal.rank >= State.MODELLED.rank:
-            self._take(PARTY_WALLS, store, stages)
-        self._take(PUBLISH, store, stages)
+            self._run_step(PARTY_WALLS, store, stages)
+        self._run_step(PUBLISH, store, stages)
 
-    def _take(self, step: Stage | FinalPass, store: Store, stages: Sequence[Stage]) -> None:
+    def _run_step(self, step: Stage | FinalPass, store: Store, stages: Sequence[Stage]) -> None:
         if step.gather:
             step.gather(store)
             apply_changes(self.session, store.dataset, stages)
         run_step(self.session, step, CellTask(self.locate, step), self.executor, self.reporter)
 
-    def _resolve_auto_classes(self) -> None:
+    def _warn_of_skipped(self, reasons: Sequence[str]) -> None:
+        if reasons:
+            more = f" ({len(reasons) - 1:,} more: see `etl status`)" * (len(reasons) > 1)
+            self.reporter.warn(f"Skipped: {reasons[0]}{more}")
+
+    def _update_survey_classes(self, settings: Settings) -> None:
+        """Record which classes the tiles have. With `--classes auto`, a change redoes all cells."""
         session = self.session
-        settings = Settings(**open_dataset(session).settings)
         with session.transaction():
             codes = list(settings.building_classes)
             changed = session.row("update_survey_classes", building_classes=codes)
             if changed and settings.classes == "auto":
                 set_back(session, State.LOADED)
-        dataset = open_dataset(session)
+
+    def _report_classes(self, dataset: Dataset, settings: Settings) -> None:
+        """Tell the user which classes are kept from the survey, and which are predicted."""
         has = {"ground": dataset.has_survey_ground, "building": dataset.has_survey_buildings}
         kept = " and ".join(name for name in has if has[name])
         lacking = " or ".join(name for name in has if not has[name])

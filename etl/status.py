@@ -1,11 +1,24 @@
 """How far a dataset has come, what it holds, and what went wrong."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from etl.db.dataset import open_dataset
 from etl.db.session import Session
 
-MOST_LISTED = 20  # of each kind of trouble; the tables hold them all
+MAX_LISTED = 20  # failures, warnings or skipped tiles; the tables hold them all
+
+
+class CellFailure(NamedTuple):
+    error: str
+    cells: int  # how many cells have this error
+    example: int  # the id of one of them
+
+
+class TileWarning(NamedTuple):
+    reason: str
+    tiles: int  # how many tiles have this warning
+    example: str  # the path of one of them
 
 
 @dataclass(frozen=True)
@@ -21,9 +34,9 @@ class Status:
     solids: dict[str, int]  # by level of detail
     triangles: int  # of the terrain
     failed_cells: int
-    failures: list[tuple[str, int, int]]  # the error, how many cells have it, and one of them
+    failures: list[CellFailure]
     skipped: list[str]  # the reason for each skipped tile, which names it
-    warnings: list[tuple[str, int, str]]  # the warning, how many tiles have it, and one of them
+    warnings: list[TileWarning]
 
     @property
     def is_finished(self) -> bool:
@@ -47,7 +60,7 @@ def read_status(session: Session) -> Status:
             dict(session.rows("solids_by_lod")),
             totals.triangles,
             totals.failed_cells,
-            [tuple(row) for row in session.rows("failures", most=MOST_LISTED)],
-            [row.reason for row in session.rows("skipped_tiles", most=MOST_LISTED)],
-            [tuple(row) for row in session.rows("tile_warnings", most=MOST_LISTED)],
+            [CellFailure(*row) for row in session.rows("failures", most=MAX_LISTED)],
+            [row.reason for row in session.rows("skipped_tiles", most=MAX_LISTED)],
+            [TileWarning(*row) for row in session.rows("tile_warnings", most=MAX_LISTED)],
         )

@@ -26,12 +26,12 @@ COMMANDS = (
     "doctor",
     "drop",
 )
-PLACE_OPTIONS = ("--db", "--workspace", "--dataset")
+LOCATION_FLAGS = ("--db", "--workspace", "--dataset")
 INTERRUPTED = 128 + signal.SIGINT
 
 
 def program() -> int:
-    """`main`, in a process of its own."""
+    """Run `main` as the installed command, with garbage collection tuned for a short life."""
     # The libraries bring some 300,000 objects that live to the end, and arrays hold no cycles.
     gc.set_threshold(50_000)
     try:
@@ -41,7 +41,7 @@ def program() -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 0 when done, 2 for faulty input or options, 1 for anything else."""
+    """Run a command. Return 0 when done, 2 for faulty input or options, and 1 for anything else."""
     # Each worker is one core's work, so the libraries must not start threads of their own.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -89,7 +89,7 @@ def _app(words: list[str]) -> App:
 def _command_first(words: list[str]) -> list[str]:
     """Let --db and its like stand before the command too."""
     count = 0
-    while count < len(words) and words[count].partition("=")[0] in PLACE_OPTIONS:
+    while count < len(words) and words[count].partition("=")[0] in LOCATION_FLAGS:
         count += 1 if "=" in words[count] else 2
     end = count + (2 if words[count : count + 1] == ["db"] else 1)
     return [*words[count:end], *words[:count], *words[end:]]

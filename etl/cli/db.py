@@ -6,42 +6,42 @@ from urllib.parse import quote
 
 from cyclopts import App, Parameter
 
-from etl.cli.place import HERE, Place
+from etl.cli.location import DEFAULT_LOCATION, DatasetLocation
 
 db = App(help="Start and stop the embedded server, and give access to the database.")
 
 
 @db.command
-def start(*, place: Place = HERE) -> None:
+def start(*, location: DatasetLocation = DEFAULT_LOCATION) -> None:
     """Create and start the embedded server as far as needed, and leave it running."""
     from etl.db.locate import embedded_server
     from etl.db.url import split_password
 
-    url = embedded_server(place.workspace).start()
-    print(f"The database is running at {split_password(url)[0]}")
+    url = embedded_server(location.workspace).start()
+    print(f"The database is running at {split_password(url).public}")
 
 
 @db.command
-def stop(*, place: Place = HERE) -> None:
+def stop(*, location: DatasetLocation = DEFAULT_LOCATION) -> None:
     """Shut the embedded server down. Its data stay in the workspace."""
     from etl.db.locate import embedded_server
 
-    embedded_server(place.workspace).stop()
+    embedded_server(location.workspace).stop()
     print("The database is stopped.")
 
 
 @db.command
-def url(*, place: Place = HERE) -> None:
+def url(*, location: DatasetLocation = DEFAULT_LOCATION) -> None:
     """Print the database's libpq URL, with its password, and nothing else."""
-    print(place.address().url)
+    print(location.address().url)
 
 
 @db.command
-def pgpass(*, place: Place = HERE) -> None:
+def pgpass(*, location: DatasetLocation = DEFAULT_LOCATION) -> None:
     """Print the database's line for ~/.pgpass, where QGIS, GDAL and PDAL look for passwords."""
     from etl.db.session import Session
 
-    with Session(place.address()) as session:
+    with Session(location.address()) as session:
         info = session.connection.info
         host = "localhost" if info.host.startswith("/") else info.host
         parts = host, str(info.port), info.dbname, info.user, info.password
@@ -56,13 +56,13 @@ def reader(
     new_password: Annotated[
         bool, Parameter(negative=(), help="Replace the password of a role that exists.")
     ] = False,
-    place: Place = HERE,
+    location: DatasetLocation = DEFAULT_LOCATION,
 ) -> None:
     """Let a role read the dataset and change nothing, and print its URL."""
     from etl.db.roles import add_reader
     from etl.db.session import Session
 
-    with Session(place.address()) as session:
+    with Session(location.address()) as session:
         password = add_reader(session, name, new_password)
         info = session.connection.info
         login = ":".join(quote(part, safe="") for part in (name, password) if part)

@@ -7,13 +7,13 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from etl.cli.location import DEFAULT_LOCATION, DatasetLocation
 from etl.cli.options import NO_OPTIONS, RunOptions
-from etl.cli.place import HERE, Place
 from etl.cli.run import carry_out
 from etl.options.request import Request
 
-SIDE = 300  # metres
-TILE = 150  # metres, so that some buildings lie across tiles
+TOWN_SIZE = 300  # metres
+TILE_SIZE = 150  # metres, so that some buildings lie across tiles
 DENSITY = 10  # points per m2
 QUERY = "SELECT key, roof_type, height_m FROM buildings ORDER BY height_m DESC NULLS LAST LIMIT 5"
 
@@ -21,14 +21,14 @@ QUERY = "SELECT key, roof_type, height_m FROM buildings ORDER BY height_m DESC N
 def demo(
     *inputs: Annotated[str, Parameter(help="Your own tiles, in place of the simulated ones.")],
     options: RunOptions = NO_OPTIONS,
-    place: Place = HERE,
+    location: DatasetLocation = DEFAULT_LOCATION,
 ) -> int:
     """Simulate a scan of a small town, run it, and show how to use the result."""
     if not inputs:
-        inputs = (str(_simulate(place)),)
+        inputs = (str(_simulate(location)),)
     print("A first run also compiles the kernels, which takes a minute or two.", file=sys.stderr)
-    exit_status = carry_out(Request.of(inputs, vars(options)), place)
-    etl = _command(place)
+    exit_status = carry_out(Request.of(inputs, vars(options)), location)
+    etl = _command(location)
     print(
         f"""
 Query it:         {etl} psql -c "{QUERY}"
@@ -40,23 +40,23 @@ See it in 3D:     {etl} view"""
     return exit_status
 
 
-def _simulate(place: Place) -> Path:
+def _simulate(location: DatasetLocation) -> Path:
     from etl.db.locate import embedded_server
     from etl.demo import write_town
     from etl.simulate import random_town
 
-    folder = embedded_server(place.workspace).workspace / "demo-tiles"
-    print(f"Simulating a scan of a town {SIDE} m wide into {folder}", file=sys.stderr)
-    write_town(random_town(SIDE), folder, DENSITY, TILE)
+    folder = embedded_server(location.workspace).workspace / "demo-tiles"
+    print(f"Simulating a scan of a town {TOWN_SIZE} m wide into {folder}", file=sys.stderr)
+    write_town(random_town(TOWN_SIZE), folder, DENSITY, TILE_SIZE)
     return folder
 
 
-def _command(place: Place) -> str:
+def _command(location: DatasetLocation) -> str:
     """How to call `etl` on the same dataset. A --db is left out, as it may hold a password."""
     program = Path(sys.argv[0])
     words = [
         str(program.relative_to(Path.cwd())) if program.is_relative_to(Path.cwd()) else str(program)
     ]
-    words += ["--workspace", str(place.workspace)] if place.workspace else []
-    words += ["--dataset", place.dataset] if place.dataset else []
+    words += ["--workspace", str(location.workspace)] if location.workspace else []
+    words += ["--dataset", location.dataset] if location.dataset else []
     return shlex.join(words)

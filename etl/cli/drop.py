@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from etl.cli.place import HERE, Place
+from etl.cli.location import DEFAULT_LOCATION, DatasetLocation
 
 
 def drop(
@@ -16,13 +16,13 @@ def drop(
     cascade: Annotated[
         bool, Parameter(negative=(), help="Also drop your own tables and views that need it.")
     ] = False,
-    place: Place = HERE,
+    location: DatasetLocation = DEFAULT_LOCATION,
 ) -> int:
     """Remove a dataset from the database. The input files are left alone."""
     from etl.db.dataset import drop_dataset
     from etl.db.session import Session
 
-    address = place.address()
+    address = location.address()
     question = f"Remove the dataset {address.dataset} and all its results? [y/N] "
     if sys.stdin.isatty() and not yes and input(question).strip().lower() not in ("y", "yes"):
         print("Nothing was removed.")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from etl.cli.location import DEFAULT_LOCATION, DatasetLocation
 from etl.cli.options import whole_numbers
-from etl.cli.place import HERE, Place
 
 if TYPE_CHECKING:
     from etl.evaluation import Scores
@@ -42,7 +42,7 @@ def evaluate(
     as_json: Annotated[
         bool, Parameter(name="--json", negative=(), help="Print the scores as JSON.")
     ] = False,
-    place: Place = HERE,
+    location: DatasetLocation = DEFAULT_LOCATION,
 ) -> None:
     """Score a dataset against labelled tiles or true footprints, and map its misses."""
     from etl import evaluation
@@ -52,7 +52,7 @@ def evaluate(
         tiles, footprints, footprint_layer, footprint_id, crs, building_classes, min_area
     )
     with reporter() as progress:
-        scores = evaluation.evaluate(place.address(), reference, progress)
+        scores = evaluation.evaluate(location.address(), reference, progress)
     print(json.dumps(asdict(scores)) if as_json else "\n".join(_described(scores, min_area)))
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from etl.cli.place import HERE, Place
+from etl.cli.location import DEFAULT_LOCATION, DatasetLocation
 
 Box = Annotated[
     tuple[float, float, float, float] | str | None,
@@ -52,7 +52,7 @@ def export(
     closed: Annotated[
         bool, _switch("As --joined, with sides and a base: a solid for 3D printing.")
     ] = False,
-    place: Place = HERE,
+    location: DatasetLocation = DEFAULT_LOCATION,
 ) -> None:
     """Write the city to a file.
 
@@ -78,12 +78,12 @@ def export(
         closed=closed,
     )
     with interruptible():
-        print(f"Wrote {etl.export.export(place.address(), file, options)} to {file}.")
+        print(f"Wrote {etl.export.export(location.address(), file, options)} to {file}.")
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Take `kill` for Ctrl-C, so that a draft is cleared away after either."""
+    """Treat SIGTERM as Ctrl-C, so that a half-written file is removed after either."""
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

@@ -16,7 +16,7 @@ GROUPS = {
 
 
 def _declared(owner: Any, option: Field[Any]) -> tuple[str, Any, Any]:
-    """A flag's default is None, so that one left out can be told from one given."""
+    """The dataclass field for a flag. Its default is None, to tell "left out" from "given"."""
     hint, extras = get_type_hints(owner)[option.name], dict[str, Any]()
     text = option.metadata["help"]
     if choices := option.metadata.get("choices"):

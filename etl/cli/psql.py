@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from etl.cli.place import HERE, Place
+from etl.cli.location import DEFAULT_LOCATION, DatasetLocation
 from etl.errors import EtlError
 
 # -h and --version are psql's to answer.
@@ -15,7 +15,7 @@ psql = App(help_flags=["--help"], version_flags=[])
 @psql.default
 def _psql(
     *arguments: Annotated[str, Parameter(allow_leading_hyphen=True, help="Passed on to psql.")],
-    place: Place = HERE,
+    location: DatasetLocation = DEFAULT_LOCATION,
 ) -> None:
     """Open psql on the database, with the dataset's tables on the search path."""
     from etl.db.programs import find_program
@@ -25,7 +25,7 @@ def _psql(
     program = find_program("psql")
     if program is None:
         raise EtlError("psql is not installed. `etl doctor` says how to get it.")
-    address = place.address()
+    address = location.address()
     with Session(address) as session:
         path = session.value("search_path_with_public")
     url, secret = split_password(address.url)

@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from etl.cli.place import HERE, Place
+from etl.cli.location import DEFAULT_LOCATION, DatasetLocation
 
 if TYPE_CHECKING:
     from etl.status import Status
 
 
-def status(*, place: Place = HERE) -> None:
+def status(*, location: DatasetLocation = DEFAULT_LOCATION) -> None:
     """Show a dataset's progress, contents and failures."""
     from etl.db.session import Session
     from etl.status import read_status
 
-    with Session(place.address()) as session:
+    with Session(location.address()) as session:
         print(*describe(read_status(session)), sep="\n")
 
 

@@ -10,7 +10,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from etl.cli.export import Box, Level, interruptible
-from etl.cli.place import HERE, Place
+from etl.cli.location import DEFAULT_LOCATION, DatasetLocation
 
 
 def view(
@@ -19,7 +19,7 @@ def view(
     lod: Level = None,
     port: Annotated[int, Parameter(help="On 127.0.0.1; 0 takes any free one.")] = 0,
     browser: Annotated[bool, Parameter(help="Open the page in your browser.")] = True,
-    place: Place = HERE,
+    location: DatasetLocation = DEFAULT_LOCATION,
 ) -> None:
     """Show the city in 3D in a browser, until Ctrl-C."""
     from etl.export import export
@@ -29,7 +29,7 @@ def view(
     options = Options(bbox=as_bounds(bbox), lod=lod)
     with interruptible(), PageServer(port) as server:
         with tempfile.TemporaryDirectory() as folder:
-            shown = export(place.address(), file := Path(folder, "city.html"), options)
+            shown = export(location.address(), file := Path(folder, "city.html"), options)
             server.page = file.read_bytes()
         with suppress(KeyboardInterrupt):
             print(f"Showing {shown} at {server.url}\nPress Ctrl-C to stop.", flush=True)
@@ -39,12 +39,12 @@ def view(
 
 
 def _has_desktop() -> bool:
-    """Without one, Python would start a text browser in this terminal."""
+    """Whether there is a display. Without one, Python would start a text browser."""
     return sys.platform != "linux" or not {"DISPLAY", "WAYLAND_DISPLAY"}.isdisjoint(os.environ)
 
 
 def _open_in_browser(url: str) -> None:
-    """From a thread, as some launchers return only when the browser is closed."""
+    """Open a URL from a thread, as some launchers return only when the browser is closed."""
     import threading
     import webbrowser
 

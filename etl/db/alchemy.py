@@ -15,7 +15,7 @@ from etl.errors import UserError
 
 
 def engine_for(address: Address) -> sqlalchemy.Engine:
-    """Without a pool: no idle connection is left open, or carried into a forked worker."""
+    """An engine without a pool, so that no idle connection is carried into a forked worker."""
 
     def connect() -> psycopg.Connection[Any]:
         session = Session(address)
@@ -44,7 +44,7 @@ def reflect(engine: sqlalchemy.Engine) -> Mapping[str, sqlalchemy.Table]:
 def rows_of(
     tables: Mapping[str, sqlalchemy.Table], name: str, bbox: Box | None
 ) -> sqlalchemy.Select[Any]:
-    """All columns but the patches, in the order of the key."""
+    """A SELECT of all a table's columns but the patches, ordered by id."""
     if name not in tables:
         raise UserError(f"The dataset has no table {name}. It has: {', '.join(sorted(tables))}.")
     columns = [c for c in tables[name].c if not isinstance(c.type, sqlalchemy.types.NullType)]

@@ -31,7 +31,7 @@ def checked_box(box: Box) -> list[float]:
 def point_batches(
     session: Session, dataset: Dataset, area: Area | None, names: Sequence[str]
 ) -> Iterator[np.ndarray]:
-    """Structured arrays, and an empty one where there are no points. It needs a transaction."""
+    """Yield structured arrays; an empty one if there are no points. It needs a transaction."""
     from etl.db import patch  # it loads Numba
 
     layout = dataset.layout

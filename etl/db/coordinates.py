@@ -10,7 +10,7 @@ WITHHELD = 4  # the flag of a point that the producer wants left out of any proc
 
 
 def coordinates(stored: np.ndarray, axis: Dimension, unit: float = 1.0) -> np.ndarray:
-    """In CRS units, or in metres given the `unit`.
+    """Stored integers as coordinates: in CRS units, or in metres given the `unit`.
 
     Scales are powers of ten and offsets are whole, so one exact sum and one division give the
     double nearest to the decimal: the same bits whatever scale and offset the dataset chose.

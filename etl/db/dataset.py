@@ -65,7 +65,7 @@ def open_dataset(session: Session) -> Dataset:
 
 
 def drop_dataset(session: Session, cascade: bool) -> None:
-    """Without `cascade`, refuse where a user's own tables or views would go with it."""
+    """Drop the dataset. Without `cascade`, refuse if a user's tables or views would go too."""
     name = session.address.dataset
     if migrations.stored_version(session) is None:
         raise _missing(session)

@@ -2,14 +2,15 @@
 
 import struct
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 POINT, POLYGON, MULTIPOINT, POLYHEDRAL_SURFACE, TIN, TRIANGLE = 1, 3, 4, 15, 16, 17
 HAS_Z, HAS_SRID = 0x80000000, 0x20000000
 
-WHOLE = struct.Struct("<BIII")  # byte order, type, SRID, count of parts or rings
-PART = struct.Struct("<BII")  # the same without the SRID
+HEADER = struct.Struct("<BIII")  # byte order, type, SRID, count of parts or rings
+PART_HEADER = struct.Struct("<BII")  # byte order, type, count of parts or rings
 COUNT = struct.Struct("<I")
 POINT_RECORD = np.dtype([("order", "u1"), ("type", "<u4"), ("place", "<f8", 3)])
 TRIANGLE_RECORD = np.dtype(
@@ -19,46 +20,56 @@ TRIANGLE_RECORD = np.dtype(
 Face = Sequence[Sequence[int]]  # rings of vertex indices, none closed by repetition
 
 
+class EncodedShell(NamedTuple):
+    solid: bytes  # a PolyhedralSurfaceZ
+    faces: list[bytes]  # each of its faces as a PolygonZ
+
+
+class DecodedShell(NamedTuple):
+    vertices: np.ndarray  # (n, 3), each once
+    faces: list[list[list[int]]]  # for each face, its rings of vertex indices
+
+
 def rectangle(west: float, south: float, east: float, north: float, srid: int) -> bytes:
     ring = struct.pack("<I10d", 5, west, south, east, south, east, north, west, north, west, south)
-    return WHOLE.pack(1, POLYGON | HAS_SRID, srid, 1) + ring
+    return HEADER.pack(1, POLYGON | HAS_SRID, srid, 1) + ring
 
 
 def multipoint(places: np.ndarray, srid: int) -> bytes:
     """A MultiPointZ of places (n, 3)."""
     records = np.empty(len(places), POINT_RECORD)
     records["order"], records["type"], records["place"] = 1, POINT | HAS_Z, places
-    return WHOLE.pack(1, MULTIPOINT | HAS_Z | HAS_SRID, srid, len(places)) + records.tobytes()
+    return HEADER.pack(1, MULTIPOINT | HAS_Z | HAS_SRID, srid, len(places)) + records.tobytes()
 
 
-def shell(vertices: np.ndarray, faces: Sequence[Face], srid: int) -> tuple[bytes, list[bytes]]:
+def shell(vertices: np.ndarray, faces: Sequence[Face], srid: int) -> EncodedShell:
     """A PolyhedralSurfaceZ, and each of its faces as a PolygonZ."""
     corners = [corner.tobytes() for corner in vertices.astype("<f8")]
-    whole, polygons = [WHOLE.pack(1, POLYHEDRAL_SURFACE | HAS_Z | HAS_SRID, srid, len(faces))], []
+    whole, polygons = [HEADER.pack(1, POLYHEDRAL_SURFACE | HAS_Z | HAS_SRID, srid, len(faces))], []
     for face in faces:
         rings = b"".join(
             COUNT.pack(len(ring) + 1) + b"".join(corners[i] for i in (*ring, ring[0]))
             for ring in face
         )
-        whole.append(PART.pack(1, POLYGON | HAS_Z, len(face)) + rings)
-        polygons.append(WHOLE.pack(1, POLYGON | HAS_Z | HAS_SRID, srid, len(face)) + rings)
-    return b"".join(whole), polygons
+        whole.append(PART_HEADER.pack(1, POLYGON | HAS_Z, len(face)) + rings)
+        polygons.append(HEADER.pack(1, POLYGON | HAS_Z | HAS_SRID, srid, len(face)) + rings)
+    return EncodedShell(b"".join(whole), polygons)
 
 
-def read_shell(wkb: bytes) -> tuple[np.ndarray, list[list[list[int]]]]:
+def read_shell(wkb: bytes) -> DecodedShell:
     """The vertices and faces of `ST_AsBinary(solid, 'NDR')`."""
-    at, faces = PART.size, []
+    at, faces = PART_HEADER.size, []
     index: dict[bytes, int] = {}
-    for _ in range(PART.unpack_from(wkb)[2]):
-        rings, face = PART.unpack_from(wkb, at)[2], []
-        at += PART.size
+    for _ in range(PART_HEADER.unpack_from(wkb)[2]):
+        rings, face = PART_HEADER.unpack_from(wkb, at)[2], []
+        at += PART_HEADER.size
         for _ in range(rings):
             start = at + COUNT.size
             at = start + 24 * COUNT.unpack_from(wkb, at)[0]
             corners = (wkb[i : i + 24] for i in range(start, at - 24, 24))
             face.append([index.setdefault(corner, len(index)) for corner in corners])
         faces.append(face)
-    return np.frombuffer(b"".join(index), "<f8").reshape(-1, 3), faces
+    return DecodedShell(np.frombuffer(b"".join(index), "<f8").reshape(-1, 3), faces)
 
 
 def tin(corners: np.ndarray, srid: int) -> bytes:
@@ -67,9 +78,9 @@ def tin(corners: np.ndarray, srid: int) -> bytes:
     records["order"], records["type"] = 1, TRIANGLE | HAS_Z
     records["rings"], records["count"] = 1, 4
     records["ring"] = corners[:, [0, 1, 2, 0]]
-    return WHOLE.pack(1, TIN | HAS_Z | HAS_SRID, srid, len(corners)) + records.tobytes()
+    return HEADER.pack(1, TIN | HAS_Z | HAS_SRID, srid, len(corners)) + records.tobytes()
 
 
 def read_tin(wkb: bytes) -> np.ndarray:
     """The triangles (n, 3, 3) of `ST_AsBinary(tin, 'NDR')`."""
-    return np.frombuffer(wkb, TRIANGLE_RECORD, offset=PART.size)["ring"][:, :3]
+    return np.frombuffer(wkb, TRIANGLE_RECORD, offset=PART_HEADER.size)["ring"][:, :3]

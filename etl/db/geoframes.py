@@ -22,7 +22,7 @@ MULTIPOLYGON = 6
 def read_frame(
     result: sqlalchemy.CursorResult[Any], connection: sqlalchemy.Connection, dataset: Dataset
 ) -> geopandas.GeoDataFrame:
-    """The first geometry column is the active one."""
+    """A result as a GeoDataFrame, whose active geometry is the first such column."""
     geometry = connection.scalar(sqlalchemy.text("SELECT 'geometry'::regtype::oid"))
     types = [column[1] for column in result.cursor.description]
     # A typed column is selected as EWKB, so the server no longer calls it a geometry.
@@ -57,9 +57,9 @@ def _shape(value: Any) -> shapely.Geometry | None:
 
 
 def _as_multipolygon(wkb: bytearray) -> None:
-    """The layouts are the same, so only the type codes change."""
-    has_srid = ewkb.PART.unpack_from(wkb)[1] & ewkb.HAS_SRID
-    start = (ewkb.WHOLE if has_srid else ewkb.PART).size
+    """Relabel a solid or TIN as a MultiPolygon in place. Only the type codes differ."""
+    has_srid = ewkb.PART_HEADER.unpack_from(wkb)[1] & ewkb.HAS_SRID
+    start = (ewkb.HEADER if has_srid else ewkb.PART_HEADER).size
     count = ewkb.COUNT.unpack_from(wkb, start - ewkb.COUNT.size)[0]
     if wkb[1] == ewkb.TIN and count:
         wkb[start + 1 :: (len(wkb) - start) // count] = bytes([ewkb.POLYGON]) * count

@@ -12,7 +12,7 @@ DEFAULT_WORKSPACE = "etl-workspace"
 def locate(
     db: str | None = None, workspace: Path | str | None = None, dataset: str | None = None
 ) -> Address:
-    """Starts the embedded server, where that is the database."""
+    """The address of a dataset. This starts the embedded server, where that is the database."""
     name = Address("", Address.dataset if dataset is None else dataset).dataset
     if url := given_url(db):
         return Address(url, name)

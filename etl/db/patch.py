@@ -19,7 +19,7 @@ BLOCK_HEADER = struct.Struct("<BI")  # codec, payload length
 LITTLE_ENDIAN = 1
 UNCOMPRESSED, DIMENSIONAL = 0, 1
 LONGEST_RUN = 255
-MOST_POINTS = 50_000_000  # in a patch that we read; it bounds what a damaged header can allocate
+MAX_POINTS = 50_000_000  # in a patch that we read; it bounds what a damaged header can allocate
 
 Columns = Mapping[str, np.ndarray]
 
@@ -57,7 +57,7 @@ def decode(wkb: bytes, layout: Layout, names: Iterable[str] | None = None) -> di
 def decode_all(
     wkbs: Sequence[bytes], layout: Layout, names: Iterable[str] | None = None
 ) -> dict[str, np.ndarray]:
-    """The same for any number of patches, one after another in the same arrays."""
+    """Decode any number of patches, one after another, into one array for each dimension."""
     headers = [_header(wkb) for wkb in wkbs]
     total, start = sum(count for _, _, count in headers), 0
     names = layout.positions if names is None else names
@@ -97,7 +97,7 @@ def _header(wkb: bytes) -> tuple[int, int, int]:
     if len(wkb) < HEADER.size:
         raise PatchError("the patch ends inside its header")
     order, pcid, compression, count = HEADER.unpack_from(wkb)
-    if order != LITTLE_ENDIAN or compression > DIMENSIONAL or count > MOST_POINTS:
+    if order != LITTLE_ENDIAN or compression > DIMENSIONAL or count > MAX_POINTS:
         raise PatchError(f"byte order {order}, compression {compression} and {count} points")
     return pcid, compression, count
 
@@ -139,7 +139,7 @@ def _compress(values: np.ndarray) -> tuple[Codec, bytes]:
 
 
 def _runs(value: bytes, count: int) -> bytes:
-    """One value many times over, as most dimensions of most patches are."""
+    """The run-length code of one value repeated, as most dimensions of most patches are."""
     whole, rest = divmod(count, LONGEST_RUN)
     return (bytes([LONGEST_RUN]) + value) * whole + (bytes([rest]) + value if rest else b"")
 

@@ -19,6 +19,7 @@ from etl.errors import EtlError, UserError
 
 EXTENSIONS = ("postgis", "pointcloud", "pointcloud_postgis")
 LONGEST_NAME = 63  # bytes; PostgreSQL cuts longer names
+DISK_FULL = "The database's disk is full. Free some space."
 RUN_AGAIN = "Then run again: the work so far is kept."
 
 
@@ -54,11 +55,11 @@ class Session(AbstractContextManager["Session"]):
         self.connection.close()
 
     def set_search_path(self) -> None:
-        """The dataset, then wherever the extensions are. Nothing else can shadow our tables."""
+        """Search the dataset and then the extensions, so that nothing shadows our tables."""
         self.run("set_search_path", dataset=self.address.dataset, extensions=list(EXTENSIONS))
 
     def is_alive(self) -> bool:
-        """A connection does not notice that its server has gone until it is used."""
+        """Whether the server answers. A connection notices a lost server only when it is used."""
         try:
             self.connection.execute("")
         except psycopg.OperationalError:
@@ -140,7 +141,7 @@ def explained(error: Exception) -> EtlError | None:
     """What to tell a user of an error that the server or the machine is to blame for."""
     cause = str(error).strip().partition("\n")[0].rstrip(".")
     if isinstance(error, psycopg.errors.DiskFull):
-        return EtlError(f"The database's disk is full. Free some space. {RUN_AGAIN}")
+        return EtlError(f"{DISK_FULL} {RUN_AGAIN}")
     if isinstance(error, psycopg.errors.InsufficientPrivilege):
         return UserError(f"The database says: {cause}. Connect as the dataset's owner.")
     if isinstance(error, psycopg.OperationalError):

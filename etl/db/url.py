@@ -1,6 +1,7 @@
 """Keep a database password off the command lines of child programs."""
 
 import re
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from psycopg import ProgrammingError
@@ -9,7 +10,12 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from etl.errors import UserError
 
 
-def split_password(url: str) -> tuple[str, dict[str, str]]:
+class SplitUrl(NamedTuple):
+    public: str  # the URL or keyword string, without its password
+    environment: dict[str, str]  # the variable that gives libpq the password, if there is one
+
+
+def split_password(url: str) -> SplitUrl:
     """A libpq URL or keyword string without its password, and the environment that supplies it."""
     try:
         parameters = conninfo_to_dict(url)
@@ -20,10 +26,10 @@ def split_password(url: str) -> tuple[str, dict[str, str]]:
         ) from None
     password = parameters.pop("password", None)
     if password is None:
-        return url, {}
+        return SplitUrl(url, {})
     is_url = url.startswith(("postgresql://", "postgres://"))
     public = _url_without_password(url) if is_url else make_conninfo("", **parameters)
-    return public, {"PGPASSWORD": str(password)}
+    return SplitUrl(public, {"PGPASSWORD": str(password)})
 
 
 def _url_without_password(url: str) -> str:
@@ -39,6 +45,6 @@ def _url_without_password(url: str) -> str:
 
 
 def without_passwords(message: str) -> str:
-    """Some text that may quote a URL or a keyword string, such as a misplaced argument."""
+    """A message with the password removed from any URL or keyword string that it quotes."""
     message = re.sub(r"(\w+://[^\s:/@]*):\S*@", r"\1@", message)
     return re.sub(r"password\s*=\s*('[^']*'|[^\s&]*)", "password=...", message)

@@ -1,1 +1,1 @@
-"""The cell grid, cell states, scheduling and executors."""
+"""Scheduling tasks, running them locally or on a cluster, and reporting their progress."""

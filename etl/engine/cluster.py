@@ -23,7 +23,7 @@ from etl.errors import EtlError, UserError
 CONNECT_TIMEOUT = 10  # seconds
 WORKER_TIMEOUT = 120  # seconds to wait for a first worker
 RECOUNT_INTERVAL = 5  # seconds between asking how many workers there are
-QUEUED = 2  # tasks for each thread, so that none waits for the driver
+TASKS_PER_THREAD = 2  # submitted at once, so that no thread waits for the driver
 WORKER_SETUP = "Set ETL_DATABASE_URL on each worker to the same database; see docs/scaling.md."
 
 
@@ -39,7 +39,7 @@ class RemoteAddress:
 
     @classmethod
     def of(cls, address: Address) -> RemoteAddress:
-        public = split_password(address.url)[0]
+        public = split_password(address.url).public
         return cls(public, address.dataset, address.workspace, version("pgcity"), uuid4())
 
     def __call__(self) -> Address:
@@ -63,14 +63,14 @@ def _checked(remote: RemoteAddress) -> Address:
 
 
 def _embedded_url(workspace: Path | None) -> str | None:
-    """A worker on the driver's machine, with the driver's rights, can read it."""
+    """The embedded server's URL, if this worker can read the driver's workspace."""
     with suppress(OSError, EtlError):
         return Server(workspace).url if workspace else None
     return None
 
 
 class DaskExecutor:
-    """Dask itself gives a dead worker's task to another. A task that runs twice works once."""
+    """Runs tasks on a Dask cluster, which gives a dead worker's task to another."""
 
     def __init__(self, scheduler: str) -> None:
         self._client = _connect(scheduler)
@@ -84,7 +84,7 @@ class DaskExecutor:
             with suppress(OSError):
                 self._threads = max(sum(self._client.nthreads().values()), 1)
             self._counted = time.monotonic()
-        return len(self._keys) < QUEUED * self._threads
+        return len(self._keys) < TASKS_PER_THREAD * self._threads
 
     def submit(self, task: Task, key: int) -> None:
         self._check_scheduler()

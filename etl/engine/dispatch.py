@@ -4,11 +4,12 @@ import logging
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 
+from etl.db.session import RUN_AGAIN
 from etl.engine.executors import Executor, Outcome, Task
 from etl.errors import EtlError
 
-ATTEMPTS = 3
-HEARTBEAT = 0.5  # seconds
+ATTEMPTS = 3  # times that a failing task is tried
+HEARTBEAT = 0.5  # seconds between reports of progress, while no task ends
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,7 @@ def dispatch(
         for outcome in executor.finished(HEARTBEAT):
             running -= 1
             if outcome.fatal:
-                raise EtlError(f"{outcome.error} Then run again: the work so far is kept.")
+                raise EtlError(f"{outcome.error} {RUN_AGAIN}")
             if outcome.error and not outcome.refused:
                 log.debug("task %s failed: %s", outcome.key, outcome.trace or outcome.error)
                 failures[outcome.key] += 1

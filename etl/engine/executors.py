@@ -1,4 +1,4 @@
-"""Who runs the tasks. Only names and keys travel; the data stay in the database."""
+"""The executors that run tasks. Only names and keys travel; the data stay in the database."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from typing import Any, Protocol
 
 import psycopg
 
-from etl.db.session import Unreachable
+from etl.db.session import DISK_FULL, Unreachable
 from etl.errors import EtlError, UserError
 
 PR_SET_PDEATHSIG = 1
@@ -53,7 +53,7 @@ class Executor(Protocol):
 
 
 def attempt(task: Task, key: int) -> Outcome:
-    """Run a task, and turn whatever goes wrong into something that can travel."""
+    """Run a task, and turn any error into an outcome that can be pickled."""
     try:
         return Outcome(key, task(key))
     except Unreachable as error:
@@ -61,7 +61,7 @@ def attempt(task: Task, key: int) -> Outcome:
     except UserError as error:
         return Outcome(key, error=str(error), refused=True)
     except psycopg.errors.DiskFull:
-        return Outcome(key, error="The database's disk is full. Free some space.", fatal=True)
+        return Outcome(key, error=DISK_FULL, fatal=True)
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
         cause = cause if isinstance(error, EtlError) else f"{type(error).__name__}: {cause}"

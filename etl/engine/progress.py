@@ -9,11 +9,13 @@ from datetime import timedelta
 from etl.engine.report import Reporter
 
 LINE_INTERVAL = 10.0  # seconds between plain lines, at the least
-LINES_PER_STAGE = 100  # about; an overnight run's log should still be readable
-REDRAW_INTERVAL = 0.1
+LINES_PER_STAGE = 100  # roughly the most, so that an overnight run's log stays readable
+REDRAW_INTERVAL = 0.1  # seconds between drawings of the bar
 
 
-class Lines(Reporter):
+class PlainProgress(Reporter):
+    """Progress as plain lines, for a log file or a pipe."""
+
     def note(self, message: str) -> None:
         self._print(message)
 
@@ -59,8 +61,8 @@ class Lines(Reporter):
         return ", ".join(parts)
 
 
-class Bar(Lines):
-    """It is drawn only when told: a drawing thread would not survive the workers' fork safely."""
+class ProgressBar(PlainProgress):
+    """A bar that is redrawn only on `advance`, as a drawing thread is unsafe in a fork."""
 
     def __init__(self) -> None:
         from rich.console import Console
@@ -95,9 +97,9 @@ class Bar(Lines):
 @contextmanager
 def reporter() -> Iterator[Reporter]:
     if not sys.stderr.isatty():
-        yield Lines()
+        yield PlainProgress()
         return
-    bar = Bar()
+    bar = ProgressBar()
     try:
         yield bar
     finally:

@@ -3,16 +3,16 @@
 
 class Reporter:
     def note(self, message: str) -> None:
-        """Something that was decided."""
+        """Tell the user of something that the run decided."""
 
     def warn(self, message: str) -> None:
-        """Something that the user should look into."""
+        """Tell the user of something to look into."""
 
     def begin(self, stage: str, total: int, unit: str) -> None:
         """A stage starts on `total` tiles or cells."""
 
     def advance(self, steps: int = 0, points: int = 0) -> None:
-        """Some more are done. With no steps, only time has passed."""
+        """Count more tiles or cells as done. With no steps, only time has passed."""
 
     def end(self) -> None:
         """The stage is over."""

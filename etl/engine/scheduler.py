@@ -14,7 +14,7 @@ from etl.grid import Cell
 from etl.states import State
 from etl.store import Store
 
-PAGE = 500  # cells fetched at a time
+PAGE_SIZE = 500  # cells fetched at a time
 # A roof's pixels reach a little beyond its last point. With a cell for them wherever they fall,
 # a building at the survey's edge is the same on any grid.
 HALO = 4.0  # metres
@@ -31,7 +31,7 @@ class Stage:
     _: KW_ONLY
     needs: State
     gives: State
-    reads: State | None = None  # whose results the reach is about, where not `needs`
+    reads: State | None = None  # the state whose results it reads, if earlier than `needs`
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,9 @@ def run_step(
 
 
 def ready_cells(session: Session, needs: State) -> Iterator[int]:
-    """Along the curve, the cells in a state that all eight neighbours have reached too."""
+    """In Z-order, the cells in a state that all their eight neighbours have reached too."""
     last = -1
-    while page := session.rows("ready_cells", needs=needs, after=last, page=PAGE):
+    while page := session.rows("ready_cells", needs=needs, after=last, page=PAGE_SIZE):
         yield from (row.id for row in page)
         last = page[-1].id
 

@@ -21,7 +21,7 @@ from etl.store import Store
 
 __all__ = ["Reference", "Scores", "evaluate"]
 
-TABLES = ("reference_outlines", "reference_pieces", "reference_area")
+TABLES = ("reference_outlines", "reference_fragments", "reference_area")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Reference:
 
 
 def evaluate(address: Address, reference: Reference, reporter: Reporter) -> Scores:
-    """Where buildings are scored, the table `misses` is filled anew."""
+    """Score a dataset. Where buildings are scored, the table `misses` is filled anew."""
     with Session(address) as session:
         store = Store(session, open_dataset(session))
         lock_dataset(session)
@@ -61,7 +61,7 @@ def evaluate(address: Address, reference: Reference, reporter: Reporter) -> Scor
             tally, has_roofs = _compare_tiles(store, reference, reporter)
             buildings = None
             if is_modelled and (reference.footprints or has_roofs):
-                session.run("join_reference_pieces")
+                session.run("join_reference_fragments")
                 session.run("forget_misses")
                 row = session.row("score_buildings", smallest=float(reference.min_area))
                 buildings = BuildingScores.of(row)
@@ -83,7 +83,7 @@ def _check_progress(session: Session, reference: Reference, reporter: Reporter) 
 def _take_footprints(store: Store, reference: Reference) -> None:
     session, name = store.session, str(reference.footprints)
     given = read_footprints(session, name, reference.footprint_layer, reference.footprint_id, None)
-    rows = ((key, wkb) for key, *_, wkb in footprint_rows(given, store.dataset) if wkb)
+    rows = ((row.key, row.geom) for row in footprint_rows(given, store.dataset) if row.geom)
     session.copy("reference_outlines", {"key": "text", "geom": "bytea"}, rows)
     session.run("drop_unsurveyed_outlines")
     if not session.value("take_hull_as_reference_area"):

@@ -13,24 +13,24 @@ from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
 from etl.operators.solids.solid import Solid, distances
 
-SAME_POINT = 0.02  # metres; it allows for a copy that was reprojected or rounded to centimetres
-SQUARE = 4.0  # metres; one point in it shows that a survey has been there
+MATCH_DISTANCE = 0.02  # metres; allows for a copy that was reprojected or rounded
+COVERAGE_PIXEL = 4.0  # metres; a pixel with any point in it counts as surveyed
 PIXEL = 0.5  # metres, of an outline that is drawn from labels
 LABEL_REACH = 3.0  # metres; half the widest gap between points that an outline spans
-MARGIN = 2 * SQUARE  # metres round a cell, from which points can bear on its outlines
-WATER = 9
+MARGIN = 2 * COVERAGE_PIXEL  # metres round a cell, from which points can bear on its outlines
+WATER = 9  # the ASPRS class
 
 
 def surveyed(x: np.ndarray, y: np.ndarray, bounds: Bounds) -> Raster:
     """The squares that hold any of some places, all of which are in bounds."""
-    squares = Raster.covering(bounds, SQUARE, False, bool)
+    squares = Raster.covering(bounds, COVERAGE_PIXEL, False, bool)
     squares.values[squares.index(x, y)] = True
     return squares
 
 
 def confusion(xyz: np.ndarray, codes: np.ndarray, cloud: Cloud) -> np.ndarray:
     """Counts (256, 256) by label and by the cloud's class, of the points that both have."""
-    nearest = _nearest(cloud.xyz, xyz, SAME_POINT)
+    nearest = _nearest(cloud.xyz, xyz, MATCH_DISTANCE)
     pairs = codes[nearest >= 0].astype(int) * 256 + cloud.classes[nearest[nearest >= 0]]
     return np.bincount(pairs, minlength=256 * 256).reshape(256, 256)
 
@@ -63,7 +63,7 @@ def polygons(mask: Raster) -> list[shapely.Polygon]:
 
 
 def model_errors(xyz: np.ndarray, footprints: np.ndarray, solids: Sequence[Solid]) -> np.ndarray:
-    """From each point to the nearest of one or more solids."""
+    """The distance from each point to the nearest of one or more solids."""
     places, tree = shapely.points(xyz[:, :2]), shapely.STRtree(footprints)
     errors = np.full(len(xyz), np.inf)
 

@@ -20,7 +20,7 @@ SCORED = [1, 2, 4, 5, 6, 8, 10, 11, 13, 14, 15, 16]
 
 @dataclass(frozen=True)
 class ClassScores:
-    points: int  # that were compared
+    points: int  # how many were compared
     unmatched: int  # labelled points that the dataset does not have
     iou: dict[str, float]  # for each class that the reference has
 
@@ -42,10 +42,10 @@ class ClassScores:
 
 @dataclass(frozen=True)
 class BuildingScores:
-    reference: int
-    missed: int
-    found: int
-    false: int
+    reference: int  # buildings in the reference
+    missed: int  # reference buildings that the dataset lacks
+    found: int  # buildings in the dataset
+    false: int  # buildings of the dataset that the reference lacks
     completeness: float | None
     correctness: float | None
     f1: float | None
@@ -67,7 +67,7 @@ class ModelScores:
     points: int  # labelled as building
     raw_error_m: float
     corrected_error_m: float | None
-    far_points: int  # which the corrected error leaves out
+    far_points: int  # points so far from any solid that the corrected error leaves them out
 
 
 @dataclass(frozen=True)

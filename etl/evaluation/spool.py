@@ -19,11 +19,11 @@ class Spool:
     def __init__(self, folder: Path, dataset: Dataset) -> None:
         self._folder, self._size = folder, dataset.cell_size_m
         self._frame = Frame.of_dataset(dataset)
-        self._labelled: list[bool] = []  # by tile
+        self._labelled: list[bool] = []  # whether each tile has classified points
         self.codes = np.zeros(256, bool)  # the classes that the labelled tiles use
 
     def add(self, source: Source, crs: str | None) -> bool:
-        """False, and the file is left out, if it has no class but "unclassified"."""
+        """Sort a file's points into cells. False, and it is left out, if none is classified."""
         frame = frame_of(source, crs) if self._frame.crs and (crs or source.crs) else self._frame
         codes = np.zeros(256, bool)
         for chunk in source.chunks():

@@ -14,8 +14,8 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class
 from etl.store import Store
 
-LEAST_MATCHED = 0.1  # of the labelled points; the dataset may hold a thinned copy of them
-FAR = 3.0  # metres; Bauchet and Lafarge's storey, beyond which a point is taken for a stray
+MIN_MATCHED_SHARE = 0.1  # of the labelled points, as the dataset may be a thinned copy
+OUTLIER_DISTANCE = 3.0  # metres from a solid; Bauchet and Lafarge's limit of one storey
 
 
 class Tally:
@@ -28,7 +28,7 @@ class Tally:
         self.overlapping = 0  # labelled points that lie where the dataset has points
 
     def add(self, cell: Cell, spool: Spool) -> int:
-        """Returns the number of the cell's labelled points."""
+        """Compare one cell with its labelled points, and return how many those are."""
         around = cell.bounds.grown(measures.MARGIN)
         points, cloud = spool.around(cell, measures.MARGIN), self._store.points.within(around)
         xyz, codes = points["xyz"], standardised(points["code"], self._building_classes)
@@ -47,8 +47,8 @@ class Tally:
         return count
 
     def classes(self) -> ClassScores | None:
-        """None for another survey of the same place, of whose points a few coincide by chance."""
-        is_same_survey = self._confusion.sum() > LEAST_MATCHED * self.overlapping
+        """The class scores; None if the labels are of another survey, whose points seldom match."""
+        is_same_survey = self._confusion.sum() > MIN_MATCHED_SHARE * self.overlapping
         return ClassScores.of(self._confusion, self._labelled) if is_same_survey else None
 
     def models(self) -> ModelScores | None:
@@ -60,20 +60,20 @@ class Tally:
         if not len(xyz):
             return
         store = self._store
-        area = store.points.rectangle(Bounds.around(xyz[:, 0], xyz[:, 1]).grown(FAR))
+        area = store.points.rectangle(Bounds.around(xyz[:, 0], xyz[:, 1]).grown(OUTLIER_DISTANCE))
         if rows := store.session.rows("modelled_near", area=area):
             outlines = shapely.from_wkb([row.wkb for row in rows])
             outlines = shapely.transform(outlines, lambda xy: xy * store.dataset.unit_m)
             solids = store.buildings.best_solids([row.id for row in rows])
             errors = measures.model_errors(xyz, outlines, [solids[row.id] for row in rows])
-            self._error_counts += np.bincount(errors > FAR, minlength=2)
-            self._error_sums += np.bincount(errors > FAR, errors, minlength=2)
+            self._error_counts += np.bincount(errors > OUTLIER_DISTANCE, minlength=2)
+            self._error_sums += np.bincount(errors > OUTLIER_DISTANCE, errors, minlength=2)
 
     def _draw(self, cell: Cell, xyz: np.ndarray, codes: np.ndarray) -> None:
         session = self._store.session
         roofs = measures.polygons(measures.roof_mask(xyz, codes, cell.bounds))
         rows = ((cell.id, wkb) for wkb in self._stored(roofs))
-        session.copy("reference_pieces", {"cell_id": "int8", "geom": "bytea"}, rows)
+        session.copy("reference_fragments", {"cell_id": "int8", "geom": "bytea"}, rows)
         squares = measures.surveyed(xyz[:, 0], xyz[:, 1], cell.bounds.grown(measures.MARGIN))
         area = measures.polygons(squares.within(cell.bounds))
         session.copy("reference_area", {"geom": "bytea"}, zip(self._stored(area), strict=True))

@@ -13,7 +13,7 @@ import orjson
 from etl.db.dataset import DECIMALS
 from etl.export import wording
 from etl.export.meshes import welded
-from etl.export.selection import Building, Selection
+from etl.export.selection import ExportedBuilding, Selection
 
 SURFACES = {"floor": "GroundSurface", "wall": "WallSurface", "roof": "RoofSurface"}
 SURFACE_NUMBERS = {kind: number for number, kind in enumerate(SURFACES)}
@@ -27,7 +27,7 @@ class Feature(NamedTuple):
 
 
 def write(selection: Selection, path: Path) -> str:
-    """The vertices come last in the file, so they wait in a temporary one."""
+    """Write the file. The vertices come last in it, so they wait in a temporary one."""
     counts, head = Counter[str](), header(selection)
     with path.open("wb") as file, tempfile.TemporaryFile(dir=path.parent) as spool:
         file.write(dumps(head)[:-1] + b',"CityObjects":{')
@@ -40,7 +40,7 @@ def write(selection: Selection, path: Path) -> str:
         spool.seek(0)
         shutil.copyfileobj(spool, file)
         file.write(b"]}\n")
-    return wording.model(counts["Building"], counts["TINRelief"])
+    return wording.model(counts["ExportedBuilding"], counts["TINRelief"])
 
 
 def header(selection: Selection) -> dict[str, Any]:
@@ -56,7 +56,7 @@ def header(selection: Selection) -> dict[str, Any]:
 
 
 def features(selection: Selection, head: dict[str, Any], share_vertices: bool) -> Iterator[Feature]:
-    """With `share_vertices`, each feature's indices go on from where the last one's ended."""
+    """Yield each building and TIN. With `share_vertices`, all index one list of vertices."""
     origin, first = head["transform"]["translate"], 0
     taken = set()  # users' ids that look like the terrain's
     for building in selection.buildings():
@@ -75,7 +75,7 @@ def features(selection: Selection, head: dict[str, Any], share_vertices: bool) -
         first += share_vertices * len(vertices)
 
 
-def _building(building: Building, origin: np.ndarray, first: int) -> Feature:
+def _building(building: ExportedBuilding, origin: np.ndarray, first: int) -> Feature:
     corners = [np.zeros((0, 3)), *(shell.vertices for shell in building.shells)]
     vertices, index = _indexed(np.concatenate(corners), origin)
     geometry, numbers = [], (index + first).tolist()
@@ -89,7 +89,7 @@ def _building(building: Building, origin: np.ndarray, first: int) -> Feature:
         geometry.append(
             {"type": "Solid", "lod": shell.lod, "boundaries": [faces], "semantics": semantics}
         )
-    city_object = {"type": "Building", "attributes": building.facts, "geometry": geometry}
+    city_object = {"type": "ExportedBuilding", "attributes": building.facts, "geometry": geometry}
     return Feature(building.key, city_object, vertices)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow.csv
 
 from etl.export import wording
-from etl.export.selection import Building, Selection
+from etl.export.selection import ExportedBuilding, Selection
 from etl.export.tables import batches, schema_of
 
 # What a spreadsheet would run, quoted or not. Text that looks defused already is marked once more,
@@ -28,7 +28,7 @@ def write(selection: Selection, path: Path) -> str:
     return wording.counted(count, "building")
 
 
-def _row(building: Building) -> dict[str, Any]:
+def _row(building: ExportedBuilding) -> dict[str, Any]:
     row = {"key": building.key, **building.facts}
     if building.footprint:
         inside = building.footprint.point_on_surface()

@@ -15,13 +15,13 @@ MANIFEST = ".etl-export"  # lists the files of an exported folder, which a later
 @contextmanager
 def draft_file(path: Path) -> Iterator[Path]:
     """A path of the same name, to write in place of the given one."""
-    with _workshop(path) as (target, workshop):
+    with _scratch_folder(path) as (target, scratch):
         if target.exists() and not target.is_file():
             raise UserError(f"{path} exists and is not a plain file. Choose another name.")
         if target.with_name(f"{target.name}-wal").exists():
             # SQLite would replay that log into the new file.
             raise UserError(f"{path} is open in another program. Close it, or choose another name.")
-        draft = workshop / path.name
+        draft = scratch / path.name
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file)
@@ -33,9 +33,9 @@ def draft_file(path: Path) -> Iterator[Path]:
 @contextmanager
 def draft_folder(path: Path) -> Iterator[Path]:
     """An empty folder, to fill in place of one that is absent, empty or an earlier export."""
-    with _workshop(path) as (target, workshop):
+    with _scratch_folder(path) as (target, scratch):
         _check_replaceable(path, target)
-        draft, earlier = workshop / "draft", workshop / "earlier"
+        draft, earlier = scratch / "draft", scratch / "earlier"
         draft.mkdir()
         yield draft
         names = sorted(file.name for file in draft.iterdir())
@@ -68,20 +68,20 @@ def _check_replaceable(path: Path, target: Path) -> None:
 
 
 @contextmanager
-def _workshop(path: Path) -> Iterator[tuple[Path, Path]]:
+def _scratch_folder(path: Path) -> Iterator[tuple[Path, Path]]:
     """Where the path leads through any links, and a temporary folder on the same disk."""
     target, prefix = Path(os.path.realpath(path)), f"{MANIFEST}-"
     try:
         target.exists()  # raises where the name is too long
-        workshop = Path(tempfile.mkdtemp(prefix=prefix, dir=target.parent))
+        scratch = Path(tempfile.mkdtemp(prefix=prefix, dir=target.parent))
     except FileNotFoundError:
         raise UserError(f"{path} cannot be written: make the folder {path.parent} first.") from None
     except OSError as error:
         raise UserError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
     try:
-        yield target, workshop
+        yield target, scratch
     except OSError as error:
         cause = error.strerror or str(error).rstrip(".")
         raise EtlError(f"{path} could not be written, and is as it was: {cause}.") from error
     finally:
-        shutil.rmtree(workshop, ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -17,13 +17,13 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class
 from etl.operators.solids.solid import Solid, distances
 
-GAP = 2.0  # metres; a pixel without points takes the surface of the nearest one within this
-LARGEST_ERROR = 3.0  # metres; Bauchet and Lafarge take farther points for missed or mislabelled
-ON_EDGE = 1e-4  # of a triangle's height: room for rounding, so that no pixel falls between two
+MAX_FILL_DISTANCE = 2.0  # metres; an empty pixel takes the surface of the nearest within this
+MAX_ERROR = 3.0  # metres; Bauchet and Lafarge take farther points for missed or mislabelled
+EDGE_TOLERANCE = 1e-4  # in barycentric units, so that no pixel falls between two triangles
 
 
 @dataclass(frozen=True)
-class Window:
+class RasterWindow:
     """Pixels aligned to the CRS origin. Each layer has its rows from the south, and NaN in gaps."""
 
     selection: Selection
@@ -44,7 +44,7 @@ class Window:
     @cached_property
     def surface(self) -> np.ndarray:
         """The highest point in each pixel, in the unit of Z; the terrain in wide gaps."""
-        rim = math.floor(GAP / self.pixel_m)
+        rim = math.floor(MAX_FILL_DISTANCE / self.pixel_m)
         tops = np.full(np.add(self.shape, 2 * rim), -np.inf)
         for points in self._around(rim).points([CLASS, FLAGS]):
             points = taken(points, is_sound(points))
@@ -54,7 +54,7 @@ class Window:
             return self.terrain
         inner = np.s_[rim : rim + self.shape[0], rim : rim + self.shape[1]]
         gap, nearest = distance_transform_edt(is_empty, self.pixel_m, return_indices=True)
-        is_filled = (gap[inner] <= GAP) & (~is_empty[inner] | ~np.isnan(self.terrain))
+        is_filled = (gap[inner] <= MAX_FILL_DISTANCE) & (~is_empty[inner] | ~np.isnan(self.terrain))
         return np.where(is_filled, tops[*nearest][inner], self.terrain)
 
     @property
@@ -71,10 +71,10 @@ class Window:
             points = taken(points, is_sound(points) & (points[CLASS] == Class.BUILDING))
             if not len(points[CLASS]):
                 continue
-            reach = Bounds.around(points["X"], points["Y"]).grown(LARGEST_ERROR / dataset.unit_m)
+            reach = Bounds.around(points["X"], points["Y"]).grown(MAX_ERROR / dataset.unit_m)
             near = self.selection.narrowed(bbox=reach, layer=None).buildings(best=True)
             xyz = np.column_stack([points[axis] for axis in AXES]) * dataset.units_m
-            errors = np.full(len(xyz), LARGEST_ERROR)
+            errors = np.full(len(xyz), MAX_ERROR)
             for building in near:
                 for shell in building.shells:
                     _lower_to(shell.solid(dataset), xyz, errors)
@@ -126,5 +126,5 @@ def _draw_triangles(corners: np.ndarray, heights: np.ndarray) -> None:
             for column in range(max(west, 0), min(east + 1, columns)):
                 x, y = column + 0.5 - ax, row + 0.5 - ay
                 b, c = (x * cy - y * cx) / area, (y * bx - x * by) / area
-                if min(b, c, 1 - b - c) >= -ON_EDGE:
+                if min(b, c, 1 - b - c) >= -EDGE_TOLERANCE:
                     heights[row, column] = az + b * bz + c * cz

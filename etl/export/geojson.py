@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 from etl.db.dataset import DECIMALS
 from etl.export import wording
-from etl.export.selection import Building, Selection
+from etl.export.selection import ExportedBuilding, Selection
 
 DEGREE_DECIMALS = 9  # 0.1 mm, so that what is valid stays valid
 
@@ -52,14 +52,14 @@ class _Globe:
         return np.column_stack([x, y, *(np.round(up * self._z_unit, DECIMALS) for up in z)])
 
 
-def _footprint(building: Building, globe: _Globe) -> dict[str, Any] | None:
+def _footprint(building: ExportedBuilding, globe: _Globe) -> dict[str, Any] | None:
     if not building.footprint:
         return None
     outline = shapely.orient_polygons(shapely.transform(building.footprint, globe))
     return dict(outline.__geo_interface__)
 
 
-def _faces(building: Building, globe: _Globe) -> dict[str, Any] | None:
+def _faces(building: ExportedBuilding, globe: _Globe) -> dict[str, Any] | None:
     if not building.shells:
         return None
     (shell,) = building.shells

@@ -15,9 +15,9 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from etl.export import wording
-from etl.export.meshes import face_polygons
 from etl.export.selection import TINS_AT_ONCE, Selection
 from etl.export.tables import batches, schema_of
+from etl.operators.solids.triangulation import face_polygons
 
 LOCAL_METRES = 'LOCAL_CS["Local metres",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
 VERSION = "1.3"  # GDAL before 3.7 warns of anything newer
@@ -88,11 +88,11 @@ class _Package:
             raise OSError(str(error)) from error
         if stopped_by:
             raise stopped_by
-        self._check_whole(layer, count)
+        self._check_complete(layer, count)
         return count
 
-    def _check_whole(self, layer: str, count: int) -> None:
-        """GDAL commits a layer and its index on closing, and there a full disk raises nothing."""
+    def _check_complete(self, layer: str, count: int) -> None:
+        """Read a layer back. GDAL commits on closing, where a full disk raises nothing."""
         question = f"""
             SELECT count(*), count(geom) = (SELECT count(*) FROM rtree_{layer}_geom)
                 AND EXISTS (SELECT 1 FROM sqlite_master WHERE name = 'rtree_{layer}_geom_delete')

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from rasterio.errors import RasterioError
-from rasterio.windows import Window as Place
+from rasterio.windows import Window
 
 from etl.errors import UserError
-from etl.export.elevation import Window
+from etl.export.elevation import RasterWindow
 from etl.export.selection import Selection
 from etl.operators.geometry.bounds import Bounds
 
@@ -18,7 +18,7 @@ DEFAULT_PIXEL = 1.0  # metres
 NO_DATA = -9999.0
 BLOCK = 256  # pixels along a tile of the file
 WINDOW = 2 * BLOCK  # pixels along what is computed at once
-MOST_BLOCKS = 4_000_000  # each has an entry in the file and in memory, even where it is empty
+MAX_BLOCKS = 4_000_000  # tiles of the file; even an empty one has an entry on disk and in memory
 CACHE_BYTES = 32 * 2**20
 ROUNDING = 1e-6  # pixels by which an edge may overshoot without adding a row or a column
 CREATION = {
@@ -47,7 +47,7 @@ def write(selection: Selection, path: Path) -> str:
         raise UserError("The dataset holds no points yet. See `etl status`.")
     west, south, east, north = _in_pixels(extent, pixel)
     width, height = east - west, north - south
-    if width * height * len(layers) > MOST_BLOCKS * BLOCK**2:
+    if width * height * len(layers) > MAX_BLOCKS * BLOCK**2:
         raise UserError(
             f"The raster would be {width:,} by {height:,} pixels. Pass a larger --pixel, or --bbox."
         )
@@ -56,12 +56,12 @@ def write(selection: Selection, path: Path) -> str:
     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
         with rasterio.open(path, "w", transform=transform, **layout, **CREATION) as file:
             file.descriptions = tuple(BANDS[layer] for layer in layers)
-            for place in (places := _places(selection, pixel, west, north, width, height)):
-                corner = west + place.col_off, north - place.row_off - place.height
-                window = Window(selection, pixel_m, *corner, (place.height, place.width))
-                values = np.stack([getattr(window, layer)[::-1] for layer in layers])
-                file.write(np.nan_to_num(values, nan=NO_DATA).astype(np.float32), window=place)
-        _check_whole(path, places)
+            for window in (windows := _windows(selection, pixel, west, north, width, height)):
+                corner = west + window.col_off, north - window.row_off - window.height
+                pixels = RasterWindow(selection, pixel_m, *corner, (window.height, window.width))
+                values = np.stack([getattr(pixels, layer)[::-1] for layer in layers])
+                file.write(np.nan_to_num(values, nan=NO_DATA).astype(np.float32), window=window)
+        _check_complete(path, windows)
     return f"{', '.join(layers)} in {width:,} by {height:,} pixels of {pixel_m:g} m"
 
 
@@ -72,9 +72,9 @@ def _in_pixels(bounds: Bounds, pixel: float) -> tuple[int, int, int, int]:
     return west, south, max(east, west + 1), max(north, south + 1)
 
 
-def _places(
+def _windows(
     selection: Selection, pixel: float, left: int, top: int, width: int, height: int
-) -> list[Place]:
+) -> list[Window]:
     """The file's windows that meet a cell. The space between far tiles costs nothing."""
     corners = set[tuple[int, int]]()
     for cell in selection.cells().values():
@@ -83,16 +83,16 @@ def _places(
         rows = range(max(top - north, 0) // WINDOW * WINDOW, min(top - south, height), WINDOW)
         corners.update((row, column) for row in rows for column in columns)
     return [
-        Place(column, row, min(WINDOW, width - column), min(WINDOW, height - row))
+        Window(column, row, min(WINDOW, width - column), min(WINDOW, height - row))
         for row, column in sorted(corners)
     ]
 
 
-def _check_whole(path: Path, places: list[Place]) -> None:
-    """GDAL writes its last blocks on closing, and there a full disk raises nothing."""
+def _check_complete(path: Path, windows: list[Window]) -> None:
+    """Read the file back. GDAL writes on closing, where a full disk raises nothing."""
     try:
         with rasterio.open(path) as file:
-            for place in places:
-                file.read(window=place)
+            for window in windows:
+                file.read(window=window)
     except RasterioError as error:
         raise OSError("the raster does not read back, so the disk may be full") from error

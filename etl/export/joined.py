@@ -5,22 +5,22 @@ import numpy as np
 from etl.errors import UserError
 from etl.export.selection import Selection
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.joined import join
+from etl.operators.joined import JoinedMesh, join
 from etl.operators.solids.solid import Solid
 from etl.operators.terrain import Tin
 
-MOST_FACES = 1_000_000  # of terrain and buildings together; all are in memory at once
+MAX_FACES = 1_000_000  # faces of terrain and buildings together; all are in memory at once
 
 
-def mesh(selection: Selection) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices in the CRS's units, and triangles that run anticlockwise from outside."""
+def mesh(selection: Selection) -> JoinedMesh:
+    """The selection's buildings and terrain as one mesh, with vertices in the CRS's units."""
     units, options = np.array(selection.dataset.units_m), selection.options
     terrain, solids = _read(selection, units)
     bounds = options.bbox and Bounds(*(side * units[0] for side in options.bbox))
     joined = join(terrain, solids, options.closed, bounds)
     if not len(joined.triangles):
         raise UserError("There is no terrain in that box. Give --bbox in the dataset's CRS.")
-    return joined.vertices / units, joined.triangles
+    return joined._replace(vertices=joined.vertices / units)
 
 
 def _read(selection: Selection, units: np.ndarray) -> tuple[Tin, list[Solid]]:
@@ -43,9 +43,9 @@ def _read(selection: Selection, units: np.ndarray) -> tuple[Tin, list[Solid]]:
 
 
 def _counted(faces: int) -> int:
-    if faces > MOST_FACES:
+    if faces > MAX_FACES:
         raise UserError(
-            f"--joined takes {MOST_FACES:,} faces of terrain and buildings at most, and this"
+            f"--joined takes {MAX_FACES:,} faces of terrain and buildings at most, and this"
             " is more. Choose a part with --bbox."
         )
     return faces

@@ -79,7 +79,7 @@ def _header(
 
 
 def _add_extra_bytes(header: laspy.LasHeader, fields: list[list[Dimension]]) -> None:
-    """laspy only makes room. The record is ours, as laspy's states ranges that are wrong."""
+    """Declare the extra bytes. We write their record, as laspy's states wrong ranges."""
     taken = {*header.point_format.dimension_names, *header.point_format.dtype().names}
     size = sum(element.size for field in fields for element in field)
     header.add_extra_dims([laspy.ExtraBytesParams(f"byte {i}", "u1") for i in range(size)])
@@ -89,7 +89,7 @@ def _add_extra_bytes(header: laspy.LasHeader, fields: list[list[Dimension]]) -> 
 
 
 def _wkt(crs: CRS) -> str:
-    """LAS 1.4 asks for the first version of WKT, which cannot express every system."""
+    """A CRS in WKT 1, as LAS 1.4 asks; in WKT 2 where the first cannot express it."""
     try:
         return crs.to_wkt("WKT1_GDAL")
     except CRSError:

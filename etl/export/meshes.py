@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import shapely
 
 from etl.errors import UserError
 from etl.export import wording
 from etl.export.selection import Selection
-from etl.operators.solids.faces import Face
-from etl.operators.solids.solid import Solid
+from etl.operators.solids.triangulation import triangulate
 
 COLOURS = {  # red, green and blue in linear light
     "roof": (0.52, 0.15, 0.08),
@@ -82,7 +79,7 @@ def nothing_to_draw() -> UserError:
 
 
 def meshes(selection: Selection) -> Iterator[Mesh]:
-    """One for each building that has a solid, and then one for each cell's terrain."""
+    """A mesh for each building that has a solid, and then one for each cell's terrain."""
     for building in selection.buildings(best=True):
         for shell in building.shells:
             solid = shell.solid(selection.dataset)
@@ -100,7 +97,7 @@ def meshes(selection: Selection) -> Iterator[Mesh]:
 def _joined(selection: Selection) -> Iterator[Mesh]:
     from etl.export.joined import mesh  # whose libraries no other export needs
 
-    vertices, triangles = mesh(selection)
+    vertices, triangles, _ = mesh(selection)
     yield Mesh("city", vertices * selection.dataset.units_m, {"city": triangles})
 
 
@@ -114,44 +111,8 @@ def welded(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows[is_new], index
 
 
-def face_polygons(faces: list[Face], corners: np.ndarray) -> np.ndarray:
-    """A polygon for each face, given the coordinates of all their corners in order."""
-    sizes = [len(ring) for face in faces for ring in face]
-    rings = shapely.linearrings(corners, indices=np.repeat(np.arange(len(sizes)), sizes))
-    return shapely.polygons(rings, indices=np.repeat(np.arange(len(faces)), list(map(len, faces))))
-
-
-def triangulate(solid: Solid) -> tuple[np.ndarray, np.ndarray]:
-    """Triangles (n, 3) over the solid's own vertices, and the face of each.
-
-    A face is drawn as seen from outside along its normal's main axis, and each vertex's index
-    rides along as Z.
-    """
-    packed = solid.packed
-    normals = np.repeat(packed.normals, np.diff(packed.first), axis=0)
-    axis = np.abs(normals).argmax(axis=1)
-    facing = np.sign(normals[np.arange(len(axis)), axis])
-    across, along = (packed.vertices[packed.tail, (axis + turn) % 3] for turn in (1, 2))
-    drawn = face_polygons(solid.faces, np.column_stack([across * facing, along, packed.tail]))
-    try:
-        pieces = shapely.constrained_delaunay_triangles(drawn)
-    except shapely.errors.GEOSException:  # one tangled face must not stop a city
-        pieces = [_triangles_at_any_rate(polygon) for polygon in drawn]
-    pieces = shapely.orient_polygons(pieces)
-    corners, faces = shapely.get_coordinates(pieces, include_z=True, return_index=True)
-    return corners[:, 2].reshape(-1, 4)[:, :3].astype(np.int64), faces[::4]
-
-
-def _triangles_at_any_rate(polygon: shapely.Polygon) -> shapely.Geometry:
-    try:
-        return shapely.constrained_delaunay_triangles(polygon)
-    except shapely.errors.GEOSException:
-        first, *others, _ = polygon.exterior.coords
-        return shapely.multipolygons([[first, *edge, first] for edge in pairwise(others)])
-
-
 def unit_normals(corners: np.ndarray) -> np.ndarray:
-    """Of triangles (n, 3, 3); upward for one without area."""
+    """The normals of triangles (n, 3, 3); upward for one without area."""
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals[~normals.any(axis=1)] = 0, 0, 1
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)

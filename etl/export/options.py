@@ -55,5 +55,5 @@ def as_level(given: str | float | None) -> str | None:
 
 
 def spelt(box: Bounds) -> str:
-    """As --bbox takes it."""
+    """A box in the form that --bbox takes."""
     return ",".join(f"{round(edge, 4):.15g}" for edge in box)

@@ -20,7 +20,7 @@ LOCAL_METRES = 'LOCAL_CS["local metres",UNIT["metre",1]]'  # without a unit, a m
 LEVELS = ("2.2", "1.3", "1.2")
 
 
-class Layer(NamedTuple):
+class MapLayer(NamedTuple):
     title: str
     view: str
     shape: str  # as PostGIS names the geometry's type
@@ -62,13 +62,13 @@ def write(selection: Selection, path: Path) -> str:
     return f"a QGIS project with {len(layers)} layers and no password (see `etl db pgpass`)"
 
 
-def _layers(overview: Any) -> list[Layer]:
-    """From the top of the map down."""
+def _layers(overview: Any) -> list[MapLayer]:
+    """The project's layers, from the top of the map down."""
     misses = styles.by_category("kind", styles.MISS_COLOURS)
     progress = styles.by_category("state", styles.STATE_COLOURS)
     terrain = styles.tinted_terrain(overview.lowest, overview.highest)
     solids = [
-        Layer(
+        MapLayer(
             f"Buildings LoD{lod}",
             f"buildings_lod{lod.replace('.', '')}",
             "MultiPolygonZ",
@@ -80,16 +80,18 @@ def _layers(overview: Any) -> list[Layer]:
         for lod in LEVELS
     ]
     return [
-        Layer("Misses", "misses", "MultiPolygon", misses, overview.has_misses),
-        Layer("Cell progress", "cell_progress", "Polygon", progress, overview.is_unfinished),
-        Layer("Roof faces", "roof_faces", "PolygonZ", styles.shaded_roofs(), True, is_detail=True),
-        Layer("Footprints", "buildings_lod0", "PolygonZ", styles.by_height(), True),
+        MapLayer("Misses", "misses", "MultiPolygon", misses, overview.has_misses),
+        MapLayer("Cell progress", "cell_progress", "Polygon", progress, overview.is_unfinished),
+        MapLayer(
+            "Roof faces", "roof_faces", "PolygonZ", styles.shaded_roofs(), True, is_detail=True
+        ),
+        MapLayer("Footprints", "buildings_lod0", "PolygonZ", styles.by_height(), True),
         *solids,
-        Layer("Terrain", "terrain_mesh", "MultiPolygonZ", terrain, True, True, "#b9cfa9"),
+        MapLayer("Terrain", "terrain_mesh", "MultiPolygonZ", terrain, True, True, "#b9cfa9"),
     ]
 
 
-def _legend_entry(layer: Layer) -> Element:
+def _legend_entry(layer: MapLayer) -> Element:
     return element(
         "layer-tree-layer",
         id=_id(layer),
@@ -100,7 +102,7 @@ def _legend_entry(layer: Layer) -> Element:
     )
 
 
-def _map_layer(layer: Layer, session: Session, dataset: Dataset, overview: Any) -> Element:
+def _map_layer(layer: MapLayer, session: Session, dataset: Dataset, overview: Any) -> Element:
     return element(
         "maplayer",
         _extent(overview),
@@ -121,7 +123,7 @@ def _map_layer(layer: Layer, session: Session, dataset: Dataset, overview: Any) 
     )
 
 
-def _source(layer: Layer, session: Session, dataset: Dataset) -> str:
+def _source(layer: MapLayer, session: Session, dataset: Dataset) -> str:
     given, info = conninfo_to_dict(session.address.url), session.connection.info
     server = {"host": info.host, "port": info.port}
     if "service" in given:
@@ -138,16 +140,16 @@ def _source(layer: Layer, session: Session, dataset: Dataset) -> str:
 
 
 def _quoted(text: str, mark: str) -> str:
-    """As QGIS's data sources escape, which is not as SQL does."""
+    """Quote text as QGIS's data sources do, which differs from SQL."""
     return mark + text.replace("\\", "\\\\").replace(mark, "\\" + mark) + mark
 
 
-def _id(layer: Layer) -> str:
+def _id(layer: MapLayer) -> str:
     return f"pgcity_layer_{layer.view}"  # QGIS replaces ids of ten characters or fewer
 
 
 def _crs(dataset: Dataset) -> Element:
-    """The horizontal part: QGIS's 2D map takes no compound CRS."""
+    """The horizontal part of the dataset's CRS, as QGIS's 2D map takes no compound one."""
     if dataset.crs is None:
         return element("spatialrefsys", element("wkt", LOCAL_METRES))
     flat = CRS.from_wkt(dataset.crs).to_2d()

@@ -18,7 +18,7 @@ STATE_COLOURS = {
     "failed": "#de2d26",
 }
 MISS_COLOURS = {"missed": "#0072b2", "false": "#cc00a7"}
-INK = "#4a3b33"
+OUTLINE_COLOUR = "#4a3b33"
 
 # Lit from the north-west: faces that look there are lightened, and the opposite ones darkened.
 _LIGHT = 'coalesce(sin(radians("slope_deg")) * cos(radians("azimuth_deg" - 315)), 0)'
@@ -52,7 +52,7 @@ def by_height() -> Element:
 
 
 def by_category(column: str, colours: Mapping[str, str]) -> Element:
-    """Half transparent, so that what lies below shows."""
+    """A colour for each value of a column, half transparent so that the map shows through."""
     categories = [
         element("category", value=value, label=value, symbol=number, render="true")
         for number, value in enumerate(colours)
@@ -72,7 +72,7 @@ def tinted_terrain(lowest: float, highest: float) -> Element:
 
 
 def in_3d(layer_id: str, colour: str) -> Element:
-    """For a 3D map view, at the elevations that the geometry has."""
+    """The renderer for a 3D map view, which draws the geometry at its own elevations."""
     placing = {"alt-clamping": "absolute", "alt-binding": "vertex", "culling-mode": "no-culling"}
     material = element("material", diffuse=colour, ambient="#404040", specular="#000000")
     symbol = element(
@@ -90,9 +90,12 @@ def _renderer(kind: str, fills: Sequence[Element], *rules: Element, **attributes
 
 
 def _fill(
-    colour: str, outline: str = INK, width_mm: float = 0.15, expression: str | None = None
+    colour: str,
+    outline: str = OUTLINE_COLOUR,
+    width_mm: float = 0.15,
+    expression: str | None = None,
 ) -> Element:
-    """Colours are #rrggbb or #aarrggbb. An expression chooses the colour of each polygon."""
+    """A polygon fill. Colours are #rrggbb or #aarrggbb; an expression picks one per polygon."""
     look = {"color": colour, "outline_color": outline, "outline_width": width_mm}
     fill = element(
         "layer", _options(look | {"style": "solid"}), enabled=1, **{"class": "SimpleFill"}

@@ -38,15 +38,20 @@ class Shell(NamedTuple):
     kinds: list[str]  # of each face: roof, wall or floor
 
     def solid(self, dataset: Dataset) -> Solid:
-        """The same in metres."""
+        """The shell as a solid in metres."""
         return Solid(self.vertices * dataset.units_m, self.faces, list(map(Kind, self.kinds)))
 
 
-class Building(NamedTuple):
+class ExportedBuilding(NamedTuple):
     key: str
     facts: dict[str, Any]  # its columns that have a value
-    shells: list[Shell]  # from the simplest
+    shells: list[Shell]  # the simplest first
     footprint: shapely.Polygon | None
+
+
+class CellTerrain(NamedTuple):
+    cell_id: int
+    triangles: np.ndarray  # (n, 3, 3): the coordinates of each triangle's corners
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Selection:
     session: Session
     dataset: Dataset
     options: Options = field(default_factory=Options)
-    cell: int | None = None  # keeps to the buildings and the terrain of this one
+    cell: int | None = None  # if given, only this cell's buildings and terrain are read
 
     def narrowed(self, **options: Any) -> Selection:
         return replace(self, options=replace(self.options, **options))
@@ -83,7 +88,7 @@ class Selection:
         return {"area": area, "cell": self.cell, "lod": self.options.lod}
 
     def cells(self) -> dict[int, Bounds]:
-        """Along a Z-order curve."""
+        """The bounds of the selected cells by id, in Z-order."""
         rows = self.session.rows("export_cells", **self.filters)
         return {row.id: Bounds._make(row[1:]) for row in rows}
 
@@ -100,7 +105,7 @@ class Selection:
     def levels(self) -> list[str]:
         return [row.lod for row in self.session.rows("export_levels", **self.filters)]
 
-    def buildings(self, best: bool = False, solids: bool = True) -> Iterator[Building]:
+    def buildings(self, best: bool = False, solids: bool = True) -> Iterator[ExportedBuilding]:
         """Whole buildings that meet the box; with `best`, each with one shell at most."""
         if not self.wants("buildings"):
             return
@@ -117,20 +122,20 @@ class Selection:
                     for name, kind in self.columns.items()
                     if row.facts[name] is not None
                 }
-                yield Building(row.key, facts, shells, shapely.from_wkb(row.footprint))
+                yield ExportedBuilding(row.key, facts, shells, shapely.from_wkb(row.footprint))
 
-    def terrain(self) -> Iterator[tuple[int, np.ndarray]]:
+    def terrain(self) -> Iterator[CellTerrain]:
         """The id and triangles (n, 3, 3) of each cell that meets the box."""
         if self.wants("terrain"):
             for rows in self.session.batches("export_terrain", TINS_AT_ONCE, **self.filters):
-                yield from ((row.id, ewkb.read_tin(row.wkb)) for row in rows)
+                yield from (CellTerrain(row.id, ewkb.read_tin(row.wkb)) for row in rows)
 
-    def clipped_terrain(self) -> Iterator[tuple[int, np.ndarray]]:
-        """The same, cut off at the box."""
+    def clipped_terrain(self) -> Iterator[CellTerrain]:
+        """The id and triangles of each cell, cut off at the box."""
         for cell_id, whole in self.terrain():
             bbox = self.options.bbox
             if len(corners := clip_triangles(whole, bbox, DECIMALS) if bbox else whole):
-                yield cell_id, corners
+                yield CellTerrain(cell_id, corners)
 
     def points(self, names: Sequence[str] | None = None) -> Iterator[Points]:
         """X, Y, Z and the named dimensions, or all, of the points in the box."""

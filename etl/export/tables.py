@@ -22,7 +22,7 @@ def schema_of(columns: Mapping[str, type]) -> pa.Schema:
 def batches(
     rows: Iterable[Mapping[str, Any]], schema: pa.Schema, size: int = 500
 ) -> Iterator[pa.RecordBatch]:
-    """What a row lacks is null."""
+    """Rows as Arrow batches. A column that a row lacks is null."""
     remaining = iter(rows)
     while some := list(islice(remaining, size)):
         yield pa.RecordBatch.from_pylist(some, schema)

@@ -89,7 +89,7 @@ class _Frame:
         return (centred - self.to_earth[:3, 3]) @ self.to_earth[:3, :3]
 
     def _geographic(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """PROJ is asked only where height 0 lies, as a plain CRS does not tell it Z's unit."""
+        """Longitude, latitude and height. PROJ only places height 0: it may not know Z's unit."""
         x, y, z = vertices.T
         longitude, latitude, geoid = self._to_degrees.transform(
             x / self._unit, y / self._unit, np.zeros(len(z))
@@ -121,7 +121,7 @@ def _write_tile(found: list[Mesh], frame: _Frame, path: Path) -> Tile:
 
 
 def _painted(colour: str, corners: np.ndarray, owners: np.ndarray) -> GltfMesh:
-    """Each triangle has corners of its own, as Cesium shades only what has normals."""
+    """A mesh of one colour. Triangles share no corners, as Cesium needs normals to shade."""
     paint = pygltflib.PbrMetallicRoughness(baseColorFactor=[*COLOURS[colour], 1], metallicFactor=0)
     # The library's own batch ids are unsigned integers, which glTF forbids in an attribute.
     batch_ids = GltfAttribute("_BATCHID", pygltflib.SCALAR, pygltflib.FLOAT, owners)
@@ -135,7 +135,7 @@ def _painted(colour: str, corners: np.ndarray, owners: np.ndarray) -> GltfMesh:
 
 
 def _quadtree(tiles: dict[int, Tile], side: float) -> Tile:
-    """Cells are numbered along a Z-order curve, so four siblings differ in the last two bits."""
+    """The root of a tree over the tiles. In Z-order, siblings differ in the last two bits."""
     while len(tiles) > 4:
         families, side = defaultdict(list), 2 * side
         for number, tile in tiles.items():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,14 @@ LEVELS = 6  # of the quadtree in a cell, which is 16 to 33 of the smallest squar
 PATCH_POINTS = 8192  # fewer would repeat more headers; more would slow a query about one place
 
 
+class PatchPoints(NamedTuple):
+    cell_id: int
+    indices: np.ndarray  # of the patch's points, among those that were cut
+
+
 def cut(
     stored: Sequence[np.ndarray], axes: Sequence[Dimension], unit_m: float, cell_size: int
-) -> Iterator[tuple[int, np.ndarray]]:
+) -> Iterator[PatchPoints]:
     """Each patch's cell id and point indices, from the stored integers of X and Y.
 
     The squares are aligned to powers of two of those integers, so that a patch's points share all
@@ -39,11 +45,11 @@ def cut(
     ends = np.cumsum(np.bincount(block_of_square[square_of_run], lengths)).astype(int)
     for block, points in zip(blocks.tolist(), np.split(order, ends[:-1]), strict=True):
         for start in range(0, len(points), 2 * PATCH_POINTS):
-            yield block >> 2 * LEVELS, points[start : start + 2 * PATCH_POINTS]
+            yield PatchPoints(block >> 2 * LEVELS, points[start : start + 2 * PATCH_POINTS])
 
 
 def _strips(stored: np.ndarray, axis: Dimension, unit_m: float, cell_size: int) -> np.ndarray:
-    """Along one axis: the cell in the high bits, and the smallest square in the low ones."""
+    """Each point's place on one axis: its cell in the high bits, its square in the low ones."""
     cell = np.floor(coordinates(stored, axis, unit_m) / cell_size).astype(np.int64) + BIAS
     shift = int(math.log2(cell_size / (axis.scale * unit_m) / 16))
     return cell << LEVELS | stored >> shift & 2**LEVELS - 1

@@ -19,7 +19,7 @@ from etl.load.readers.scan import holds_points, is_sidecar, might_hold_points
 from etl.load.readers.source import CHUNK_POINTS
 
 SAMPLE_POINTS = 5_000  # read from each tile, to see whether its header's bounds are true
-LOOSEST_BOUNDS = 20  # times the area that the sample's density calls for
+MAX_BOUNDS_RATIO = 20  # of a header's area to what the sample's density calls for
 
 
 class Delivery(NamedTuple):
@@ -36,8 +36,8 @@ class Tile:
     frame: Frame
     extent: np.ndarray  # (2, 3): least and greatest X, Y and Z; a guide only, see `_extent`
     count: int  # of the points in that extent
-    stamp: str
-    digest: str
+    stamp: str  # the file's size and times, which tell cheaply whether it has changed
+    digest: str  # the SHA-256 of its bytes
 
     @property
     def path(self) -> Path:
@@ -126,16 +126,16 @@ def _extent(source: Source) -> tuple[np.ndarray, int]:
         if _bears_out(claimed, source.count, _first_places(source, SAMPLE_POINTS)):
             return claimed, source.count
     places = _first_places(source, CHUNK_POINTS)
-    return _without_strays(places), len(places)
+    return _extent_without_outliers(places), len(places)
 
 
 def _bears_out(extent: np.ndarray, count: int, sample: np.ndarray) -> bool:
     """Whether bounds hold a file's first points, and are not far too wide for all of them."""
-    inner = _without_strays(sample)
+    inner = _extent_without_outliers(sample)
     if not ((extent[0] <= inner[0]) & (inner[1] <= extent[1]) & (abs(extent) < 1e9)).all():
         return False
     claimed, seen = (np.ptp(box[:, :2], axis=0).prod() for box in (extent, inner))
-    return bool(0 < claimed / count <= LOOSEST_BOUNDS * seen / len(sample))
+    return bool(0 < claimed / count <= MAX_BOUNDS_RATIO * seen / len(sample))
 
 
 def _first_places(source: Source, count: int) -> np.ndarray:
@@ -145,5 +145,5 @@ def _first_places(source: Source, count: int) -> np.ndarray:
     return np.column_stack([points[axis] for axis in "XYZ"])
 
 
-def _without_strays(places: np.ndarray) -> np.ndarray:
+def _extent_without_outliers(places: np.ndarray) -> np.ndarray:
     return np.percentile(places, [1, 99], axis=0, method="nearest")

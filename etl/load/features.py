@@ -11,4 +11,4 @@ class Features(NamedTuple):
     crs: CRS | None
     wkbs: list[bytes | None]
     columns: Mapping[str, Sequence[Any]]
-    numbers: Sequence[Any]  # that tell rows apart where no column does
+    numbers: Sequence[Any]  # an id for each row, used where no column has one

@@ -99,8 +99,8 @@ def _read_spreadsheet(path: Path) -> Features:
 def _find_polygons(rows: list[list[str]]) -> tuple[int, int] | None:
     """The row below the header, and the column that has polygons, if the delimiter is right."""
     for number, row in enumerate(rows):
-        for position, cell in enumerate(row):
-            if _POLYGON.match(cell) and cell.rstrip().endswith(")"):
+        for position, value in enumerate(row):
+            if _POLYGON.match(value) and value.rstrip().endswith(")"):
                 # Above it may be titles, which are less full, and rows whose polygon is broken.
                 filled = [sum(map(bool, above)) for above in rows[:number]]
                 return (filled.index(max(filled)) + 1, position) if filled else None

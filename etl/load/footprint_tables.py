@@ -12,7 +12,7 @@ from etl.load.crs import from_wkt
 from etl.load.features import Features
 
 URL_STARTS = ("postgresql://", "postgres://", "PG:")  # the last is how GDAL marks one
-MOST_LISTED = 8
+MAX_LISTED = 8
 
 
 def read_remote_table(url: str, table: str | None, wanted: Collection[str]) -> Features:
@@ -24,14 +24,14 @@ def read_remote_table(url: str, table: str | None, wanted: Collection[str]) -> F
     with session:
         if table and (features := read_table(session, table, wanted)):
             return features
-        names = [row.name for row in session.rows("geometry_tables", most=MOST_LISTED)]
+        names = [row.name for row in session.rows("geometry_tables", most=MAX_LISTED)]
     cause = f"has no table {table} with geometry" if table else "can hold many tables"
     known = f", such as {', '.join(names)}" if names else ""
     raise UserError(f"The footprints' database {cause}. Name one with --footprint-layer{known}.")
 
 
 def read_table(session: Session, name: str, wanted: Collection[str]) -> Features | None:
-    """`table`, `schema.table` or `schema.table.column`; None if nothing has that name.
+    """Read `table`, `schema.table` or `schema.table.column`; None if nothing has that name.
 
     Only the columns in `wanted`, in lower case, get their values.
     """
@@ -66,7 +66,7 @@ def read_table(session: Session, name: str, wanted: Collection[str]) -> Features
 
 
 def _selection(source: Any, columns: list[str]) -> sql.Composed:
-    """In an order that does not depend on the table's, so that the same rows are the same input."""
+    """The query for a table's rows, ordered so that the same rows give the same input."""
     key = sql.Identifier(source.primary_key) if source.primary_key else sql.NULL
     return sql.SQL(
         "SELECT ST_AsBinary(ST_Force2D(ST_CurveToLine({shape}::geometry))), ST_SRID({shape}),"

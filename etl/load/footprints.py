@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -30,8 +30,8 @@ from etl.operators.footprints.repair import repair
 from etl.states import State
 
 ID_COLUMNS = ("id", "identificatie", "building_id", "gml_id", "osm_id", "cleabs", "objectid")
-MOST_VERTICES = 100_000  # of one footprint; a cathedral has a few thousand
-WIDEST = 5_000  # metres; the largest buildings are under 2 km long
+MAX_VERTICES = 100_000  # of one footprint; a cathedral has a few thousand
+MAX_WIDTH = 5_000  # metres across a footprint; the largest buildings are under 2 km long
 COLUMNS = {
     "key": "text",
     "source_id": "text",
@@ -40,6 +40,17 @@ COLUMNS = {
     "note": "text",
     "geom": "bytea",
 }
+
+
+class FootprintRow(NamedTuple):
+    """A row of the table `footprints`, in the order of COLUMNS."""
+
+    key: str
+    source_id: str
+    cell_id: int
+    height_m: float | None
+    note: str | None
+    geom: bytes | None  # EWKB; None where the footprint is beyond repair
 
 
 @dataclass(frozen=True)
@@ -63,7 +74,7 @@ class Footprints:
 def read_footprints(
     session: Session, name: str, layer: str | None, id_column: str | None, height_column: str | None
 ) -> Footprints:
-    """`name` is a file, a database's URL, or a table in the session's database."""
+    """Read a file, a table at a database's URL, or a table in the session's database."""
     wanted = {column.lower() for column in (*ID_COLUMNS, id_column, height_column) if column}
     features: Features | None
     if name.startswith(URL_STARTS):
@@ -100,9 +111,9 @@ def _checked(features: Features, id_column: str | None, height_column: str | Non
         pairs = zip(ids, columns[lowered[height_column.lower()]], strict=True)
         heights = [_height(name, key, value) for key, value in pairs]
     for key, wkb in zip(ids, wkbs, strict=True):
-        if wkb and len(wkb) > 16 * MOST_VERTICES and _vertex_count(wkb) > MOST_VERTICES:
+        if wkb and len(wkb) > 16 * MAX_VERTICES and _vertex_count(wkb) > MAX_VERTICES:
             raise UserError(
-                f"The footprint {key} in {name} has over {MOST_VERTICES:,} vertices. Simplify it."
+                f"The footprint {key} in {name} has over {MAX_VERTICES:,} vertices. Simplify it."
             )
     return Footprints(
         name, Frame.of(crs) if crs else None, ids, chosen or "feature number", heights, wkbs
@@ -112,7 +123,7 @@ def _checked(features: Features, id_column: str | None, height_column: str | Non
 def store_footprints(session: Session, dataset: Dataset, footprints: Footprints | None) -> None:
     """Put these in place of the dataset's footprints, and have the buildings modelled again."""
     rows = list(footprint_rows(footprints, dataset)) if footprints else []
-    _check_unique(footprints.name if footprints else "", [row[0] for row in rows])
+    _check_unique(footprints.name if footprints else "", [row.key for row in rows])
     with session.transaction():
         session.run("note_footprints_changed")
         session.run("delete_footprints")
@@ -131,8 +142,8 @@ def check_overlap(session: Session, footprints: Footprints, reporter: Reporter) 
         )
 
 
-def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[tuple[Any, ...]]:
-    """The values of COLUMNS for each part of each footprint, reprojected and repaired."""
+def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[FootprintRow]:
+    """A row for each part of each footprint, reprojected and repaired."""
     shapes = _in_metres(footprints, dataset)
     usable = abs(shapely.bounds(shapes)).max(axis=1) < FARTHEST
     if not usable.any():
@@ -145,12 +156,12 @@ def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[tuple[A
         footprints.ids, footprints.heights, shapes, usable, strict=True
     ):
         parts, note = repair(shape) if ok else ([], "it has no usable coordinates")
-        if any(np.ptp(shapely.get_coordinates(part), axis=0).max() > WIDEST for part in parts):
-            parts, note = [], f"it is over {WIDEST:,} m wide"
+        if any(np.ptp(shapely.get_coordinates(part), axis=0).max() > MAX_WIDTH for part in parts):
+            parts, note = [], f"it is over {MAX_WIDTH:,} m wide"
         for number, part in enumerate(parts or [None], start=1):
             place = shapely.centroid(part).coords[0] if part else anywhere
             stored = part and shapely.transform(part, lambda xy: xy / dataset.unit_m)
-            yield (
+            yield FootprintRow(
                 f"{key}-{number}" if len(parts) > 1 else key,
                 key,
                 Cell.at(place[0], place[1], dataset.cell_size_m).id,
@@ -162,7 +173,7 @@ def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[tuple[A
 
 
 def _in_metres(footprints: Footprints, dataset: Dataset) -> np.ndarray:
-    """Footprints without a CRS, or for a dataset without one, are taken as they are."""
+    """The shapes in the dataset's CRS, in metres. If either lacks a CRS, none is converted."""
     target = Frame.of_dataset(dataset)
     source = footprints.frame if footprints.frame and target.crs else target
     with np.errstate(invalid="ignore"):
@@ -192,7 +203,7 @@ def _check_unique(name: str, ids: list[str]) -> None:
 
 
 def _text(value: Any) -> str:
-    """GDAL gives an integer column that has gaps as floats."""
+    """A value as text. GDAL gives an integer column that has gaps as floats, so 7.0 is "7"."""
     if isinstance(value, float | np.floating) and math.isfinite(value):
         return str(int(value) if value == int(value) else value)
     return "" if value is None or value != value else str(value).replace("\0", "")

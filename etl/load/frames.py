@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pyproj import CRS, Transformer
@@ -29,12 +30,14 @@ Mapping2D = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True)
 class Frame:
+    """A CRS, with the unit of its heights."""
+
     crs: CRS | None  # None for plain local metres
     z_unit: float  # metres
 
     @classmethod
     def of(cls, crs: CRS | None) -> Frame:
-        """Heights are in the horizontal unit, unless the CRS says otherwise."""
+        """The frame of a CRS. Heights are in the horizontal unit, unless the CRS says otherwise."""
         return cls(crs, height_unit(crs) or cls(crs, 1.0).unit)
 
     @classmethod
@@ -112,7 +115,7 @@ def parse_crs(text: str) -> Frame:
 
 
 def frame_of(source: Source, given: str | None) -> Frame:
-    """--crs overrules the file, but does not erase what an agreeing file says of its heights."""
+    """A file's frame. --crs overrules the file, but keeps an agreeing file's unit of height."""
     if given is None and source.crs is None:
         raise UserError(
             f"{source.path} does not say what CRS it is in, nor does a .prj beside it. Pass --crs"
@@ -137,13 +140,19 @@ def overrules(frame: Frame, source: Source) -> bool:
     return source.crs is not None and Frame.of(source.crs).horizontal != frame.horizontal
 
 
-def choose_frame(tiles: Sequence[tuple[Frame, int, np.ndarray]]) -> Frame:
+class TileFrame(NamedTuple):
+    frame: Frame
+    point_count: int
+    centre: np.ndarray  # X, Y and Z in that frame
+
+
+def choose_frame(tiles: Sequence[TileFrame]) -> Frame:
     """A new dataset's frame, from each tile's frame, point count and centre.
 
     It is the one that most points are in. Failing any that keeps distances, it is the UTM zone
     of the middle tile.
     """
-    usable = [tile for tile in tiles if tile[0].keeps_distances]
+    usable = [tile for tile in tiles if tile.frame.keeps_distances]
     votes = Counter[Frame]()
     for frame, count, _ in usable or tiles:
         votes[frame] += count
@@ -177,7 +186,7 @@ def doubt(frame: Frame, extent: np.ndarray, count: int) -> str | None:
 
 
 def _is_same_unit(a: float, b: float) -> bool:
-    """A header that says feet seldom says which, and the two differ by 2 parts in a million."""
+    """Whether two units agree, taking the US survey foot and the international one as equal."""
     return math.isclose(a, b, rel_tol=1e-5)
 
 

@@ -123,7 +123,7 @@ class GeoKeys:
             return None
 
     def origin_is_metric(self, easting: float) -> bool:
-        """A zone ends at twice its false easting. Does it hold a point only if that is metres?"""
+        """Whether the false easting must be metres: a zone ends at twice that value."""
         origin = next((self.values[key] for key in _PARAMETER_KEYS["x_0"] if key in self.values), 0)
         unit = self._linear_unit()
         if unit is None or self.has_code or self._code(Key.PROJECTION):
@@ -213,7 +213,7 @@ class GeoKeys:
 
 
 def _in_unit(crs: CRS, unit: _Unit | None) -> CRS:
-    """Writers pair the code of a system in metres with a unit key that says feet."""
+    """The CRS in another unit. Writers pair a code in metres with a unit key that says feet."""
     if unit is None or math.isclose(crs.axis_info[0].unit_conversion_factor, unit.metres):
         return crs
     definition: dict[str, Any] = crs.to_json_dict()
@@ -235,7 +235,7 @@ def _identified(wkt: str) -> CRS:
 
 @lru_cache(maxsize=64)
 def _registered_vertical(wkt: str) -> CRS:
-    """PROJ identifies a vertical system only by its name, which a change of unit has altered."""
+    """The EPSG form of a vertical CRS, which PROJ misses once its unit has changed."""
     crs = CRS.from_wkt(wkt)
     if crs.to_epsg():
         return crs

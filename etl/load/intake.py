@@ -17,10 +17,10 @@ from etl.errors import UserError
 from etl.load.delivery import Tile, inspect, stamp_of, storable
 from etl.load.frames import Frame, doubt, overrules, parse_crs
 from etl.load.layouts import extent_in
-from etl.load.loader import MOST_CELL_POINTS, remove_tile
+from etl.load.loader import MAX_CELL_POINTS, remove_tile
 from etl.load.readers.text import TextSource
 
-MOST_NAMED = 5
+MAX_NAMED = 5  # files listed in one warning
 
 
 @dataclass
@@ -89,9 +89,10 @@ def admit(session: Session, dataset: Dataset, intake: Intake, reporter: Reporter
 
 
 def mention(passed_over: Sequence[Path], reporter: Reporter) -> None:
+    """Warn of the files that were found beside the tiles, and not loaded."""
     if passed_over:
-        names = ", ".join(path.name for path in passed_over[:MOST_NAMED])
-        more = len(passed_over) - MOST_NAMED
+        names = ", ".join(path.name for path in passed_over[:MAX_NAMED])
+        more = len(passed_over) - MAX_NAMED
         reporter.warn(
             f"Not taken for points: {names}{f' and {more:,} more' * (more > 0)}. To load such a"
             " file, name it itself."
@@ -99,11 +100,11 @@ def mention(passed_over: Sequence[Path], reporter: Reporter) -> None:
 
 
 def check_crowding(session: Session) -> None:
-    """The loader counts one tile at a time, and many tiles can lie on top of each other."""
-    if cell := session.row("crowded_cell", most=MOST_CELL_POINTS):
+    """Refuse a cell that overlapping tiles overfill; the loader checks only one at a time."""
+    if cell := session.row("crowded_cell", most=MAX_CELL_POINTS):
         raise UserError(
             f"{cell.path} and other tiles put {cell.points:,} points into one cell, and the limit"
-            f" is {MOST_CELL_POINTS:,}. Check that --crs is right, take tiles out with --remove,"
+            f" is {MAX_CELL_POINTS:,}. Check that --crs is right, take tiles out with --remove,"
             " or start again with a smaller --cell-size."
         )
 
@@ -154,7 +155,7 @@ def _insert(
 
 
 def _portable(crs: str) -> str:
-    """A .prj file may be gone, or elsewhere, by the time that a worker needs it."""
+    """A --crs value that needs no .prj file, which may be gone when a worker wants it."""
     parsed = parse_crs(crs).crs
     return parsed.to_wkt() if parsed and crs.lower().endswith(".prj") else crs
 

@@ -11,13 +11,13 @@ from etl.errors import UserError
 from etl.load.delivery import Tile
 from etl.load.frames import Frame
 from etl.load.las_dimensions import STANDARD
-from etl.load.readers.source import MOST_DIMENSIONS
+from etl.load.readers.source import MAX_DIMENSIONS
 
 SCALES = (0.01, 0.001, 0.0001)
 USUAL_SCALE = 0.001  # for text, and whatever else lies on no decimal grid
-ROOM = 2**30  # steps from the offset that the first tiles may take up; the rest is for later ones
+MAX_INITIAL_STEPS = 2**30  # from the offset for the first tiles, which leaves room for later ones
 
-ALWAYS = (
+REQUIRED_DIMENSIONS = (
     *(STANDARD[name] for name in ("ReturnNumber", "NumberOfReturns", "Classification")),
     Dimension(SURVEY_CLASS, "uint8", "The class that the point had in its file"),
 )
@@ -32,14 +32,17 @@ def layout_for(tiles: Sequence[Tile], frame: Frame, old: Layout | None) -> Layou
         offset = old[name].offset if old else float(round((low + high) / 2, -4) + 0.0)
         wanted = min(_scale(tile, frame, index) for tile in tiles)
         farthest = max(abs(low - offset), abs(high - offset))
-        scale = min((s for s in SCALES if s >= wanted and farthest / s < ROOM), default=SCALES[0])
+        scale = min(
+            (s for s in SCALES if s >= wanted and farthest / s < MAX_INITIAL_STEPS),
+            default=SCALES[0],
+        )
         scale = min(scale, old[name].scale) if old else scale
         axes.append(Dimension(name, "int32", f"{name} in the units of the CRS", scale, offset))
-    others = _merged([*(old.dimensions[3:] if old else ALWAYS), *_dimensions(tiles)])
-    if len(others) > MOST_DIMENSIONS:
+    others = _merged([*(old.dimensions[3:] if old else REQUIRED_DIMENSIONS), *_dimensions(tiles)])
+    if len(others) > MAX_DIMENSIONS:
         raise UserError(
             f"The tiles have {len(others)} attributes between them, and the limit is"
-            f" {MOST_DIMENSIONS}. Load them into several datasets."
+            f" {MAX_DIMENSIONS}. Load them into several datasets."
         )
     return Layout((*axes, *others))
 

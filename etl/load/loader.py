@@ -25,7 +25,7 @@ from etl.load.layouts import converted
 from etl.load.pdal import Pdal, PdalError
 from etl.load.readers import Chunk, Source, open_source
 
-MOST_CELL_POINTS = 20_000_000  # from one tile; the default cell sizes hold about 300,000
+MAX_CELL_POINTS = 20_000_000  # from one tile; the default cell sizes hold about 300,000
 STAGED_COLUMNS = {
     "cell_id": "int8",
     "tile_id": "int4",
@@ -151,7 +151,7 @@ def _has_bits(values: np.ndarray) -> bool:
 
 
 def _envelope(columns: Chunk, dataset: Dataset) -> bytes:
-    """Half a step wider than the points, so that even one point has a valid polygon."""
+    """A patch's rectangle, half a step wider than its points so that it always has an area."""
     (west, east), (south, north) = (
         coordinates(
             np.array([columns[axis].min() - 0.5, columns[axis].max() + 0.5]), dataset.layout[axis]
@@ -162,8 +162,8 @@ def _envelope(columns: Chunk, dataset: Dataset) -> bytes:
 
 
 def _check_crowding(source: Source, tally: _Tally) -> None:
-    if max(tally.cells.values()) > MOST_CELL_POINTS:
+    if max(tally.cells.values()) > MAX_CELL_POINTS:
         raise UserError(
-            f"{source.path} puts over {MOST_CELL_POINTS:,} points into one cell. Check that --crs"
+            f"{source.path} puts over {MAX_CELL_POINTS:,} points into one cell. Check that --crs"
             " is right, thin the file, or start again with a smaller --cell-size."
         )

@@ -20,12 +20,12 @@ from etl.db.layout import Layout
 from etl.db.url import split_password
 from etl.errors import EtlError
 from etl.load.las_dimensions import PointFormat
-from etl.load.pdal_program import Stage, installed_programs, las_reader, run_pipeline
+from etl.load.pdal_program import PdalStage, installed_programs, las_reader, run_pipeline
 from etl.load.readers.las import LasSource
 from etl.load.readers.source import Chunk, Source, gathered
 from etl.load.readers.streams import is_gzipped
 
-MOST_BYTES = 400 << 20  # PDAL holds a whole tile in memory; about 5 million points fit in this
+MAX_BYTES = 400 << 20  # PDAL holds a whole tile in memory; about 5 million points fit in this
 _OVERHEAD_BYTES = 45  # per point beyond its LAS record: doubles, unpacked flags, and indexes
 _PATCH_POINTS = 50_000  # a patch travels as one SQL statement, so a dense cell is divided
 _OVERLAP = 12  # the legacy class that new versions of PDAL turn into a flag
@@ -52,7 +52,7 @@ class Pdal:
             return False
         header, name = source.header, str(source.path.absolute())
         return (
-            header.count * (header.point_size + _OVERHEAD_BYTES) <= MOST_BYTES
+            header.count * (header.point_size + _OVERHEAD_BYTES) <= MAX_BYTES
             and not header.point_format.has_waveform
             and not is_gzipped(source.path)
             and name.isprintable()
@@ -77,8 +77,8 @@ class Pdal:
             for batch in gathered(_patches(connection, table, layout)):
                 yield _as_built_in(batch, source)
 
-    def _run(self, stages: list[Stage], url: str) -> None:
-        if said := run_pipeline(self.program, stages, split_password(url)[1]):
+    def _run(self, stages: list[PdalStage], url: str) -> None:
+        if said := run_pipeline(self.program, stages, split_password(url).environment):
             raise _failure(stages[0]["filename"], said)
 
 
@@ -109,7 +109,7 @@ def _has_plugin(program: Path) -> bool:
     return b"pcid" in listed.stdout
 
 
-def _splitter(source: LasSource, side: float) -> Stage:
+def _splitter(source: LasSource, side: float) -> PdalStage:
     """Cells, or quarters of them until a patch is small enough.
 
     filters.divider cannot do this: PDAL 2.2 takes one patch's count for the next one's capacity.
@@ -121,10 +121,10 @@ def _splitter(source: LasSource, side: float) -> Stage:
     return {"type": "filters.splitter", "length": side, "origin_x": 0, "origin_y": 0}
 
 
-def _writer(url: str, schema: str, table: str) -> Stage:
+def _writer(url: str, schema: str, table: str) -> PdalStage:
     return {
         "type": "writers.pgpointcloud",
-        "connection": split_password(url)[0],
+        "connection": split_password(url).public,
         "schema": schema,
         "table": table,
         "overwrite": False,
@@ -198,7 +198,7 @@ def _as_built_in(columns: Chunk, source: LasSource) -> Chunk:
 
 
 def _class_and_flags(columns: Chunk, point_format: PointFormat) -> Chunk:
-    """Old versions of PDAL leave a legacy class's flags in it; new ones give each a dimension."""
+    """Classes and flags as our reader gives them, from either old or new PDAL's form."""
     classes = columns["Classification"]
     if "Withheld" not in columns:
         if point_format.extended:

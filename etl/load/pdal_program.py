@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-Stage = dict[str, Any]
+PdalStage = dict[str, Any]
 
 
 def installed_programs() -> Iterator[Path]:
@@ -21,9 +21,9 @@ def installed_programs() -> Iterator[Path]:
 
 
 def run_pipeline(
-    program: Path, stages: Sequence[Stage], environment: Mapping[str, str] | None = None
+    program: Path, stages: Sequence[PdalStage], environment: Mapping[str, str] | None = None
 ) -> str | None:
-    """What PDAL said, if it failed."""
+    """Run a pipeline. Return PDAL's message if it failed, and otherwise None."""
     finished = subprocess.run(
         [program, "pipeline", "--stdin"],
         input=json.dumps({"pipeline": stages}).encode(),
@@ -38,9 +38,9 @@ def complaint(stderr: bytes, status: int) -> str:
     return "".join(filter(str.isprintable, said)) or f"exit status {status}"
 
 
-def las_reader(filename: Path, extra_types: Sequence[str]) -> Stage:
-    """We know the CRS and the meaning of extra bytes already, so PDAL need not interpret them."""
-    stage: Stage = {"type": "readers.las", "filename": str(filename.absolute())}
+def las_reader(filename: Path, extra_types: Sequence[str]) -> PdalStage:
+    """A readers.las stage that leaves the CRS and the extra bytes uninterpreted."""
+    stage: PdalStage = {"type": "readers.las", "filename": str(filename.absolute())}
     stage["ignore_vlr"] = ["LASF_Projection", "liblas", "LASF_Spec"]
     if extra_types:
         stage["extra_dims"] = [

@@ -14,17 +14,17 @@ from etl.db.layout import Layout, register
 from etl.db.session import Session
 from etl.errors import UserError
 from etl.load.delivery import Tile
-from etl.load.frames import Frame, choose_frame
+from etl.load.frames import Frame, TileFrame, choose_frame
 from etl.load.layouts import converted, extent_in, layout_for
 from etl.options.settings import Settings
 
 CELL_SIZES = (256, 192, 128, 96, 64, 48, 32)  # metres
-CELL_POINTS = 400_000  # at most, at the usual density: some 100 MB of work with the margins
+TARGET_CELL_POINTS = 400_000  # the most at the usual density: some 100 MB with the margins
 
 
 def create_dataset(session: Session, tiles: Sequence[Tile], settings: Settings) -> Dataset:
     frame = choose_frame(
-        [(t.frame, t.source.count or t.count, t.extent.mean(axis=0)) for t in tiles]
+        [TileFrame(t.frame, t.source.count or t.count, t.extent.mean(axis=0)) for t in tiles]
     )
     layout = layout_for(tiles, frame, None)
     settings = settings.changed({"cell_size": settings.cell_size or _cell_size(tiles, frame)})
@@ -86,7 +86,9 @@ def _cell_size(tiles: Sequence[Tile], frame: Frame) -> int:
         t.count / max(area * frame.unit**2, 1) for t, area in zip(tiles, areas, strict=True)
     ]
     density = np.percentile(densities, 75)
-    return next((size for size in CELL_SIZES if density * size**2 <= CELL_POINTS), CELL_SIZES[-1])
+    return next(
+        (size for size in CELL_SIZES if density * size**2 <= TARGET_CELL_POINTS), CELL_SIZES[-1]
+    )
 
 
 def _srid(session: Session, frame: Frame) -> int:

@@ -16,10 +16,10 @@ from etl.errors import UserError
 from etl.options.request import Request
 from etl.options.settings import Settings, flag
 
-PLACE = ("db", "workspace", "dataset")
+LOCATION_OPTIONS = ("db", "workspace", "dataset")
 TYPES: dict[str, Any] = {
     "inputs": tuple[str, ...],
-    **dict.fromkeys(PLACE, str),
+    **dict.fromkeys(LOCATION_OPTIONS, str),
     **{
         option.name: get_type_hints(owner)[option.name]
         for owner in (Request, Settings)
@@ -120,7 +120,7 @@ def _located(name: str, value: Any, folder: Path) -> Any:
 
 
 def _pattern(item: str, folder: Path) -> str:
-    """Marks such as [ in the folder's own name must not become part of a pattern."""
+    """An input's path from the folder, in whose own name a mark such as [ is no wildcard."""
     item = os.path.expanduser(item)  # noqa: PTH111
     is_pattern = glob.escape(item) != item and not os.path.exists(folder / item)  # noqa: PTH110
     return str(Path(glob.escape(str(folder)) if is_pattern else folder, item))

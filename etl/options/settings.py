@@ -10,7 +10,7 @@ from etl.errors import UserError
 
 
 def option(default: Any, stage: str, text: str, **rules: Any) -> Any:
-    """`stage` is the first that the option affects. Rules are `choices` or `between`."""
+    """Declare a setting. `stage` is the first that it affects; rules are `choices` or `between`."""
     return field(default=default, metadata={"stage": stage, "help": text, **rules})
 
 

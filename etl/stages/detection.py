@@ -9,7 +9,7 @@ from etl.store import Store
 
 
 def run_map(cell: Cell, store: Store) -> None:
-    """Boil a cell's points down to rasters, so that the split stage can look far."""
+    """Reduce a cell's points to rasters, so that the split stage can look far."""
     cloud = store.points.within(cell.bounds.grown(MAP_REACH))
     store.rasters.save(cell, load_detector(store.settings.detector).map(cloud, cell.bounds))
 

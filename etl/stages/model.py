@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import psycopg
 import shapely
@@ -14,13 +15,12 @@ from etl.operators.geometry.cloud import Cloud
 from etl.operators.roofs import describe, reconstruct
 from etl.operators.solids.block import Block, block, ground_level, prism
 from etl.stages import terrain
-from etl.stages.outlines import MARGIN, Plot, Site, plots_of
+from etl.stages.outlines import MARGIN, BuildingPoints, Plot, plots_of
 from etl.store import Store
 from etl.store.buildings import Building, Level
 
-OVERHANG = 0.3  # of a cell; a building that juts farther out of its own is read by itself
-MOST_POINTS = 1_500_000  # that are read for such a building
-PERCENTILE_COLUMNS = {"z_p50": "p50_z", "z_p70": "p70_z", "z_p95": "p95_z"}
+MAX_OVERHANG = 0.3  # cell widths; a building that juts out farther has its points read alone
+MAX_BUILDING_POINTS = 1_500_000  # for a building that is read alone; more are thinned
 
 log = logging.getLogger(__name__)
 
@@ -30,16 +30,16 @@ def run(cell: Cell, store: Store) -> None:
     read = [plot.bounds.grown(max(plot.reach, MARGIN)) for plot in plots if plot.bounds]
     buildings = [plot.building for plot in plots if not plot.bounds]
     for plot, cloud in _with_points(cell, plots, store):
-        with _surviving(plot.building, buildings):
-            for site in plot.find(cloud):
-                with _surviving(site.building, buildings):
-                    _model(site, plot.given_height, store, read)
-                    buildings.append(site.building)
+        with _recording_failure(plot.building, buildings):
+            for found in plot.find(cloud):
+                with _recording_failure(found.building, buildings):
+                    _model(found, plot.given_height, store, read)
+                    buildings.append(found.building)
     store.buildings.save(cell, buildings, Bounds.union(read) if read else None)
 
 
 @contextmanager
-def _surviving(building: Building, buildings: list[Building]) -> Iterator[None]:
+def _recording_failure(building: Building, buildings: list[Building]) -> Iterator[None]:
     """One building never stops a city: it is listed as failed, with the reason."""
     try:
         yield
@@ -61,23 +61,25 @@ def _with_points(cell: Cell, plots: list[Plot], store: Store) -> Iterator[tuple[
     for row in store.session.rows("unsplit_cells_in", area=everything):
         unsplit = Cell.from_id(row.id, cell.size).bounds
         windows = [(plot, window) for plot, window in windows if not window.meets(unsplit)]
-    shared = cell.bounds.grown(OVERHANG * cell.size)
+    shared = cell.bounds.grown(MAX_OVERHANG * cell.size)
     if near := [(plot, window) for plot, window in windows if shared.covers(window)]:
         areas = [window for _, window in near]
         cloud = store.points.within(Bounds.union(areas), only_near=areas)
         yield from ((plot, cloud.within(window)) for plot, window in near)
     for plot, window in windows:
         if not shared.covers(window):
-            yield plot, store.points.at_most(MOST_POINTS, window)
+            yield plot, store.points.at_most(MAX_BUILDING_POINTS, window)
 
 
-def _model(site: Site, given_height: float | None, store: Store, read: list[Bounds]) -> None:
-    """Fill in a site's building. Adds to the areas that were read."""
-    building, points, ground = site
+def _model(
+    found: BuildingPoints, given_height: float | None, store: Store, read: list[Bounds]
+) -> None:
+    """Give a building its status, solids and facts. Any further area read is added to `read`."""
+    building, points, ground = found
     footprint, grid = building.footprint, store.buildings.grid
     assert footprint is not None
     building.status = "ok" if len(points) else "no_points"
-    building.facts |= {"area_m2": footprint.area, "point_count": len(points)}
+    building.facts.area_m2, building.facts.point_count = footprint.area, len(points)
     if not len(points) and not given_height:
         return
     ground_z = ground_level(footprint, ground)
@@ -117,16 +119,29 @@ def _add_solids(
     elif settings.lod == 2:
         building.levels += [building.levels[0]._replace(lod=lod) for lod in ("1.3", "2.2")]
     best, floor_z = building.levels[-1], float(made.solid.vertices[:, 2].min())
-    described = describe(made.footprint, best.solid, points, ground_z)._asdict()
-    if best.lod == "1.2" or not len(points):
-        described["roof_type"] = None  # a block is flat, whatever the roof is
-    building.facts |= {
-        "ground_z": floor_z,
-        "roof_z": made.roof_z,
-        "height_m": made.roof_z - floor_z,
-        "area_m2": made.footprint.area,
-        "volume_m3": best.volume,
-        "rmse_m": best.rmse,
-        **{f"rmse_lod{level.lod.replace('.', '')}_m": level.rmse for level in building.levels},
-        **{PERCENTILE_COLUMNS.get(name, name): value for name, value in described.items()},
-    }
+    described = describe(made.footprint, best.solid, points, ground_z)
+    is_block = best.lod == "1.2" or not len(points)  # which is flat, whatever the roof is
+    rmse = {level.lod: level.rmse for level in building.levels}
+    building.facts = replace(
+        building.facts,
+        density_per_m2=described.density_per_m2,
+        gap_share=described.gap_share,
+        roof_type=None if is_block else described.roof_type,
+        storeys=described.storeys,
+        ground_z=floor_z,
+        roof_z=made.roof_z,
+        eave_z=described.eave_z,
+        ridge_z=described.ridge_z,
+        p50_z=described.z_p50,
+        p70_z=described.z_p70,
+        p95_z=described.z_p95,
+        height_m=made.roof_z - floor_z,
+        area_m2=made.footprint.area,
+        roof_area_m2=described.roof_area_m2,
+        wall_area_m2=described.wall_area_m2,
+        volume_m3=best.volume,
+        rmse_m=best.rmse,
+        rmse_lod12_m=rmse["1.2"],
+        rmse_lod13_m=rmse.get("1.3"),
+        rmse_lod22_m=rmse.get("2.2"),
+    )

@@ -1,4 +1,4 @@
-"""Split: find a cell's pieces of buildings, and keep what later stages need of its ground."""
+"""Split: find a cell's fragments of buildings, and keep what later stages need of its ground."""
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from etl.store.fragments import resolve
 
 
 def reach(detector: Detector) -> float:
+    """Metres round a cell within which this stage reads points and rasters."""
     return max([DIRECTION_REACH, *(DIRECTION_MARGIN + of.reach for of in detector.mapped.values())])
 
 
@@ -25,14 +26,14 @@ def run(cell: Cell, store: Store) -> None:
     detector, own = load_detector(store.settings.detector), cell.bounds
     cloud, bounds = store.points.within(own.grown(DIRECTION_REACH)), own.grown(DIRECTION_MARGIN)
     found = detector.reduce(cloud, read_layers(detector.mapped, bounds, store), bounds)
-    save_segments(cell, found["mask"], store)
+    save_fragments(cell, found["mask"], store)
     kept = {name: found[name].within(own) for name in detector.kept}
     directions = tangent_histograms(found["mask"], own)
     store.rasters.save(cell, {"directions": directions, **kept, **ground_rasters(cloud, own)})
 
 
-def save_segments(cell: Cell, mask: Raster, store: Store) -> None:
-    """The mask of building pixels reaches at least one pixel beyond the cell."""
+def save_fragments(cell: Cell, mask: Raster, store: Store) -> None:
+    """Store the connected parts of a building mask, which reaches a pixel beyond the cell."""
     found = find_components(mask, cell.bounds)
     pixels = np.bincount(found.labels.values.ravel())[1:, None]
     store.fragments.save(cell, "building", found, range(1, found.count + 1), pixels)
@@ -40,7 +41,7 @@ def save_segments(cell: Cell, mask: Raster, store: Store) -> None:
 
 
 def gather(store: Store) -> None:
-    """Join the pieces, and have each cell with a piece of a new whole modelled again."""
+    """Join the fragments, and have each cell that holds part of a changed group modelled again."""
     with store.session.transaction():
         resolve(store.session, "building")
         store.session.run("set_back_regrouped")

@@ -17,7 +17,7 @@ from etl.store import Store
 
 Locator = Callable[[], Address]  # lets a remote worker supply its own password
 
-_kept: dict[tuple[int, int], Session] = {}  # by process and thread, as neither may share one
+_open_sessions: dict[tuple[int, int], Session] = {}  # one for each process and thread
 _find_pdal = cache(find_pdal)
 
 
@@ -59,7 +59,7 @@ class CellTask:
 def _session(address: Address) -> Iterator[Session]:
     """The worker's connection. It is kept for the next task, unless this one fails."""
     owner = os.getpid(), threading.get_ident()
-    session = _kept.pop(owner, None)
+    session = _open_sessions.pop(owner, None)
     if session and (session.address != address or not session.is_alive()):
         session.connection.close()
         session = None
@@ -69,4 +69,4 @@ def _session(address: Address) -> Iterator[Session]:
     except BaseException:
         session.connection.close()
         raise
-    _kept[owner] = session
+    _open_sessions[owner] = session

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -47,19 +47,52 @@ class Level(NamedTuple):
     rmse: float  # NaN without points
 
 
+@dataclass(slots=True)
+class BuildingFacts:
+    """The columns of `buildings` that describe one. The table's comments define each.
+
+    None is NULL. Elevations, named *_z, are in metres here, and in the CRS's unit once stored.
+    """
+
+    source_id: str | None = None
+    root_id: int | None = None
+    point_count: int = 0
+    density_per_m2: float | None = None
+    gap_share: float | None = None
+    roof_type: str | None = None
+    storeys: int | None = None
+    ground_z: float | None = None
+    roof_z: float | None = None
+    eave_z: float | None = None
+    ridge_z: float | None = None
+    p50_z: float | None = None
+    p70_z: float | None = None
+    p95_z: float | None = None
+    height_m: float | None = None
+    area_m2: float | None = None
+    roof_area_m2: float | None = None
+    wall_area_m2: float | None = None
+    party_wall_m2: float | None = None
+    volume_m3: float | None = None
+    rmse_m: float | None = None
+    rmse_lod12_m: float | None = None
+    rmse_lod13_m: float | None = None
+    rmse_lod22_m: float | None = None
+
+
 @dataclass
 class Building:
     key: str
     status: str = "ok"
     notes: list[str] = field(default_factory=list)
     footprint: shapely.Polygon | None = None
-    levels: list[Level] = field(default_factory=list)  # from the simplest
-    facts: dict[str, Any] = field(default_factory=dict)  # by column; those named *_z in metres
+    levels: list[Level] = field(default_factory=list)  # the simplest first
+    facts: BuildingFacts = field(default_factory=BuildingFacts)
     extracted: np.ndarray | None = None  # (n, 3); its own points, from a detector that gives them
 
 
 class Footprint(NamedTuple):
-    """One that the user gave."""
+    """A footprint that the user gave, in metres."""
 
     key: str
     source_id: str
@@ -71,7 +104,7 @@ class Footprint(NamedTuple):
 class Buildings(StorePart):
     @property
     def grid(self) -> Grid:
-        return self.dataset.unit_m / 10**DECIMALS, self.dataset.z_unit_m / 10**DECIMALS
+        return Grid(self.dataset.unit_m / 10**DECIMALS, self.dataset.z_unit_m / 10**DECIMALS)
 
     def footprints_of(self, cell: Cell) -> list[Footprint]:
         rows = self.session.rows("footprints_of_cell", cell=cell.id)
@@ -80,7 +113,7 @@ class Buildings(StorePart):
         return [Footprint._make((*row[:4], p)) for row, p in zip(rows, polygons, strict=True)]
 
     def save(self, cell: Cell, buildings: Sequence[Building], read: Bounds | None) -> None:
-        """Put these in place of the cell's buildings. `read` holds all that they were made from."""
+        """Replace the cell's buildings. `read` bounds all the data that they were made from."""
         session, cell_id, keys = self.session, cell.id, [building.key for building in buildings]
         session.run("save_model_extent", cell=cell_id, extent=read and self.rectangle(read))
         session.run("delete_other_buildings", cell=cell_id, keys=keys)
@@ -122,12 +155,13 @@ class Buildings(StorePart):
         return solids
 
     def _row(self, building: Building) -> dict[str, Any]:
-        """JSON, in which NaN becomes null."""
+        """A building's row for JSON, in which NaN becomes null."""
         facts = {
             name: round(value / self.dataset.z_unit_m, DECIMALS) if name.endswith("_z") else value
-            for name, value in building.facts.items()
+            for name, value in asdict(building.facts).items()
+            if value is not None
         }
-        row = {"key": building.key, "status": building.status, "point_count": 0, **facts}
+        row = {"key": building.key, "status": building.status, **facts}
         row["note"] = "; ".join(building.notes) or None
         if building.footprint:
             unit = self.dataset.unit_m

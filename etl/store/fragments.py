@@ -15,7 +15,7 @@ from etl.operators.geometry.components import Components, extents
 from etl.store.part import StorePart
 
 Kind = Literal["sheet", "building"]
-SIDE = 2**28  # pixels in a row, for numbering them; the CRS origin lies in the middle
+PIXELS_PER_ROW = 2**28  # for numbering all pixels; the CRS origin lies in the middle
 COLUMNS = {
     "kind": "text",
     "id": "int8",
@@ -28,10 +28,19 @@ COLUMNS = {
 }
 
 
-class Whole(NamedTuple):
+class Fragment(NamedTuple):
+    """One cell's part of a building or a sheet."""
+
+    cell_id: int
+    label: int  # its value in that cell's raster of labels
+
+
+class FragmentGroup(NamedTuple):
+    """All the fragments that share a root: a building, over however many cells."""
+
     root_id: int
     bounds: Bounds
-    pieces: list[tuple[int, int]]  # each fragment's cell id and label
+    fragments: list[Fragment]
 
 
 class Fragments(StorePart):
@@ -51,7 +60,7 @@ class Fragments(StorePart):
         def row(label: int) -> tuple[Any, ...]:
             *edges, first = boxes[label - 1]
             south = edges[1]
-            number = (south + SIDE // 2) * SIDE + first + SIDE // 2
+            number = (south + PIXELS_PER_ROW // 2) * PIXELS_PER_ROW + first + PIXELS_PER_ROW // 2
             root = None if links[label] else number
             box = self.rectangle(Bounds(*(edge * raster.pixel for edge in edges)))
             return (
@@ -67,19 +76,19 @@ class Fragments(StorePart):
 
         self.session.copy("fragments", COLUMNS, map(row, labels))
 
-    def buildings_rooted_in(self, cell: Cell, pixel: float) -> list[Whole]:
-        wholes = []
+    def buildings_rooted_in(self, cell: Cell, pixel: float) -> list[FragmentGroup]:
+        groups = []
         for row in self.session.rows("buildings_rooted_in", cell=cell.id):
             edges = (round(edge * self.dataset.unit_m / pixel) * pixel for edge in row.edges)
-            pieces = list(zip(row.cell_ids, row.labels, strict=True))
-            wholes.append(Whole(row.root_id, Bounds(*edges), pieces))
-        return wholes
+            fragments = list(map(Fragment, row.cell_ids, row.labels))
+            groups.append(FragmentGroup(row.root_id, Bounds(*edges), fragments))
+        return groups
 
 
 def first_pixel(fragment_id: int) -> tuple[int, int]:
-    """Its column and row."""
-    row, column = divmod(fragment_id, SIDE)
-    return column - SIDE // 2, row - SIDE // 2
+    """The column and row of a fragment's first pixel, which its id encodes."""
+    row, column = divmod(fragment_id, PIXELS_PER_ROW)
+    return column - PIXELS_PER_ROW // 2, row - PIXELS_PER_ROW // 2
 
 
 def resolve(session: Session, kind: Kind) -> None:
@@ -88,7 +97,7 @@ def resolve(session: Session, kind: Kind) -> None:
     Call it inside a transaction, at whose end that table goes.
     """
     session.run("analyze_fragments")
-    session.run("reopen_linked_wholes", kind=kind)
+    session.run("reopen_linked_groups", kind=kind)
     session.run("create_resolved_now")
     session.run("list_unresolved", kind=kind)
     session.run("analyze_resolved_now")

@@ -21,13 +21,13 @@ Columns = list[np.ndarray]  # the arguments of `canonical`
 
 
 @dataclass(frozen=True)
-class Window:
+class PointWindow:
     """The points round a cell with the survey's classes, and where the cell's own came from."""
 
     cloud: Cloud
     patches: list[Any]  # the rows of the cell's own patches
-    survey_classes: np.ndarray  # of their points, in order
-    index: np.ndarray  # of each of those in the cloud; -1 where it is withheld
+    survey_classes: np.ndarray  # of the points of those patches, in order
+    index: np.ndarray  # where each point of those patches is in the cloud; -1 if withheld
 
 
 class Points(StorePart):
@@ -37,7 +37,7 @@ class Points(StorePart):
         return canonical(*self._columns(stored, CLASS, self._used(stored, bounds)))[0]
 
     def at_most(self, most: int, bounds: Bounds) -> Cloud:
-        """The same, halved by a hash of their places until they are few enough to hold."""
+        """The points in the bounds, halved by a hash of their places until `most` or fewer."""
         parts, halvings = [self._columns(self._decoded([], CLASS), CLASS, np.arange(0))], 0
         for rows in self.session.batches("patches_in", BATCH, areas=[self.rectangle(bounds)]):
             stored = self._decoded(rows, CLASS)
@@ -48,7 +48,7 @@ class Points(StorePart):
                 parts = [_thinned(part, halvings) for part in parts]
         return canonical(*map(np.concatenate, zip(*parts, strict=True)))[0]
 
-    def window(self, cell: Cell, reach: float) -> Window:
+    def window(self, cell: Cell, reach: float) -> PointWindow:
         bounds, cell_id = cell.bounds.grown(reach), cell.id
         rows = self._patches([bounds])
         own = [row for row in rows if row.cell_id == cell_id]
@@ -59,9 +59,9 @@ class Points(StorePart):
         index = np.full(len(stored["X"]), -1)
         index[used] = places
         count = sum(row.point_count for row in own)
-        return Window(cloud, own, stored[SURVEY_CLASS][:count], index[:count])
+        return PointWindow(cloud, own, stored[SURVEY_CLASS][:count], index[:count])
 
-    def save_classes(self, window: Window, classes: np.ndarray) -> None:
+    def save_classes(self, window: PointWindow, classes: np.ndarray) -> None:
         """Publish the window's own patches with a class for each of their points."""
         ends = np.cumsum([row.point_count for row in window.patches], dtype=int)
         staged, changed = [], []

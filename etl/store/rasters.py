@@ -46,7 +46,7 @@ class Rasters(StorePart):
 
 
 def _encoded(raster: Raster) -> bytes:
-    """Byte by byte and band by band: the high bytes of neighbours agree, and deflate to little."""
+    """A raster deflated one byte plane at a time, since neighbours share their high bytes."""
     values = np.ascontiguousarray(raster.values)
     header = [raster.column, raster.row, raster.pixel, values.dtype.str, values.shape]
     pixels = max(math.prod(values.shape[:2]), 1)

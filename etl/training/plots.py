@@ -9,7 +9,7 @@ import numpy as np
 from etl.engine.report import Reporter
 from etl.errors import UserError
 from etl.load.delivery import Tile
-from etl.load.frames import Frame, choose_frame
+from etl.load.frames import Frame, TileFrame, choose_frame
 from etl.load.layouts import extent_in
 from etl.operators.classify.survey_classes import standardised
 from etl.operators.geometry.cloud import Class, Cloud, canonical
@@ -28,7 +28,9 @@ def read_plots(
     tiles: Sequence[Tile], building_classes: Sequence[int], reporter: Reporter
 ) -> list[Cloud]:
     """Plots in metres, scattered over the survey; those with buildings come first."""
-    frame = choose_frame([(t.frame, t.source.count or 1, t.extent.mean(axis=0)) for t in tiles])
+    frame = choose_frame(
+        [TileFrame(t.frame, t.source.count or 1, t.extent.mean(axis=0)) for t in tiles]
+    )
     side = _side(tiles, frame)
     counts: dict[complex, np.ndarray] = defaultdict(lambda: np.zeros(3, np.int64))
     plots_of = {}

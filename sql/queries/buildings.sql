@@ -1,16 +1,20 @@
 -- Storing buildings, and measuring the walls that they share.
 
 -- name: footprints_of_cell
+-- The user's footprints that a cell is to model.
 SELECT key, source_id, height_m, note, ST_AsBinary(geom) AS wkb
 FROM footprints WHERE cell_id = :'cell' ORDER BY key;
 
 -- name: save_model_extent
+-- Record the area that a cell's buildings were made from.
 UPDATE cells SET model_extent = :'extent'::bytea::geometry WHERE id = :'cell';
 
 -- name: delete_other_buildings
+-- Delete a cell's buildings, except those with the given keys.
 DELETE FROM buildings WHERE cell_id = :'cell' AND key <> ALL (:'keys'::text[]);
 
 -- name: claim_buildings
+-- Give a cell a row for each key, and return their ids.
 -- A building that was there before keeps its row, and so its id and whatever users hung on that.
 INSERT INTO buildings (key, cell_id, status, point_count)
 SELECT key, :'cell', 'failed', 0 FROM unnest(:'keys'::text[]) AS key
@@ -18,6 +22,7 @@ ON CONFLICT (key) DO UPDATE SET cell_id = excluded.cell_id
 RETURNING key, id;
 
 -- name: describe_buildings
+-- Set the status, footprint and facts of buildings from a JSON array, by key.
 UPDATE buildings SET
     source_id = new.source_id, root_id = new.root_id, status = new.status, note = new.note,
     footprint = new.footprint, ground_z = new.ground_z, roof_z = new.roof_z,
@@ -32,13 +37,16 @@ FROM json_populate_recordset(NULL::buildings, :'rows'::json) AS new
 WHERE buildings.key = new.key;
 
 -- name: delete_solids_and_surfaces
+-- Delete the solids and faces of some buildings.
 WITH gone AS (DELETE FROM solids WHERE building_id = ANY (:'buildings'))
 DELETE FROM surfaces WHERE building_id = ANY (:'buildings');
 
 -- name: delete_extracted_points
+-- Delete the points that a detector extracted for some buildings.
 DELETE FROM extracted_points WHERE building_id = ANY (:'buildings');
 
 -- name: best_solids
+-- The most detailed solid of each given building, with the kind of each face.
 SELECT DISTINCT ON (building_id) building_id, ST_AsBinary(geom, 'NDR') AS wkb, ARRAY(
     SELECT kind FROM surfaces
     WHERE building_id = solids.building_id AND lod = solids.lod ORDER BY id
@@ -47,6 +55,7 @@ FROM solids WHERE building_id = ANY (:'buildings')
 ORDER BY building_id, lod DESC;
 
 -- name: forget_party_walls_of_neighbours
+-- Mark as unmeasured the party walls of buildings beside a newly modelled one.
 UPDATE buildings SET party_wall_m2 = NULL
 WHERE party_wall_m2 IS NOT NULL AND id IN (
     SELECT other.id
@@ -55,6 +64,7 @@ WHERE party_wall_m2 IS NOT NULL AND id IN (
 );
 
 -- name: clear_party_walls_of_detached
+-- Give a party wall of 0 to unmeasured buildings with no solid or no neighbour.
 UPDATE buildings SET party_wall_m2 = 0
 WHERE party_wall_m2 IS NULL AND (volume_m3 IS NULL OR NOT EXISTS (
     SELECT FROM buildings AS other
@@ -62,9 +72,11 @@ WHERE party_wall_m2 IS NULL AND (volume_m3 IS NULL OR NOT EXISTS (
 ));
 
 -- name: cells_without_party_walls
+-- The cells that hold a building whose party walls are still to be measured.
 SELECT DISTINCT cell_id FROM buildings WHERE party_wall_m2 IS NULL ORDER BY cell_id;
 
 -- name: unmeasured_neighbours
+-- Each of a cell's unmeasured buildings, with the neighbours that have a solid.
 SELECT id, ARRAY(
     SELECT other.id FROM buildings AS other
     WHERE other.id <> own.id AND other.volume_m3 IS NOT NULL
@@ -74,6 +86,7 @@ SELECT id, ARRAY(
 FROM buildings AS own WHERE cell_id = :'cell' AND party_wall_m2 IS NULL;
 
 -- name: save_party_walls
+-- Store the measured party wall area of some buildings.
 UPDATE buildings SET party_wall_m2 = area
 FROM unnest(:'buildings'::bigint[], :'areas'::float8[]) AS measured (building, area)
 WHERE id = building;

@@ -1,16 +1,19 @@
 -- What the Python API and the QGIS project read.
 
 -- name: patches_meeting
+-- The patches that touch an area.
 SELECT decode(pa::text, 'hex') AS wkb FROM patches
 WHERE ST_DWithin(geom, ST_GeomFromWKB(:'area', :'srid'), 1e-5)
 ORDER BY id;
 
 -- name: terrain_meeting
+-- The TINs whose bounding boxes meet an area's.
 SELECT ST_AsBinary(geom, 'NDR') AS wkb FROM terrain
 WHERE geom && ST_GeomFromWKB(:'area', :'srid')
 ORDER BY id;
 
 -- name: map_overview
+-- The extent, range of heights and progress that the QGIS project is styled by.
 SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMax(box) AS north,
     lowest, highest,
     (SELECT max(lod)::text FROM solids) AS lod,

@@ -1,21 +1,25 @@
 -- Finding, creating and locking a dataset.
 
 -- name: set_search_path
+-- Search the dataset's schema, and then those of the extensions.
 SELECT set_config('search_path', concat_ws(', ', quote_ident(:'dataset'), (
     SELECT string_agg(DISTINCT extnamespace::regnamespace::text, ', ')
     FROM pg_extension WHERE extname = ANY (:'extensions')
 )), false);
 
 -- name: installed_extensions
+-- The names of the extensions created in this database.
 SELECT extname FROM pg_extension;
 
 -- name: datasets
+-- The names of all datasets in this database.
 SELECT nspname AS name
 FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
 WHERE relname = 'pgcity_format'
 ORDER BY 1;
 
 -- name: is_dataset
+-- Whether a schema holds a dataset.
 SELECT to_regclass(format('%I.pgcity_format', :'dataset'::text)) IS NOT NULL;
 
 -- name: schema_contents
@@ -24,21 +28,26 @@ SELECT (SELECT count(*) FROM pg_class WHERE relnamespace = pg_namespace.oid)
 FROM pg_namespace WHERE nspname = :'dataset';
 
 -- name: format_version
+-- The number of the last migration applied to the dataset.
 SELECT max(version) FROM pgcity_format;
 
 -- name: record_format_version
+-- Record that a migration has been applied.
 INSERT INTO pgcity_format VALUES (:'version');
 
 -- name: dataset
+-- The dataset's row and point format, and whether pointcloud_formats agrees with that.
 SELECT dataset.*, own.schema AS layout, own.schema = known.schema AS is_known
 FROM dataset JOIN point_format AS own USING (pcid)
 LEFT JOIN pointcloud_formats AS known USING (pcid);
 
 -- name: restore_point_format
+-- Put the dataset's point format back into pointcloud_formats.
 -- A dump of the dataset's schema alone leaves this row behind.
 INSERT INTO pointcloud_formats SELECT * FROM point_format;
 
 -- name: insert_dataset
+-- Write the one row that describes a new dataset.
 INSERT INTO dataset (
     crs, crs_name, srid, unit_m, z_unit_m, cell_size_m, pcid, standard_gps_time, settings
 ) VALUES (
@@ -47,20 +56,25 @@ INSERT INTO dataset (
 );
 
 -- name: save_settings
+-- Replace the dataset's stored settings.
 UPDATE dataset SET settings = :'settings';
 
 -- name: save_pcid
+-- Record the id of the dataset's point format.
 UPDATE dataset SET pcid = :'pcid';
 
 -- name: lock_dataset
+-- Wait for the dataset's advisory lock, and hold it until the session ends.
 SELECT pg_advisory_lock(hashtextextended('pgcity run ' || :'dataset', 0));
 
 -- name: known_srid
+-- The SRID that PostGIS has for a CRS, by its code or its WKT.
 SELECT srid FROM spatial_ref_sys
 WHERE (auth_name = :'authority' AND auth_srid::text = :'code') OR srtext = :'wkt'
 ORDER BY srid LIMIT 1;
 
 -- name: insert_srid
+-- Register a CRS under the next free SRID.
 -- PostGIS leaves these numbers to users, and pg_dump keeps their rows.
 INSERT INTO spatial_ref_sys (srid, auth_name, auth_srid, srtext, proj4text)
 SELECT srid, 'pgcity', srid, :'wkt', :'proj'
@@ -71,11 +85,12 @@ FROM (
 RETURNING srid;
 
 -- name: search_path_with_public
+-- The current search path, with public added for a user's own queries.
 SELECT current_setting('search_path')
     || CASE WHEN 'public' = ANY (current_schemas(false)) THEN '' ELSE ', public' END;
 
 -- name: record_relations
--- Those whose catalogue rows this transaction wrote.
+-- Record as ours the tables and views whose catalogue rows this transaction wrote.
 UPDATE pgcity_format SET relations = ARRAY(
     SELECT relname FROM pg_class
     WHERE relnamespace = quote_ident(:'dataset')::regnamespace AND relkind IN ('r', 'p', 'v')
@@ -100,11 +115,13 @@ WHERE refobjid IN (SELECT oid FROM inside) AND ev_class NOT IN (SELECT oid FROM 
 ORDER BY 1;
 
 -- name: role_may_write
+-- Whether a role can change the buildings.
 -- No row where there is no such role.
 SELECT has_table_privilege(oid, 'buildings', 'INSERT, UPDATE, DELETE, TRUNCATE')
 FROM pg_roles WHERE rolname = :'role';
 
 -- name: role_may_read
+-- Whether a role can read the buildings and the point formats.
 -- A GRANT by someone without the right to give it only warns.
 SELECT bool_and(has_table_privilege(:'role', name, 'SELECT'))
 FROM unnest(ARRAY['buildings', 'pointcloud_formats']) AS name;

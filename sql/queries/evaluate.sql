@@ -1,45 +1,52 @@
 -- Scoring buildings against a reference. It lies in temporary tables, so it may be of any size.
 
 -- name: create_reference_outlines
+-- Make the table of the reference's building outlines.
 CREATE TEMPORARY TABLE reference_outlines (key text, geom geometry) ON COMMIT DROP;
 
--- name: create_reference_pieces
--- Of outlines that were drawn cell by cell.
-CREATE TEMPORARY TABLE reference_pieces (id bigserial, cell_id bigint, geom geometry) ON COMMIT DROP;
+-- name: create_reference_fragments
+-- Make the table of each cell's parts of the outlines that are drawn from labels.
+CREATE TEMPORARY TABLE reference_fragments (id bigserial, cell_id bigint, geom geometry) ON COMMIT DROP;
 
 -- name: create_reference_area
--- Where the reference can be trusted to hold every building.
+-- Make the table of the area in which the reference holds every building.
 CREATE TEMPORARY TABLE reference_area (geom geometry) ON COMMIT DROP;
 
 -- name: index_reference_outlines
+-- Index the reference's outlines by place.
 CREATE INDEX ON reference_outlines USING gist (geom);
 
--- name: index_reference_pieces
-CREATE INDEX ON reference_pieces USING gist (geom);
+-- name: index_reference_fragments
+-- Index the reference's fragments by place.
+CREATE INDEX ON reference_fragments USING gist (geom);
 
 -- name: index_reference_area
+-- Index the reference's area by place.
 CREATE INDEX ON reference_area USING gist (geom);
 
--- name: join_reference_pieces
+-- name: join_reference_fragments
+-- Merge the fragments that touch across cell borders into outlines.
 WITH RECURSIVE links AS (
     SELECT one.id, other.id AS other
-    FROM reference_pieces AS one JOIN reference_pieces AS other
+    FROM reference_fragments AS one JOIN reference_fragments AS other
         ON one.cell_id <> other.cell_id AND ST_Intersects(one.geom, other.geom)
 ), reached AS (
-    SELECT id, id AS other FROM reference_pieces
+    SELECT id, id AS other FROM reference_fragments
     UNION
     SELECT reached.id, links.other FROM reached JOIN links ON links.id = reached.other
 )
 INSERT INTO reference_outlines (geom)
 SELECT ST_Simplify(ST_Union(geom), 0)
-FROM reference_pieces JOIN (SELECT id, min(other) AS root FROM reached GROUP BY id) AS wholes USING (id)
+FROM reference_fragments JOIN (SELECT id, min(other) AS root FROM reached GROUP BY id) AS grouped USING (id)
 GROUP BY root;
 
 -- name: drop_unsurveyed_outlines
+-- Delete the reference's outlines that lie where the dataset has no points.
 DELETE FROM reference_outlines AS outline
 WHERE NOT EXISTS (SELECT FROM patches WHERE geom && ST_PointOnSurface(outline.geom));
 
 -- name: take_hull_as_reference_area
+-- Take the outlines' convex hull as the reference's area. No row if there are none.
 INSERT INTO reference_area
 SELECT ST_ConvexHull(ST_Collect(hull))
 FROM (
@@ -50,9 +57,11 @@ HAVING count(*) > 0
 RETURNING true;
 
 -- name: forget_misses
+-- Delete the misses of the last evaluation.
 DELETE FROM misses;
 
 -- name: score_buildings
+-- Match buildings with the reference's, fill `misses`, and return counts and areas.
 -- `kind` is what an outline is called if the other side covers less than half of it.
 WITH found AS NOT MATERIALIZED (
     SELECT key, footprint AS geom FROM buildings WHERE point_count > 0
@@ -104,4 +113,5 @@ WHERE ST_DWithin(footprint, area, ST_Length(ST_BoundingDiagonal(area)) + (
 ));
 
 -- name: least_state
+-- The earliest state that any cell is in.
 SELECT min(state)::text FROM cells;

@@ -1,11 +1,12 @@
 -- What exports read. A NULL area, cell or lod stands for all of them.
 
 -- name: export_is_unfinished
+-- Whether any cell or tile still has work left.
 SELECT EXISTS (SELECT FROM cells WHERE state <> 'done')
     OR EXISTS (SELECT FROM tiles WHERE status = 'pending') AS is_unfinished;
 
 -- name: export_cells
--- Those in the area, and those that hold a building which reaches into it.
+-- The cells in the area, and those that hold a building which reaches into it.
 SELECT id, ST_XMin(geom) AS west, ST_YMin(geom) AS south, ST_XMax(geom) AS east,
     ST_YMax(geom) AS north
 FROM cells
@@ -26,6 +27,7 @@ FROM (
 WHERE box IS NOT NULL;
 
 -- name: export_levels
+-- The levels of detail that have solids.
 SELECT DISTINCT lod::text FROM solids WHERE :'lod'::numeric IS NULL OR lod = :'lod'::numeric
 ORDER BY 1;
 
@@ -38,12 +40,13 @@ WHERE attrelid = 'buildings'::regclass AND attnum > 0 AND NOT attisdropped
 ORDER BY attnum;
 
 -- name: export_text_is_ascii
+-- Whether all text in the buildings' rows is ASCII.
 SELECT NOT EXISTS (
     SELECT FROM buildings WHERE buildings::text ~ '[^\x01-\x7f]'
 ) AS is_ascii;
 
 -- name: export_buildings
--- Each with its most detailed solids, at most so many.
+-- The selected buildings, each with its facts and its `most_shells` most detailed solids.
 SELECT key, ST_AsBinary(footprint) AS footprint, shells.*,
     to_jsonb(buildings) - 'footprint' || coalesce((
         SELECT jsonb_build_object('volume_m3', solids.volume_m3, 'rmse_m', solids.rmse_m)
@@ -80,12 +83,14 @@ WHERE (:'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geomet
 ORDER BY key, surfaces.id;
 
 -- name: export_terrain
+-- The TIN of each selected cell.
 SELECT id, ST_AsBinary(geom, 'NDR') AS wkb FROM terrain
 WHERE (:'area'::bytea IS NULL OR geom && :'area'::bytea::geometry)
   AND (:'cell'::bigint IS NULL OR id = :'cell'::bigint)
 ORDER BY id;
 
 -- name: export_patches
+-- The patches, published or staged, whose rectangles meet the area.
 SELECT decode(pa::text, 'hex') AS wkb FROM patches
 WHERE :'area'::bytea IS NULL OR geom && :'area'::bytea::geometry
 UNION ALL

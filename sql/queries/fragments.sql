@@ -1,13 +1,15 @@
--- Joining the fragments that cells have found into wholes.
+-- Joining the fragments that cells have found into groups that share a root.
 
 -- name: analyze_fragments
+-- Refresh the planner's statistics before fragments are joined.
 ANALYZE cells (id, grid_column, grid_row, state), fragments (kind, id, cell_id, root_id);
 
 -- name: analyze_resolved_now
+-- Give the planner statistics for the temporary table.
 ANALYZE resolved_now;
 
--- name: reopen_linked_wholes
--- A whole is open again once a fragment without a root links to it.
+-- name: reopen_linked_groups
+-- Clear the root of every group that a fragment without a root links to.
 WITH open_cells AS (
     SELECT DISTINCT cell_id FROM fragments WHERE kind = :'kind' AND root_id IS NULL
 ), beside AS (
@@ -29,15 +31,19 @@ UPDATE fragments SET root_id = NULL
 WHERE kind = :'kind' AND root_id IN (SELECT root_id FROM reached);
 
 -- name: create_resolved_now
+-- Make the table of the fragments that get their root in this transaction.
 CREATE TEMPORARY TABLE resolved_now (id bigint, cell_id bigint) ON COMMIT DROP;
 
 -- name: list_unresolved
+-- Fill `resolved_now` with the fragments of a kind that have no root.
 INSERT INTO resolved_now SELECT id, cell_id FROM fragments WHERE kind = :'kind' AND root_id IS NULL;
 
 -- name: resolve_roots
+-- Give a root to every fragment of a kind that has none.
 SELECT resolve_roots(:'kind');
 
 -- name: sheets_to_judge
+-- The tallies of each newly joined sheet, summed over its fragments.
 SELECT root_id, array_agg(total ORDER BY place) AS tallies
 FROM (
     SELECT root_id, place, sum(tally)::bigint AS total
@@ -48,10 +54,11 @@ FROM (
 GROUP BY root_id;
 
 -- name: judge_sheets
+-- Store whether each sheet is raised, and note a change where the verdict is new.
 -- Where a verdict is overturned, the cells in reach were classified with the wrong one.
 WITH judged AS (
     UPDATE fragments SET raised = verdict
-    FROM unnest(:'roots'::bigint[], :'verdicts'::boolean[]) AS whole (root, verdict)
+    FROM unnest(:'roots'::bigint[], :'verdicts'::boolean[]) AS grouped (root, verdict)
     WHERE kind = 'sheet' AND root_id = root AND raised <> verdict
     RETURNING cell_id, geom
 )
@@ -60,14 +67,16 @@ SELECT cell_id, 'scanned', judged.geom FROM judged
 WHERE (SELECT state FROM cells WHERE id = cell_id) > 'scanned';
 
 -- name: set_back_regrouped
+-- Have the cells whose fragments got a new root modelled again.
 UPDATE cells SET state = 'split' WHERE state > 'split' AND id IN (SELECT cell_id FROM resolved_now);
 
 -- name: buildings_rooted_in
-SELECT root.id AS root_id, whole.cell_ids, whole.labels,
+-- The fragments and bounds of each building whose root lies in a cell.
+SELECT root.id AS root_id, grouped.cell_ids, grouped.labels,
     ARRAY[ST_XMin(box), ST_YMin(box), ST_XMax(box), ST_YMax(box)] AS edges
 FROM fragments AS root, LATERAL (
     SELECT array_agg(cell_id) AS cell_ids, array_agg(label) AS labels, ST_Extent(geom) AS box
     FROM fragments WHERE kind = 'building' AND root_id = root.id
-) AS whole
+) AS grouped
 WHERE root.cell_id = :'cell' AND root.kind = 'building' AND root.id = root.root_id
 ORDER BY root.id;

@@ -1,50 +1,63 @@
 -- Tiles, and the patches that they become.
 
 -- name: all_tiles
+-- The id and path of every tile, whatever its status.
 SELECT id, path FROM tiles;
 
 -- name: loaded_tiles
+-- The loaded tiles, newest first, with what tells whether their files have changed.
 SELECT id, path, given_crs, stamp, digest FROM tiles WHERE status = 'loaded' ORDER BY id DESC;
 
 -- name: pending_tiles
--- The largest first, so that the workers finish together.
+-- The tiles still to load: the largest first, so that the workers finish together.
 SELECT id, path FROM tiles WHERE status = 'pending' ORDER BY point_count DESC, id;
 
 -- name: pending_tile
+-- What a worker needs to load a tile. No row unless it is pending.
 SELECT raw_path, given_crs, stamp FROM tiles WHERE id = :'tile' AND status = 'pending';
 
 -- name: tile_with_digest
+-- The loaded or pending tiles with the given content, newest first.
 SELECT id, path FROM tiles WHERE digest = :'digest' AND status <> 'skipped' ORDER BY id DESC;
 
 -- name: overwritten_tiles
+-- The tiles at a path whose content differs from the file's.
 SELECT id FROM tiles WHERE path = :'path' AND digest <> :'digest';
 
 -- name: earlier_tiles
+-- The other tiles that have the same path as this one.
 SELECT id FROM tiles WHERE path = (SELECT path FROM tiles WHERE id = :'tile') AND id <> :'tile';
 
 -- name: insert_tile
+-- Record a file as a pending or skipped tile.
 INSERT INTO tiles (path, raw_path, status, reason, given_crs, stamp, digest, point_count)
 VALUES (
     :'path', :'raw_path', :'status', :'reason', :'given_crs', :'stamp', :'digest', :'point_count'
 );
 
 -- name: move_tile
+-- Record the new path and stamp of a tile whose file was moved or touched.
 UPDATE tiles SET path = :'path', raw_path = :'raw_path', stamp = :'stamp' WHERE id = :'tile';
 
 -- name: forget_unloaded_tile
+-- Delete any pending or skipped tile at a path.
 DELETE FROM tiles WHERE path = :'path' AND status <> 'loaded';
 
 -- name: claim_tile
+-- Mark a pending tile as loaded. No row if it already is.
 -- It locks the row, so a task that is run twice loads only once.
 UPDATE tiles SET status = 'loaded' WHERE id = :'tile' AND status = 'pending' RETURNING id;
 
 -- name: finish_tile
+-- Record a loaded tile's point count and the classes that it uses.
 UPDATE tiles SET point_count = :'points', survey_classes = :'classes' WHERE id = :'tile';
 
 -- name: skip_tile
+-- Mark a tile as skipped, with the reason.
 UPDATE tiles SET status = 'skipped', reason = :'reason', point_count = NULL WHERE id = :'tile';
 
 -- name: note_tile_changed
+-- Note the area of a tile's patches in each cell as changed.
 INSERT INTO changes (cell_id, state, area)
 SELECT cell_id, 'loaded', ST_SetSRID(ST_Extent(geom), (SELECT srid FROM dataset))
 FROM (
@@ -55,10 +68,11 @@ FROM (
 GROUP BY cell_id;
 
 -- name: delete_tile
+-- Delete a tile, and with it its patches.
 DELETE FROM tiles WHERE id = :'tile';
 
 -- name: update_survey_classes
--- Returns a row where the answer has changed.
+-- Record whether the tiles label ground and buildings. Returns a row if that changed.
 UPDATE dataset SET has_survey_ground = ground, has_survey_buildings = buildings
 FROM (
     SELECT
@@ -70,45 +84,55 @@ WHERE (has_survey_ground, has_survey_buildings) <> (ground, buildings)
 RETURNING id;
 
 -- name: unpublish_patches
+-- Move all patches back to the staging table, so that they can be encoded again.
 WITH moved AS (DELETE FROM patches RETURNING *)
 INSERT INTO staged_patches (id, cell_id, tile_id, point_count, geom, wkb)
 OVERRIDING SYSTEM VALUE
 SELECT id, cell_id, tile_id, point_count, geom, decode(pa::text, 'hex') FROM moved;
 
 -- name: all_staged_patches
+-- The id and bytes of every staged patch.
 SELECT id, wkb FROM staged_patches;
 
 -- name: rewrite_staged_patch
+-- Replace the bytes of a staged patch.
 UPDATE staged_patches SET wkb = :'wkb' WHERE id = :'id';
 
 -- name: staged_cells
+-- The cells that still have staged patches.
 SELECT DISTINCT cell_id FROM staged_patches ORDER BY cell_id;
 
 -- name: publish_cell
--- As they are, without new classes.
+-- Move a cell's staged patches to `patches`, with their classes unchanged.
 WITH moved AS (DELETE FROM staged_patches WHERE cell_id = :'cell' RETURNING *)
 INSERT INTO patches (id, cell_id, tile_id, point_count, geom, pa)
 SELECT id, cell_id, tile_id, point_count, geom, encode(wkb, 'hex')::pcpatch FROM moved;
 
 -- name: note_footprints_changed
+-- Note the cells of all footprints as changed.
 -- Their cells may be new, or left empty; what they reach is set back by `set_back_all`.
 INSERT INTO changes (cell_id, state, area)
 SELECT DISTINCT cell_id, 'done'::cell_state, ST_GeomFromText('POLYGON EMPTY', srid)
 FROM footprints, dataset;
 
 -- name: delete_footprints
+-- Delete all of the user's footprints.
 DELETE FROM footprints;
 
 -- name: save_footprints_digest
+-- Record the hash of the user's footprints; NULL where there are none.
 UPDATE dataset SET footprints_digest = :'digest';
 
 -- name: has_staged_patches
+-- Whether any patch is still staged.
 SELECT EXISTS (SELECT FROM staged_patches);
 
 -- name: truncate_staged
+-- Empty the staging tables, and give their space back.
 TRUNCATE staged_patches, staged_rasters;
 
 -- name: analyze_tables
+-- Refresh the planner's statistics at the end of a run.
 -- Only columns that queries choose by: sampling patches and solids would read them whole.
 ANALYZE tiles, cells, fragments, footprints, buildings, patches (id, cell_id, tile_id, geom),
     solids (id, building_id, lod), surfaces (id, building_id, lod, kind, geom), terrain (id);
@@ -127,10 +151,12 @@ SELECT sum(point_count) AS points, (
 FROM counted GROUP BY cell_id HAVING sum(point_count) > :'most' ORDER BY 1 DESC LIMIT 1;
 
 -- name: footprints_meet_points
+-- Whether any footprint lies where there are points.
 SELECT EXISTS (SELECT FROM footprints JOIN patches ON footprints.geom && patches.geom)
     OR EXISTS (SELECT FROM footprints JOIN staged_patches ON footprints.geom && staged_patches.geom);
 
 -- name: geometry_tables
+-- The first few tables and views that have a geometry or geography column.
 SELECT DISTINCT format('%I.%I', nspname, relname) AS name
 FROM pg_attribute
 JOIN pg_type ON pg_type.oid = atttypid
@@ -140,6 +166,7 @@ WHERE typname IN ('geometry', 'geography') AND relkind IN ('r', 'p', 'v', 'm', '
 ORDER BY 1 LIMIT :'most';
 
 -- name: geometry_columns_named
+-- The geometry columns that a name can mean, with their tables' columns and keys.
 -- By table, schema.table or schema.table.column, with or without SQL's quotes.
 SELECT nspname AS schema, relname AS table, attname AS geometry,
     ARRAY(
@@ -161,4 +188,5 @@ WHERE typname IN ('geometry', 'geography') AND relkind IN ('r', 'p', 'v', 'm', '
 ORDER BY 1, 2, 3;
 
 -- name: srid_text
+-- The WKT of an SRID.
 SELECT srtext FROM spatial_ref_sys WHERE srid = :'srid';

@@ -1,11 +1,13 @@
 -- What a cell's task reads and writes.
 
 -- name: begin_task
+-- Turn off sequential scans and synchronous commit for one task's transaction.
 -- The tables grow faster than their statistics, and a task only ever wants a few rows of them.
 -- A commit that a crash loses takes the cell's new state with it, so it need not wait for the disk.
 SELECT set_config(name, 'off', true) FROM unnest(ARRAY['enable_seqscan', 'synchronous_commit']) AS name;
 
 -- name: patches_in
+-- The patches, staged or published, whose rectangles meet any of some areas.
 -- One statement sees each patch once, even while a neighbour's task is moving it.
 SELECT id, cell_id, point_count, true AS is_staged, wkb
 FROM staged_patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])
@@ -14,6 +16,7 @@ SELECT id, cell_id, point_count, false, decode(pa::text, 'hex')
 FROM patches WHERE geom && ANY (:'areas'::bytea[]::geometry[]);
 
 -- name: publish_patch
+-- Move a staged patch to `patches`, with new bytes.
 WITH moved AS (
     DELETE FROM staged_patches WHERE id = :'id' RETURNING id, cell_id, tile_id, point_count, geom
 )
@@ -21,21 +24,26 @@ INSERT INTO patches (id, cell_id, tile_id, point_count, geom, pa)
 SELECT *, encode(:'wkb', 'hex')::pcpatch FROM moved;
 
 -- name: rewrite_patch
+-- Replace the points of a published patch.
 UPDATE patches SET pa = encode(:'wkb', 'hex')::pcpatch WHERE id = :'id';
 
 -- name: save_rasters
+-- Store some of a cell's rasters, in place of any with the same names.
 INSERT INTO rasters (cell_id, name, data)
 SELECT :'cell', * FROM unnest(:'names'::text[], :'data'::bytea[])
 ON CONFLICT (cell_id, name) DO UPDATE SET data = excluded.data;
 
 -- name: stage_raster
+-- Store a cell's raster until the run ends.
 INSERT INTO staged_rasters (cell_id, name, data) VALUES (:'cell', :'name', :'data')
 ON CONFLICT (cell_id, name) DO UPDATE SET data = excluded.data;
 
 -- name: raster
+-- One stored raster of a cell, by name.
 SELECT data FROM rasters WHERE cell_id = :'cell' AND name = :'name';
 
 -- name: rasters_in
+-- The stored or staged raster of a name, for each cell in some columns and rows.
 SELECT cells.id AS cell_id, data
 FROM cells, LATERAL (
     SELECT data FROM rasters WHERE cell_id = cells.id AND name = :'name'
@@ -46,19 +54,24 @@ FROM cells, LATERAL (
 WHERE grid_column = ANY (:'columns'::integer[]) AND grid_row BETWEEN :'south' AND :'north';
 
 -- name: raised_sheets
+-- For each given cell, the labels of its fragments of raised sheets.
 SELECT cell_id, array_agg(label) FROM fragments
 WHERE cell_id = ANY (:'cells') AND raised
 GROUP BY cell_id;
 
 -- name: cells_in
+-- The cells that meet an area.
 SELECT id FROM cells WHERE geom && :'area'::bytea::geometry;
 
 -- name: unsplit_cells_in
+-- The cells that meet an area, and have not been through the split stage.
 SELECT id FROM cells WHERE geom && :'area'::bytea::geometry AND state < 'split';
 
 -- name: delete_terrain
+-- Delete a cell's TIN.
 DELETE FROM terrain WHERE id = :'cell';
 
 -- name: insert_terrain
+-- Store a cell's TIN.
 INSERT INTO terrain (id, triangle_count, geom)
 VALUES (:'cell', :'triangles', :'tin'::bytea::geometry);

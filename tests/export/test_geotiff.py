@@ -71,7 +71,7 @@ def test_a_local_raster_spans_the_origin(field, exported):
 
 
 def test_a_raster_of_absurd_size_is_refused(built, tmp_path, monkeypatch):
-    monkeypatch.setattr(geotiff, "MOST_BLOCKS", 10)
+    monkeypatch.setattr(geotiff, "MAX_BLOCKS", 10)
     result = built.etl("export", tmp_path / "a.tif", "--pixel", 0.05)
     assert result.status == 2
     assert "larger --pixel" in result.err

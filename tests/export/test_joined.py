@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from etl.export import joined
-from etl.operators.joined import Mesh
+from etl.operators.joined import JoinedMesh
 from tests.export.sites import BLOCK, GABLE, HAMLET, box_in_feet
 from tests.operators.test_joined import shape, volume
 
@@ -12,7 +12,7 @@ from tests.operators.test_joined import shape, volume
 def read_obj(path):
     rows = [line.split() for line in path.read_text().splitlines()]
     vertices, corners = ([row[1:] for row in rows if row[0] == kind] for kind in "vf")
-    return Mesh(np.array(vertices, float), np.array(corners, int) - 1, None)
+    return JoinedMesh(np.array(vertices, float), np.array(corners, int) - 1, None)
 
 
 def test_a_village_over_many_cells_is_one_disc(built, exported):
@@ -33,7 +33,7 @@ def test_a_closed_hamlet_in_feet_holds_its_houses_at_the_level_asked_for(hamlet,
 
 
 def test_too_large_an_area_is_refused_with_the_way_out(built, tmp_path, monkeypatch):
-    monkeypatch.setattr(joined, "MOST_FACES", 50)
+    monkeypatch.setattr(joined, "MAX_FACES", 50)
     result = built.etl("export", tmp_path / "a.stl", "--joined")
     assert result.status == 2
     assert "--bbox" in result.err

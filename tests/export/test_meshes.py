@@ -14,9 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from etl.export.clipping import clip_triangles
-from etl.export.meshes import triangulate
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.solids.solid import Kind, Solid, extrude
+from etl.operators.solids.triangulation import triangulate
 from tests.export.sites import (
     BLOCK,
     FEET_CRS,

@@ -95,14 +95,14 @@ def test_the_page_says_why_it_is_not_a_whole_city(hamlet, field, exported, visit
     expect(page.locator("#notice")).to_have_text("No building was found.")
     visit(exported(hamlet, "b.html", "--bbox", box_in_feet(5, 5, 25, 25)))
     expect(page.locator("#notice")).to_contain_text("1 of 3 buildings")
-    monkeypatch.setattr(content, "MOST_TRIANGLES", 1)
+    monkeypatch.setattr(content, "MAX_TRIANGLES", 1)
     visit(exported(hamlet, "c.html"))
     expect(page.locator("#notice")).to_contain_text("only the middle of a larger city")
 
 
 def test_a_large_city_is_cut_short_and_the_command_says_so(built, tmp_path, monkeypatch):
     assert "5 buildings" in built.ok("export", tmp_path / "a.html").out
-    monkeypatch.setattr(content, "MOST_TRIANGLES", 1)
+    monkeypatch.setattr(content, "MAX_TRIANGLES", 1)
     said = built.ok("export", tmp_path / "a.html").out
     assert "1 cell of terrain, the middle of a larger city" in said
 

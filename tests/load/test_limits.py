@@ -14,7 +14,7 @@ import shapely
 from etl.load import intake, loader
 from tests.support import ETL
 
-MOST_KILOBYTES = 500_000
+MAX_KILOBYTES = 500_000
 XYZ = "property float x\nproperty float y\nproperty float z\n"
 # A process inherits its parent's peak of memory, so a small one must start the program.
 MEASURED = """import resource, subprocess, sys
@@ -84,7 +84,7 @@ def refused_in_little_memory(city):
             [sys.executable, "-c", MEASURED, *command], capture_output=True, env=environment
         )
         status, kilobytes = map(int, ran.stdout.split()[-2:])
-        assert (status, kilobytes < MOST_KILOBYTES) == (2, True), ran.stderr
+        assert (status, kilobytes < MAX_KILOBYTES) == (2, True), ran.stderr
         return ran.stderr.decode()
 
     return run
@@ -107,7 +107,7 @@ def test_millions_of_points_in_one_cell_are_refused(refused_in_little_memory, tm
     points = laspy.ScaleAwarePointRecord.zeros(1_000_000, header=header)
     points.X = np.arange(len(points)) % 100
     with laspy.open(tmp_path / "a.laz", "w", header=header) as writer:
-        for _ in range(loader.MOST_CELL_POINTS // len(points) + 1):
+        for _ in range(loader.MAX_CELL_POINTS // len(points) + 1):
             writer.write_points(points)
     assert "points into one cell" in refused_in_little_memory(tmp_path / "a.laz")
 
@@ -115,7 +115,7 @@ def test_millions_of_points_in_one_cell_are_refused(refused_in_little_memory, tm
 def test_tiles_that_crowd_a_cell_together_are_refused_until_one_is_removed(
     load, refused, stored, survey, tile, monkeypatch
 ):
-    monkeypatch.setattr(intake, "MOST_CELL_POINTS", len(survey))
+    monkeypatch.setattr(intake, "MAX_CELL_POINTS", len(survey))
     assert "points into one cell" in refused(tile("a.laz"), tile("b.las"))
     load("--remove", "b.las")
     assert stored() == len(survey)

@@ -222,7 +222,7 @@ def test_both_parsers_agree_on_any_field(saved, delimiter, field, position):
     table = open_source(saved(f"X,Y,Z,Gain\n{each_row('{},1')}".replace(",", delimiter))).table
     row = ["1", "2", "3", "4"]
     row[position] = field
-    block = lines.Block(1, delimiter.join(row).encode() + b"\n")
+    block = lines.TextBlock(1, delimiter.join(row).encode() + b"\n")
     quick = careful = None
     with suppress(ValueError):
         quick = table.read(block).points

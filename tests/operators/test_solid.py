@@ -10,9 +10,9 @@ from etl.operators.solids.solid import (
     distances,
     extrude,
     face_measures,
-    triangles,
     volume,
 )
+from etl.operators.solids.triangulation import triangulate
 
 YARD = shapely.box(0, 0, 30, 20).difference(shapely.box(10, 6, 20, 14))
 FAR = np.array([2_600_000, 5_400_000, 0])
@@ -59,7 +59,7 @@ def test_a_face_has_the_slope_and_azimuth_of_a_compass():
 
 def test_triangles_cover_the_faces_and_turn_outward():
     solid = extrude(YARD, 0, 10)
-    corners = solid.vertices[triangles(solid)]
+    corners = solid.vertices[triangulate(solid).triangles]
     sides = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     assert np.linalg.norm(sides, axis=1).sum() / 2 == pytest.approx(2 * 520 + 1360)
     assert np.linalg.det(corners).sum() / 6 == pytest.approx(5200)

@@ -34,7 +34,8 @@ def test_roofs_have_their_types_and_each_level_fits_no_worse(built):
     assert [row.roof_type for row in rows] == ["flat", "flat", "gable", "gable", "hip"]
     for row in rows:
         assert row.rmse_m == row.rmse_lod22_m <= row.rmse_lod12_m + 0.01
-        assert row.party_wall_m2 == 0
+        if row.roof_type != "flat":
+            assert row.rmse_lod22_m < row.rmse_lod12_m / 2
 
 
 def test_the_terrain_covers_the_survey_and_lies_on_the_ground(built):
@@ -103,7 +104,8 @@ def test_given_footprints_keep_their_ids_and_each_gets_a_status(city, tmp_path):
         "line": "invalid_footprint",
     }
     assert rows["planned"].volume_m3 == pytest.approx(6 * 6 * 9)
-    assert rows["west"].party_wall_m2 == pytest.approx(10 * 6, rel=0.03)
+    shared = {key: rows[key].party_wall_m2 for key in ("west", "east's", "planned")}
+    assert shared == pytest.approx({"west": 10 * 6, "east's": 10 * 6, "planned": 0}, rel=0.03)
 
     city.run("--footprints", "none")
     assert city.sql("SELECT source_id, round(area_m2 / 20) FROM buildings") == [(None, 10)]

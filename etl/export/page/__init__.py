@@ -45,11 +45,11 @@ def _asset(name: str) -> str:
 
 
 def _data_block(name: str, data: bytes) -> str:
-    """In base64, no text of a user's can be taken for markup."""
+    """A script element with data in base64, in which no user's text can pass for markup."""
     packed = base64.b64encode(gzip.compress(data, 6, mtime=0)).decode()
     return f'<script type="application/octet-stream" id="data-{name}">{packed}</script>'
 
 
 def _hash(script: str) -> str:
-    """By which the page's content security policy lets a script run."""
+    """The hash by which the page's content security policy lets a script run."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

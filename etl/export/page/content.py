@@ -8,9 +8,9 @@ import numpy as np
 from etl.export.meshes import Mesh, meshes, welded
 from etl.export.selection import Selection
 
-MOST_TRIANGLES = 1_000_000  # about 12 MB of page
-FARTHEST = 5000.0  # metres from the middle; with a farther place in view, all would be specks
-STRAYS = 0.2  # percent of the vertices on each side that the first view may leave out
+MAX_TRIANGLES = 1_000_000  # about 12 MB of page
+MAX_DISTANCE = 5000.0  # metres from the middle; with more in view, all would be specks
+OUTLIER_PERCENT = 0.2  # of the vertices on each side, which the first view may leave out
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def gather(selection: Selection) -> Content:
     is_cut_short = False
     for cell, distance in _from_the_middle(selection):
         found = list(meshes(selection.in_cell(cell)))
-        if found and triangles and (triangles >= MOST_TRIANGLES or distance > FARTHEST):
+        if found and triangles and (triangles >= MAX_TRIANGLES or distance > MAX_DISTANCE):
             is_cut_short = True
             break
         for mesh in found:
@@ -40,7 +40,9 @@ def gather(selection: Selection) -> Content:
     ground, index = welded(ground)  # across cells, so that their borders do not show in the light
     home = np.zeros((2, 3))
     if triangles:
-        home = np.percentile(np.concatenate([corners, ground]), [STRAYS, 100 - STRAYS], axis=0)
+        home = np.percentile(
+            np.concatenate([corners, ground]), [OUTLIER_PERCENT, 100 - OUTLIER_PERCENT], axis=0
+        )
     origin = np.array([*home.mean(axis=0)[:2], 0])
     arrays = {
         "corners": (corners - origin).astype("<f4"),

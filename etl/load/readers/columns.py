@@ -10,7 +10,7 @@ import numpy as np
 from etl.db.layout import Dimension
 from etl.load import extra_bytes
 from etl.load.las_dimensions import STANDARD, largest
-from etl.load.readers.source import MOST_DIMENSIONS
+from etl.load.readers.source import MAX_DIMENSIONS
 from etl.load.readers.streams import ReadError, quoted
 
 AXES = ("X", "Y", "Z")
@@ -98,7 +98,7 @@ class Column:
 
 def named_axes(labels: Sequence[str]) -> dict[str, list[int]]:
     """For each axis that some labels name, the positions of those that name it best."""
-    keys = [_key_and_unit(label)[0] for label in labels[: 2 * MOST_DIMENSIONS]]
+    keys = [_key_and_unit(label)[0] for label in labels[: 2 * MAX_DIMENSIONS]]
     ranked = {
         axis: [[i for i, key in enumerate(keys) if re.fullmatch(name, key)] for name in names]
         for axis, names in _NAMES.items()
@@ -148,9 +148,9 @@ def attribute_columns(labels: Sequence[str], samples: Mapping[int, np.ndarray]) 
 
 
 def check_width(width: int) -> None:
-    if width > MOST_DIMENSIONS:
+    if width > MAX_DIMENSIONS:
         raise ReadError(
-            f"has {width:,} columns, and the limit is {MOST_DIMENSIONS}. Save it with fewer."
+            f"has {width:,} columns, and the limit is {MAX_DIMENSIONS}. Save it with fewer."
         )
 
 

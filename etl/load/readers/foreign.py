@@ -13,7 +13,7 @@ from pyproj import CRS
 
 from etl.load.crs import crs_beside, from_wkt, height_unit
 from etl.load.pdal_program import complaint, installed_programs, las_reader, run_pipeline
-from etl.load.readers.las_header import Header, read_header
+from etl.load.readers.las_header import LasHeader, read_header
 from etl.load.readers.sniff import sniff
 from etl.load.readers.streams import DamagedError, ReadError, is_gzipped
 from etl.load.readers.text import TextSource, first_lines
@@ -23,7 +23,7 @@ _DECIMALS = 9  # a tenth of a millimetre, even in degrees
 
 @dataclass(frozen=True, kw_only=True)
 class ForeignSource(TextSource):
-    """PDAL prints the points as CSV, which is the one output that it streams with any dimension."""
+    """A file that PDAL prints as CSV, the one output that it streams with any dimension."""
 
     program: Path
 
@@ -55,7 +55,7 @@ def open_foreign(path: Path) -> ForeignSource:
 
 @contextmanager
 def decompressed(
-    program: Path, path: Path, header: Header, extra_types: Sequence[str]
+    program: Path, path: Path, header: LasHeader, extra_types: Sequence[str]
 ) -> Iterator[BinaryIO]:
     """The point records of a LAZ file, in a temporary file that stands at the first of them."""
     with _plainly_named(path) as link:
@@ -116,7 +116,7 @@ def _stated_crs(program: Path, path: Path) -> CRS | None:
 
 @contextmanager
 def _plainly_named(path: Path) -> Iterator[Path]:
-    """PDAL expands wildcards in a name, and knows a format only by a suffix in lower case."""
+    """A link with a simple name: PDAL expands wildcards, and needs a lower-case suffix."""
     suffix = "".join(filter(str.isalnum, path.suffix.lower().encode("ascii", "ignore").decode()))
     with TemporaryDirectory(prefix="pgcity-") as folder:
         link = Path(folder, f"points.{suffix}")

@@ -11,24 +11,30 @@ from etl.load.readers.notation import Notation, is_number
 from etl.load.readers.streams import ReadError, quoted
 from etl.load.readers.table import BLANKS, fields, is_comment, might_be_a_point
 
-HIGHEST = 30_000  # Everest in feet. A third column beyond this is a map coordinate.
-WIDEST_UNNAMED = 20  # columns; more are the pixels of a raster
+MAX_HEIGHT = 30_000  # Everest in feet. A third column beyond this is a map coordinate.
+MAX_UNNAMED_COLUMNS = 20  # a file with more, and no header, is taken for a raster
 
 _ADD_A_HEADER = "Put a line with the columns' names above the points, such as X,Y,Z."
-# By their number. Leica's intensities can be negative, so they are no LAS intensities.
+# The columns of a PTS file after X, Y and Z, by its width. Leica's intensities can be negative, so
+# they are not stored as LAS intensities.
 _PTS_LABELS = {4: ["PtsIntensity"], 6: ["Red", "Green", "Blue"]}
 _PTS_LABELS[7] = _PTS_LABELS[4] + _PTS_LABELS[6]
 
 
-class Header(NamedTuple):
+class TextHeader(NamedTuple):
     line: Line
     labels: list[str]
     last_line: int  # a row of units may follow the names
 
 
+class GuessedLabels(NamedTuple):
+    labels: list[str]
+    warnings: list[str]  # that tell the user what was assumed
+
+
 def find_header(
     above: Sequence[Line], delimiter: str, width: int, written_width: int
-) -> Header | None:
+) -> TextHeader | None:
     """The last of the lines above the points that names X and Y.
 
     The points have `width` fields, or `written_width` with the empty ones at their end.
@@ -50,7 +56,7 @@ def find_header(
                 f" its points have {width} values. Give each column one name, and do not use one"
                 " sign both between columns and before decimals."
             )
-        return _with_units(Header(line, labels, line.number), above[at + 1 :], delimiter)
+        return _with_units(TextHeader(line, labels, line.number), above[at + 1 :], delimiter)
     return None
 
 
@@ -59,14 +65,17 @@ def labels_by_position(
     rows: Sequence[tuple[Line, list[str]]],
     delimiter: str,
     is_pts: bool,
-) -> tuple[list[str], list[str]]:
+) -> GuessedLabels:
     """Labels for a file that names no X and Y, and the warnings that go with them."""
     line, first = rows[0]
     width = len(first)
     titles = [x for x in above if x.number < line.number and not is_comment(x.text)]
     for title in titles[-1:]:
         _check_is_no_header(title, delimiter, width)
-    if any(title.text.lower().startswith("ncols") for title in titles) or width > WIDEST_UNNAMED:
+    if (
+        any(title.text.lower().startswith("ncols") for title in titles)
+        or width > MAX_UNNAMED_COLUMNS
+    ):
         raise NoPointTable("is a grid of values, not a list of points. Save it as X, Y and Z.")
     if doubt := _doubt([row for _, row in rows if len(row) == width], delimiter):
         raise NoPointTable(
@@ -74,15 +83,15 @@ def labels_by_position(
             f" {_ADD_A_HEADER}"
         )
     if is_pts and width in _PTS_LABELS:
-        return [*AXES, *_PTS_LABELS[width]], []
+        return GuessedLabels([*AXES, *_PTS_LABELS[width]], [])
     others = [f"Column{number}" for number in range(4, width + 1)]
     is_plain = not others and (is_pts or not titles)
     warning = "no header names the columns, so the first three are taken as X, Y and Z"
-    return [*AXES, *others], [] if is_plain else [warning]
+    return GuessedLabels([*AXES, *others], [] if is_plain else [warning])
 
 
 def _readings(line: Line, delimiter: str) -> Iterator[list[str]]:
-    """A header may be a comment, and be delimited otherwise than the points."""
+    """The ways to split a header, which may be a comment or have another delimiter."""
     text = re.sub(r"^\s*(#+|//|%) *((?i:columns|fields) *:? +)?", "", line.text)
     if delimiter != BLANKS:
         yield fields(text, delimiter)
@@ -91,7 +100,7 @@ def _readings(line: Line, delimiter: str) -> Iterator[list[str]]:
         yield re.split(r"\s*[\t,;]\s*|\s{2,}", text.strip())
 
 
-def _with_units(header: Header, below: Sequence[Line], delimiter: str) -> Header:
+def _with_units(header: TextHeader, below: Sequence[Line], delimiter: str) -> TextHeader:
     units = fields(below[0].text, delimiter) if below else []
     if not units or len(units) > len(header.labels) or might_be_a_point(below[0].text):
         return header
@@ -99,11 +108,11 @@ def _with_units(header: Header, below: Sequence[Line], delimiter: str) -> Header
     for [position, *_] in named_axes(labels).values():
         if position < len(units):
             labels[position] += f" ({units[position]})"
-    return Header(header.line, labels, below[0].number)
+    return TextHeader(header.line, labels, below[0].number)
 
 
 def _check_is_no_header(title: Line, delimiter: str, width: int) -> None:
-    """Between blanks, a title of three words looks like a header; with a known name it is one."""
+    """Refuse a title that looks like a header, but names no X and Y."""
     words = fields(title.text, delimiter)
     is_as_wide = len(words) >= width and not any(map(is_number, words))
     if is_as_wide and (delimiter != BLANKS or (len(words) == width and named_axes(words))):
@@ -124,6 +133,6 @@ def _doubt(rows: Sequence[list[str]], delimiter: str) -> str | None:
     if len(columns) > 3 and has_decimals[:3] == [False, True, True]:
         return "the first value may be a point's number, and northing may come before easting"
     heights = (Notation().number(re.split("[.,]", text)[0]) or 0 for text in columns[2])
-    if statistics.median(map(abs, heights)) > HIGHEST:
+    if statistics.median(map(abs, heights)) > MAX_HEIGHT:
         return "the third value is too large for a height"
     return None

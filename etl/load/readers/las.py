@@ -14,8 +14,8 @@ from etl.load.crs import georeference_of_las
 from etl.load.pdal_program import installed_programs
 from etl.load.readers import laz
 from etl.load.readers.foreign import decompressed
-from etl.load.readers.las_header import Header, read_header
-from etl.load.readers.source import CHUNK_BYTES, CHUNK_POINTS, MOST_DIMENSIONS, Chunk, Source
+from etl.load.readers.las_header import LasHeader, read_header
+from etl.load.readers.source import CHUNK_BYTES, CHUNK_POINTS, MAX_DIMENSIONS, Chunk, Source
 from etl.load.readers.streams import (
     COPY_AGAIN,
     DamagedError,
@@ -28,7 +28,7 @@ from etl.load.readers.streams import (
 
 @dataclass(frozen=True, kw_only=True)
 class LasSource(Source):
-    header: Header
+    header: LasHeader
     extras: tuple[Dimension, ...]  # those of `dimensions` that are extra bytes
     decompressor: Path | None  # PDAL, where lazrs does not know the compression
 
@@ -79,9 +79,9 @@ def open_las(path: Path) -> LasSource:
         _check_length(file, header)
         decompressor = _decompressor(path, file, header) if header.compressed else None
     extras = _extras(header)
-    if len(extras) > MOST_DIMENSIONS:
+    if len(extras) > MAX_DIMENSIONS:
         raise ReadError(
-            f"has {len(extras):,} extra attributes, and the limit is {MOST_DIMENSIONS}."
+            f"has {len(extras):,} extra attributes, and the limit is {MAX_DIMENSIONS}."
             " Save it with fewer."
         )
     crs, z_unit, warnings = georeference_of_las(
@@ -105,7 +105,7 @@ def open_las(path: Path) -> LasSource:
     )
 
 
-def _check_length(file: BinaryIO, header: Header) -> None:
+def _check_length(file: BinaryIO, header: LasHeader) -> None:
     if header.count == 0:
         raise ReadError("holds no points, by its header. Leave it out.")
     present = (header.points_end - header.points_start) // header.point_size
@@ -117,7 +117,7 @@ def _check_length(file: BinaryIO, header: Header) -> None:
         raise EOFError
 
 
-def _decompressor(path: Path, file: BinaryIO, header: Header) -> Path | None:
+def _decompressor(path: Path, file: BinaryIO, header: LasHeader) -> Path | None:
     if (cause := laz.unsupported(file, header)) is None:
         return None
     program = next(installed_programs(), None)
@@ -129,7 +129,7 @@ def _decompressor(path: Path, file: BinaryIO, header: Header) -> Path | None:
     return program
 
 
-def _extras(header: Header) -> tuple[Dimension, ...]:
+def _extras(header: LasHeader) -> tuple[Dimension, ...]:
     record = header.records.get((extra_bytes.USER_ID, extra_bytes.RECORD_ID), b"")
     try:
         return extra_bytes.read_descriptors(record, header.point_size - header.point_format.size)

@@ -15,7 +15,7 @@ from etl.load.readers.source import Triple
 from etl.load.readers.streams import DamagedError
 
 SIGNATURE = b"LASF"
-MOST_RECORDS = 100_000  # real files have up to some hundreds
+MAX_RECORDS = 100_000  # real files have up to some hundreds
 LARGEST_RECORD = 1 << 20  # bytes, of a record that we read; waveforms and indexes are skipped
 
 _HEADER = struct.Struct("<6xH16xBB68xHIIBHI20x12d")
@@ -32,7 +32,7 @@ Records = dict[tuple[str, int], bytes]  # by user and record id
 
 
 @dataclass(frozen=True)
-class Header:
+class LasHeader:
     version: tuple[int, int]
     point_format: PointFormat
     point_size: int
@@ -50,8 +50,8 @@ class Header:
     records_cut_short: bool
 
 
-def read_header(file: BinaryIO) -> Header:
-    """Raises EOFError where the file ends before its points start, or else DamagedError."""
+def read_header(file: BinaryIO) -> LasHeader:
+    """Read the header. EOFError if the file ends before its points; DamagedError if faulty."""
     file_size = file.seek(0, os.SEEK_END)
     fields = _unpack(file, _HEADER, at=0)
     encoding, major, minor, size, start, record_count, format_id, point_size, count = fields[:9]
@@ -76,7 +76,7 @@ def read_header(file: BinaryIO) -> Header:
                 records |= _records(file, _EXTENDED_RECORD, extended_start, extended_count)
             except EOFError:
                 cut_short = True
-    return Header(
+    return LasHeader(
         version=(major, minor),
         point_format=_point_format(format_id & ~_COMPRESSED, point_size),
         point_size=point_size,
@@ -106,8 +106,8 @@ def _point_format(format_id: int, point_size: int) -> PointFormat:
 def _records(
     file: BinaryIO, layout: struct.Struct, at: int, count: int, end: float = math.inf
 ) -> Iterator[tuple[tuple[str, int], bytes]]:
-    if count > MOST_RECORDS:
-        raise DamagedError(f"it claims {count:,} header records, and the limit is {MOST_RECORDS:,}")
+    if count > MAX_RECORDS:
+        raise DamagedError(f"it claims {count:,} header records, and the limit is {MAX_RECORDS:,}")
     for _ in range(count):
         if at + layout.size > end:
             return  # Some writers count a record that they then leave out.

@@ -8,12 +8,12 @@ from typing import BinaryIO
 
 import lazrs
 
-from etl.load.readers.las_header import Header
+from etl.load.readers.las_header import LasHeader
 from etl.load.readers.streams import DamagedError
 
 Filler = Callable[[memoryview], None]  # fills a buffer with the next point records
 
-MOST_CHUNKS = 1_000_000  # at the usual 50,000 points each, 50 billion points
+MAX_CHUNKS = 1_000_000  # at the usual 50,000 points each, 50 billion points
 
 _LASZIP_RECORD = ("laszip encoded", 22204)
 _UNCHUNKED = b"\1\0"  # the compressor of LASzip 1, at the start of that record
@@ -25,7 +25,7 @@ _TABLE_POSITION = struct.Struct("<q")
 _TABLE_START = struct.Struct("<4xI")
 
 
-def check(file: BinaryIO, header: Header) -> None:
+def check(file: BinaryIO, header: LasHeader) -> None:
     """Refuse a file that is cut short, or claims too many points."""
     record = header.records.get(_LASZIP_RECORD)
     if record is None:
@@ -39,7 +39,7 @@ def check(file: BinaryIO, header: Header) -> None:
         _check_chunk_table(file, header, record)
 
 
-def unsupported(file: BinaryIO, header: Header) -> str | None:
+def unsupported(file: BinaryIO, header: LasHeader) -> str | None:
     """Why lazrs cannot read this kind of LAZ, if it cannot."""
     try:
         file.seek(header.points_start)
@@ -51,7 +51,7 @@ def unsupported(file: BinaryIO, header: Header) -> str | None:
     return None
 
 
-def decoder(file: BinaryIO, header: Header) -> Filler:
+def decoder(file: BinaryIO, header: LasHeader) -> Filler:
     """Decode the points that start here, in one thread: a thread pool does not survive a fork."""
     record = header.records[_LASZIP_RECORD]
     if record.startswith(_UNCHUNKED):
@@ -73,12 +73,12 @@ def _items(record: bytes) -> list[tuple[int, int]]:
 
 
 def _as_one_chunk(record: bytes) -> bytes:
-    """LASzip 1 leaves the chunk size at -1, which lazrs takes for chunks of varying size."""
+    """The record with one huge chunk. LASzip 1 leaves the size at -1, which misleads lazrs."""
     return record[:12] + struct.pack("<I", 2**32 - 2) + record[16:]
 
 
-def _check_chunk_table(file: BinaryIO, header: Header, record: bytes) -> None:
-    """The table follows the points, so a file that has it is whole."""
+def _check_chunk_table(file: BinaryIO, header: LasHeader, record: bytes) -> None:
+    """Check the chunk table. It follows the points, so a file that has it is complete."""
     size = file.seek(0, os.SEEK_END)
     [position] = _numbers_at(file, _TABLE_POSITION, header.points_start, size)
     if position == -1:  # written to a pipe, so the position comes last
@@ -86,7 +86,7 @@ def _check_chunk_table(file: BinaryIO, header: Header, record: bytes) -> None:
     if position <= header.points_start:
         raise EOFError
     [chunks] = _numbers_at(file, _TABLE_START, position, size)
-    if chunks > min(MOST_CHUNKS, position - header.points_start):
+    if chunks > min(MAX_CHUNKS, position - header.points_start):
         raise DamagedError(f"it claims {chunks:,} compressed chunks")
     file.seek(header.points_start)
     with _as_damage():
@@ -99,9 +99,9 @@ def _check_chunk_table(file: BinaryIO, header: Header, record: bytes) -> None:
 
 
 def _check_layers(
-    file: BinaryIO, header: Header, record: bytes, table: list[tuple[int, int]], size: int
+    file: BinaryIO, header: LasHeader, record: bytes, table: list[tuple[int, int]], size: int
 ) -> None:
-    """A chunk starts with a raw point, a count, and the lengths that lazrs allocates unchecked."""
+    """Check the lengths of each chunk's layers, which lazrs would allocate unchecked."""
     lengths = struct.Struct(f"<{sum(_LAYERS.get(kind, width) for kind, width in _items(record))}I")
     start, left = header.points_start + _TABLE_POSITION.size, header.count
     for points, chunk_size in table:

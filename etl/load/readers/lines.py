@@ -35,28 +35,30 @@ class Line(NamedTuple):
     text: str
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     """Lines that each end in \\n, except perhaps the last of a file."""
 
     first: int  # the number of its first line
     content: bytes
 
     def lines(self) -> Iterator[Line]:
-        """Those that are not blank."""
+        """The block's lines that are not blank."""
         for number, raw in enumerate(self.content.split(b"\n"), self.first):
             if (text := decoded(raw)).strip():
                 yield Line(number, text)
 
-    def split(self, count: int) -> tuple[Block, Block]:
+    def split(self, count: int) -> tuple[TextBlock, TextBlock]:
         """The first `count` lines, and the others."""
         if count <= 0:
-            return Block(self.first, b""), self
+            return TextBlock(self.first, b""), self
         ends = np.flatnonzero(np.frombuffer(self.content, np.uint8) == ord("\n")) + 1
         at = ends[count - 1] if count <= len(ends) else len(self.content)
-        return Block(self.first, self.content[:at]), Block(self.first + count, self.content[at:])
+        return TextBlock(self.first, self.content[:at]), TextBlock(
+            self.first + count, self.content[at:]
+        )
 
 
-def blocks(file: BinaryIO) -> Iterator[Block]:
+def blocks(file: BinaryIO) -> Iterator[TextBlock]:
     number, rest = 1, b""
     for piece in narrowed(file):
         text = rest + piece
@@ -68,10 +70,10 @@ def blocks(file: BinaryIO) -> Iterator[Block]:
         end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1  # a last \r may be half of \r\n
         whole, rest = _with_newlines(text[:end]), text[end:]
         if whole:
-            yield Block(number, whole)
+            yield TextBlock(number, whole)
             number += whole.count(b"\n")
     if rest:
-        yield Block(number, _with_newlines(rest))
+        yield TextBlock(number, _with_newlines(rest))
 
 
 def narrowed(file: BinaryIO) -> Iterator[bytes]:
@@ -86,7 +88,7 @@ def narrowed(file: BinaryIO) -> Iterator[bytes]:
 
 
 def decoded(raw: bytes) -> str:
-    """As UTF-8, and any byte that is not as Windows-1252."""
+    """Bytes as text: UTF-8, and Windows-1252 for any byte that is not valid in it."""
     if raw.isascii():
         return raw.decode().rstrip("\x1a")
     return raw.decode(errors="surrogateescape").translate(_CLEANING)

@@ -16,7 +16,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " '\u2019\u00a0\u2009\u202f"  # these only ever group thousands
 _MINUS = "\u2212"
 
-Cell = tuple[int, str]  # a line's number, and a field of it
+NumberedField = tuple[int, str]  # a line's number, and a field of it
 
 
 @dataclass(frozen=True)
@@ -33,23 +33,23 @@ class Notation:
 
 
 def is_number(text: str) -> bool:
-    """In any notation."""
+    """Whether text is a number in any notation."""
     return any(_rules(mark, True)[0].fullmatch(text) for mark in _OTHER_MARK)
 
 
 def notation_of(
-    coordinates: Sequence[Cell], others: Sequence[Cell], point_is_usual: bool
+    coordinates: Sequence[NumberedField], others: Sequence[NumberedField], point_is_usual: bool
 ) -> Notation:
     """The one notation in which some numbers all make sense.
 
     1.234 and 1,234 fit both. Other numbers settle that; failing them, a mark that every
     coordinate has is the decimal one, since heights are seldom in the thousands.
     """
-    proofs: dict[str, Cell] = {}
-    for cell in (*coordinates, *others):
-        marks = [mark for mark in _OTHER_MARK if _rules(mark, True)[0].fullmatch(cell[1])]
+    proofs: dict[str, NumberedField] = {}
+    for field in (*coordinates, *others):
+        marks = [mark for mark in _OTHER_MARK if _rules(mark, True)[0].fullmatch(field[1])]
         if len(marks) == 1:
-            proofs.setdefault(marks[0], cell)
+            proofs.setdefault(marks[0], field)
     if len(proofs) == 2:
         (line, text), (other_line, other_text) = sorted(proofs.values())
         raise ReadError(
@@ -65,10 +65,10 @@ def notation_of(
     return Notation(mark, grouped=any(map(is_number, neither)))
 
 
-def _unproven_mark(coordinates: Sequence[Cell], point_is_usual: bool) -> str:
-    numbers = [cell for cell in coordinates if is_number(cell[1])]
+def _unproven_mark(coordinates: Sequence[NumberedField], point_is_usual: bool) -> str:
+    numbers = [field for field in coordinates if is_number(field[1])]
     for mark in ",.":
-        marked = [cell for cell in numbers if mark in cell[1]]
+        marked = [field for field in numbers if mark in field[1]]
         if marked and len(marked) < len(numbers) and not (mark == "." and point_is_usual):
             line, text = marked[0]
             raise ReadError(

@@ -11,7 +11,7 @@ import numpy as np
 
 from etl.load.crs import crs_beside
 from etl.load.readers.columns import Column, attribute_columns, axis_columns, check_width
-from etl.load.readers.lines import Block, decoded
+from etl.load.readers.lines import TextBlock, decoded
 from etl.load.readers.notation import Notation
 from etl.load.readers.source import CHUNK_BYTES, CHUNK_POINTS, Chunk, Source
 from etl.load.readers.streams import (
@@ -57,7 +57,7 @@ class _Header(NamedTuple):
 class AsciiPlySource(TextSource):
     count: int
 
-    def pieces(self, body: Iterable[Block]) -> Iterator[Chunk]:
+    def pieces(self, body: Iterable[TextBlock]) -> Iterator[Chunk]:
         left = self.count
         for block in body:
             while left and block.content:  # Faces follow the vertices, and must not be read.
@@ -100,7 +100,7 @@ class BinaryPlySource(Source):
 
 
 def open_ply(path: Path, start: bytes) -> Source:
-    """`start` is the file's beginning, as `lines.narrowed` gives it."""
+    """Check a PLY file's header. `start` is its beginning, as `lines.narrowed` gives it."""
     order, vertices, first = _header(start)
     axes = axis_columns(vertices.labels)
     if "Y" not in (names := [axis.dimension.name for axis in axes]):
@@ -176,7 +176,7 @@ def _sample(path: Path, start: bytes, header: _Header) -> dict[int, np.ndarray]:
     order, vertices, first = header
     count, positions = min(vertices.count, _SAMPLE_POINTS), range(len(vertices.labels))
     if not order:
-        block = Block(1, b"\n".join(start.splitlines()[first - 1 :]))
+        block = TextBlock(1, b"\n".join(start.splitlines()[first - 1 :]))
         rows = [line.text.split() for line in islice(block.lines(), count)]
         return {
             i: np.array([Notation().number(row[i]) for row in rows if i < len(row)], float)

@@ -78,7 +78,7 @@ def _is_trajectory(sniffed: Sniffed) -> bool:
 
 
 def _names_rows(sniffed: Sniffed) -> bool:
-    """Tiles and control points each have a name of their own; a survey's points do not."""
+    """Whether a column names each row, as in a list of tiles or of control points."""
     return any(
         len(set(column)) == len(column) and all(column) and not any(map(is_number, column))
         for column in zip(*sniffed.rows, strict=False)

@@ -38,7 +38,7 @@ class Sniffed:
 
 class _Split(NamedTuple):
     delimiter: str
-    width: int  # the usual one
+    width: int  # the number of fields that most rows have
     rows: list[Row]  # the lines that have three numbers or more
 
     @property
@@ -47,7 +47,7 @@ class _Split(NamedTuple):
 
 
 def sniff(lines: Sequence[Line]) -> Sniffed:
-    """`lines` are the first that are not blank."""
+    """Work out a file's delimiter, header and columns from its first lines that are not blank."""
     split = _best_split(lines)
     delimiter = split.delimiter
     check_width(split.width)
@@ -117,7 +117,7 @@ def _split(lines: Sequence[Line], delimiter: str) -> _Split:
 
 
 def _counts_columns(row: list[str]) -> bool:
-    """0,1,2 is the header that pandas gives to columns without names."""
+    """Whether a row is 0,1,2..., the header that pandas gives to unnamed columns."""
     return row == [str(position) for position in range(len(row))]
 
 
@@ -132,13 +132,13 @@ def _written_width(split: _Split) -> int:
 
 
 def _first_regular_line(split: _Split) -> int:
-    """A title may have three numbers too, but hardly just where the points have theirs."""
+    """The first line with numbers in the usual columns, which a title hardly has."""
     shapes = [tuple(map(is_number, row)) for _, row in split.usual_rows]
     return split.usual_rows[shapes.index(statistics.mode(shapes[::-1]))][0].number
 
 
 def _first_line(lines: Sequence[Line], delimiter: str, regular: int, header_end: int | None) -> int:
-    """A damaged first point must count as a point, and be refused: it is no title."""
+    """The line where the points start. A damaged first point counts, so that it is refused."""
     for line, following in zip(lines, [*lines[1:], None], strict=True):
         row = fields(line.text, delimiter)
         if line.number <= (header_end or 0) or not row or is_comment(line.text):

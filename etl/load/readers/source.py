@@ -12,7 +12,7 @@ from etl.db.layout import Dimension
 
 CHUNK_POINTS = 500_000  # some tens of megabytes, and enough to hide Python's overhead
 CHUNK_BYTES = 32 << 20  # so that very wide points come in shorter chunks
-MOST_DIMENSIONS = 500  # surveys have under 50
+MAX_DIMENSIONS = 500  # surveys have under 50
 
 Triple = tuple[float, float, float]
 Chunk = dict[str, np.ndarray]
@@ -27,7 +27,7 @@ class Source(ABC):
     crs: CRS | None
     count: int | None = None
     z_unit: float | None = None  # metres per unit of height, where the file says
-    xy_unit: float | None = None  # the same for X and Y, where it says so outside a CRS
+    xy_unit: float | None = None  # metres per unit of X and Y, where a column's name says
     scales: Triple | None = None  # the grid that the coordinates lie on; text has none
     offsets: Triple | None = None
     mins: Triple | None = None  # as the header claims, which may be wrong
@@ -43,7 +43,7 @@ class Source(ABC):
         """
 
     def first_points(self, count: int) -> Chunk:
-        """At most `count`, and at most a chunk."""
+        """The file's first points: at most `count`, and at most one chunk."""
         first = next(self.chunks(), dict.fromkeys("XYZ", np.zeros(0)))
         return {name: values[:count] for name, values in first.items()}
 

@@ -34,7 +34,7 @@ def open_bytes(path: Path) -> BinaryIO:
 
 
 def suffix_of(path: Path) -> str:
-    """In lower case, and without a final .gz."""
+    """A file's suffix in lower case, not counting a final .gz."""
     return Path(path.name.lower().removesuffix(".gz") or "gz").suffix
 
 

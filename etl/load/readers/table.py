@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etl.load.readers.columns import Column
-from etl.load.readers.lines import Block, Line
+from etl.load.readers.lines import Line, TextBlock
 from etl.load.readers.notation import MISSING, Notation, is_number
 from etl.load.readers.source import Chunk
 from etl.load.readers.streams import ReadError, quoted
@@ -35,15 +35,15 @@ class Table:
     width: int  # fields in a row
     columns: tuple[Column, ...]  # those that are read: X, Y and Z come first
     padding: int = 0  # empty fields that usually follow the last
-    header: tuple[str, ...] = ()  # which files that were joined repeat
+    header: tuple[str, ...] = ()  # skipped wherever it recurs, as in files that were joined
     has_counts: bool = False  # as in PTS, where each scan starts with its number of points
     has_surplus: bool = False  # the user is told that values beyond `width` are left out
 
-    def read(self, block: Block) -> Rows:
+    def read(self, block: TextBlock) -> Rows:
         points = self._read_regular(block.content)
         return self.read_by_line(block) if points is None else Rows(points)
 
-    def read_by_line(self, block: Block) -> Rows:
+    def read_by_line(self, block: TextBlock) -> Rows:
         rows: list[tuple[int, list[str]]] = []
         announced = 0
         for line in block.lines():
@@ -142,12 +142,12 @@ def fields(text: str, delimiter: str) -> list[str]:
 
 
 def is_comment(text: str) -> bool:
-    """#N/A and its kin are a spreadsheet's failed cells, and start a row of data."""
+    """Whether a line is a comment. A spreadsheet's error, such as #N/A, starts a row of data."""
     return text.lstrip().startswith(COMMENT_MARKS) and not re.match("#(N/A|[A-Z/0]+[!?])", text)
 
 
 def might_be_a_point(text: str) -> bool:
-    """Even a broken one; unlike a row of units, or a rule under the header."""
+    """Whether a line may be a point, even a broken one, and not units or a rule."""
     return re.search(r"[0-9#]|\b(nan?|n/a|null|none|inf)\b", text, re.IGNORECASE) is not None
 
 

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from etl.load.crs import crs_beside
 from etl.load.readers.columns import unit_of
-from etl.load.readers.lines import Block, Line, blocks
+from etl.load.readers.lines import Line, TextBlock, blocks
 from etl.load.readers.sniff import SAMPLE_LINES, sniff
 from etl.load.readers.source import Chunk, Source, gathered
 from etl.load.readers.streams import COPY_AGAIN, ReadError, open_bytes, plain_errors, quoted
@@ -18,7 +18,7 @@ from etl.load.readers.table import Table
 
 _SAMPLE_BLOCKS = 4
 _SAMPLE_BYTES = 200_000  # so that very long lines do not make the look at them slow
-_TAIL_LINES = 20  # that must agree on their decimals, for a shorter last one to count as cut
+_TAIL_LINES = 20  # a last line is cut short if this many before it all have more decimals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +33,7 @@ class TextSource(Source):
     def open(self) -> AbstractContextManager[BinaryIO]:
         return open_bytes(self.path)
 
-    def pieces(self, body: Iterable[Block]) -> Iterator[Chunk]:
+    def pieces(self, body: Iterable[TextBlock]) -> Iterator[Chunk]:
         found = announced = 0
         for block in body:
             rows = self.table.read(block)
@@ -42,8 +42,8 @@ class TextSource(Source):
         if self.table.has_counts:
             check_count(found, announced)
 
-    def _body(self, file: BinaryIO) -> Iterator[Block]:
-        previous = Block(0, b"")
+    def _body(self, file: BinaryIO) -> Iterator[TextBlock]:
+        previous = TextBlock(0, b"")
         for block in blocks(file):
             if not block.content.endswith(b"\n"):
                 _check_last_line(previous, block)
@@ -88,8 +88,8 @@ def check_count(found: int, announced: int) -> None:
         )
 
 
-def _check_last_line(previous: Block, last: Block) -> None:
-    """A file that stops in the middle of its last number still parses, to a wrong value."""
+def _check_last_line(previous: TextBlock, last: TextBlock) -> None:
+    """Refuse a file that stops within its last number, which would parse to a wrong value."""
     *others, final = (
         (previous.content + last.content).rstrip(b"\x1a").rsplit(b"\n", _TAIL_LINES + 1)
     )
@@ -102,7 +102,7 @@ def _check_last_line(previous: Block, last: Block) -> None:
 
 
 def _decimals(line: bytes) -> int:
-    """Of the number that a line ends in; -1 where it ends in none."""
+    """The decimals of the number that a line ends in; -1 where it ends in none."""
     if match := re.search(rb"(?:\.|[; \t][-+]?[0-9]+,)([0-9]*)$", line[-40:]):
         return len(match[1])
     return 0 if line[-1:].isdigit() else -1

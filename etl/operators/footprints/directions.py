@@ -15,16 +15,16 @@ from etl.operators.footprints.mask import MASK_PIXEL, MASK_REACH
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
 
-DIRECTION_PIXEL = 16.0  # metres
-DIRECTION_BINS = 45
-TANGENT_RADIUS = 6  # mask pixels; wide enough to see past their staircase
+DIRECTION_PIXEL = 16.0  # metres along the square that has one histogram
+DIRECTION_BINS = 45  # bins of a histogram, which together span a right angle
+TANGENT_RADIUS = 6  # mask pixels that a tangent is fitted over, to see past their staircase
 DIRECTION_MARGIN = TANGENT_RADIUS * MASK_PIXEL  # metres of mask round a cell
-DIRECTION_REACH = MASK_REACH + DIRECTION_MARGIN
+DIRECTION_REACH = MASK_REACH + DIRECTION_MARGIN  # metres of points needed round a cell
 NEIGHBOURHOOD = 3 * DIRECTION_PIXEL  # metres; no histogram farther from a place is read for it
 
-SMOOTHING = math.radians(5)  # the Gaussian's deviation: about the scatter of a tangent
-FEWEST_TANGENTS = 30  # under a peak; some 20 m of wall
-WEAKEST_PEAK = 0.4  # as a share of the highest
+SMOOTHING = math.radians(5)  # the Gaussian's standard deviation: about a tangent's scatter
+MIN_PEAK_TANGENTS = 30  # tangents that make a peak; some 20 m of wall
+MIN_PEAK_SHARE = 0.4  # a peak's height as a share of the highest peak's
 
 _BIN = math.pi / 2 / DIRECTION_BINS
 _TURNS = (np.arange(DIRECTION_BINS) - np.arange(DIRECTION_BINS)[:, None]) % DIRECTION_BINS
@@ -52,7 +52,7 @@ def principal_directions(histograms: Raster, x: float, y: float) -> np.ndarray:
     smooth = (_GAUSSIAN * histograms.within(around).values.sum(axis=(0, 1))).sum(axis=1)
     wrapped = np.concatenate([smooth[-1:], smooth, smooth[:1]])
     before, after = wrapped[:-2], wrapped[2:]
-    high = smooth >= max(FEWEST_TANGENTS, WEAKEST_PEAK * smooth.max())
+    high = smooth >= max(MIN_PEAK_TANGENTS, MIN_PEAK_SHARE * smooth.max())
     peaks = np.flatnonzero(high & (smooth > before) & (smooth >= after))
     peaks = peaks[np.argsort(-smooth[peaks], kind="stable")]
     # The top of the parabola through a peak and its two neighbours lies between the bins.
@@ -81,7 +81,7 @@ def _tangents(on: np.ndarray) -> np.ndarray:
                     weight = max(radius**2 + 1 - up**2 - across**2, 0)
                     weight *= on[row + up, column + across]
                     east, north = east + weight * across, north + weight * up
-            # Beside a straight wall the moment is near radius**5 / 4; a scrap has far less.
+            # Beside a straight wall the moment is near radius**5 / 4; a speck has far less.
             if math.hypot(east, north) > radius**5 / 6:
                 found[count, 0], found[count, 1] = row, column
                 found[count, 2] = math.atan2(north, east)

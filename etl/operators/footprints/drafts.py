@@ -10,14 +10,14 @@ import shapely
 from etl.operators.footprints.repair import repair
 from etl.operators.footprints.walls import SHORTEST_EDGE
 
-SMALLEST_AREA = 6.0  # m2
-THINNEST = 0.8  # metres, as twice the area over the perimeter: a 2 m by 4 m shed has 1.3
-NARROWEST = 0.1  # metres from a corner to any other edge
+SMALLEST_AREA = 6.0  # m2; a smaller footprint is not a building
+MIN_THICKNESS = 0.8  # metres, as twice the area over the perimeter: a 2 m by 4 m shed has 1.3
+MIN_CLEARANCE = 0.1  # metres from a corner to any other edge
 
 
 def is_scrap(shape: shapely.Polygon) -> bool:
-    """Whether it is too small or too thin for a building."""
-    return shape.area < SMALLEST_AREA or 2 * shape.area < THINNEST * shape.exterior.length
+    """Whether a shape is too small or too thin to be a building."""
+    return shape.area < SMALLEST_AREA or 2 * shape.area < MIN_THICKNESS * shape.exterior.length
 
 
 def polygon_of(rings: list[list[complex]]) -> shapely.Polygon | None:
@@ -26,18 +26,19 @@ def polygon_of(rings: list[list[complex]]) -> shapely.Polygon | None:
         return None
     shell, *holes = (as_xy(np.array(ring)) for ring in rings if len(ring) > 2)
     shape = shapely.Polygon(shell, holes)
-    if shape.is_valid and shape.minimum_clearance >= NARROWEST:
+    if shape.is_valid and shape.minimum_clearance >= MIN_CLEARANCE:
         return shape
     return next(tidied(shape), None)
 
 
 def tidied(shape: shapely.Geometry) -> Iterator[shapely.Polygon]:
-    """The largest piece, after filling slits and cutting spikes."""
+    """Yield the shape's largest polygon, if any is left after filling slits and cutting spikes."""
     shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
     for step in (SHORTEST_EDGE, -1.5 * SHORTEST_EDGE, 0.5 * SHORTEST_EDGE):
         shape = shape.buffer(step, join_style="mitre", mitre_limit=2)
-    yield from repair(shape.simplify(NARROWEST))[0][:1]
+    yield from repair(shape.simplify(MIN_CLEARANCE)).polygons[:1]
 
 
 def as_xy(places: np.ndarray) -> np.ndarray:
+    """Complex numbers as an array (n, 2) of x and y."""
     return np.column_stack([places.real, places.imag])

@@ -12,18 +12,18 @@ from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
 
 MASK_PIXEL = 0.5  # metres
-MASK_REACH = 8.0  # metres: a point's radius, the squares that set it, the opening and the rim
+MASK_REACH = 8.0  # metres from a pixel within which points can affect it
 
-SQUARE = 2.0  # metres; the spacing of pulses is measured over three by three such squares
-RADIUS = 1.5  # spacings; a point speaks for the pixels this near, unless another is nearer
-RADIUS_RANGE = (0.5, 2.75)  # metres
-EAVES = 0.25  # metres; this near a roof point, ground was seen under the roof and does not count
-BRIDGE = 6.0  # metres of roof that a tree may hide
-CANOPY = 0.4  # the share of such a gap that must have points over it
+DENSITY_SQUARE = 2.0  # metres; the spacing of pulses is measured over three by three such squares
+POINT_RADIUS = 1.5  # point spacings; a pixel takes the class of the nearest point within this
+POINT_RADIUS_RANGE = (0.5, 2.75)  # metres; the least and greatest that radius may be
+EAVE_OVERHANG = 0.25  # metres; ground this near a roof point was seen under the roof
+MAX_HIDDEN_ROOF = 6.0  # metres of roof under a tree that are filled in
+MIN_CANOPY_SHARE = 0.4  # of a gap in a roof that must lie under points, for it to be filled in
 
 _ROOF, _GROUND = int(Class.BUILDING), int(Class.GROUND)
 _NOISE = (int(Class.LOW_NOISE), int(Class.HIGH_NOISE))
-_PER_SQUARE = round(SQUARE / MASK_PIXEL)
+_PER_SQUARE = round(DENSITY_SQUARE / MASK_PIXEL)
 
 
 def building_mask(cloud: Cloud, own: Bounds) -> Raster:
@@ -32,37 +32,37 @@ def building_mask(cloud: Cloud, own: Bounds) -> Raster:
     A pixel is building where its nearest roof-or-ground point is roof and near enough, or where a
     tree hides the gap between two roof points. Whatever is one pixel thin is then dropped.
     """
-    squares = Raster.covering(own.grown(MASK_REACH + SQUARE), SQUARE, 0, np.int32)
+    squares = Raster.covering(own.grown(MASK_REACH + DENSITY_SQUARE), DENSITY_SQUARE, 0, np.int32)
     frame = Raster.covering(squares.bounds, MASK_PIXEL, False, bool)
-    cloud = _inside(cloud, own.grown(MASK_REACH + SQUARE / 2))
+    cloud = _inside(cloud, own.grown(MASK_REACH + DENSITY_SQUARE / 2))
     u, v = cloud.x / MASK_PIXEL - frame.column, cloud.y / MASK_PIXEL - frame.row
     pulses, roofs = _count(u, v, cloud.classes, cloud.return_number, *squares.values.shape)
     if not roofs.any():
         return frame.within(own.grown(MASK_PIXEL))
     occupied = _sum_around(np.minimum(pulses, 1))
-    spacing = SQUARE * np.sqrt(np.maximum(occupied, 1) / np.maximum(_sum_around(pulses), 1))
-    radii = np.clip(RADIUS * spacing, *RADIUS_RANGE) / MASK_PIXEL
+    spacing = DENSITY_SQUARE * np.sqrt(np.maximum(occupied, 1) / np.maximum(_sum_around(pulses), 1))
+    radii = np.clip(POINT_RADIUS * spacing, *POINT_RADIUS_RANGE) / MASK_PIXEL
     to_roof, to_ground, roof_z, cover_z = _spread(u, v, cloud.z, cloud.classes, radii)
-    on = (to_roof < to_ground) | (to_roof < (EAVES / MASK_PIXEL) ** 2)
-    _bridge(on, to_ground < (RADIUS_RANGE[0] / MASK_PIXEL) ** 2, roof_z, cover_z)
+    on = (to_roof < to_ground) | (to_roof < (EAVE_OVERHANG / MASK_PIXEL) ** 2)
+    _bridge(on, to_ground < (POINT_RADIUS_RANGE[0] / MASK_PIXEL) ** 2, roof_z, cover_z)
     return frame.like(_opened(on)).within(own.grown(MASK_PIXEL))
 
 
 def _inside(cloud: Cloud, bounds: Bounds) -> Cloud:
-    """Spares the copy where the window is no larger than it need be."""
+    """The points in the bounds, without a copy where that is all of them."""
     held = bounds.holds(cloud.x, cloud.y)
     return cloud if held.all() else cloud[np.flatnonzero(held)]
 
 
 def _sum_around(values: np.ndarray) -> np.ndarray:
-    """Over three by three."""
+    """The sum of each pixel and its eight neighbours."""
     padded = np.pad(values, 1)
     rows = padded[:-2] + padded[1:-1] + padded[2:]
     return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
 
 
 def _opened(on: np.ndarray) -> np.ndarray:
-    """The pixels that belong to a full block of two by two."""
+    """The morphological opening by a block of two by two pixels."""
     full = np.pad(on[:-1, :-1] & on[:-1, 1:] & on[1:, :-1] & on[1:, 1:], 1)
     return full[:-1, :-1] | full[:-1, 1:] | full[1:, :-1] | full[1:, 1:]
 
@@ -84,7 +84,7 @@ def _count(
 def _spread(
     u: np.ndarray, v: np.ndarray, z: np.ndarray, classes: np.ndarray, radii: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """For each pixel, the squared distance to roof and to ground, and the top of roof and rest."""
+    """Per pixel: squared distance to roof and to ground, and highest roof and other point."""
     rows, columns = radii.shape[0] * _PER_SQUARE, radii.shape[1] * _PER_SQUARE
     nearest = np.full((2, rows, columns), np.inf, np.float32)
     tops = np.full((2, rows, columns), -np.inf, np.float32)
@@ -116,12 +116,14 @@ def _bridge(on: np.ndarray, ground: np.ndarray, roof_z: np.ndarray, cover_z: np.
                 continue
             for up, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
                 covered = 0
-                for step in range(1, int(BRIDGE / MASK_PIXEL / math.hypot(up, across)) + 1):
+                for step in range(
+                    1, int(MAX_HIDDEN_ROOF / MASK_PIXEL / math.hypot(up, across)) + 1
+                ):
                     r, c = row + step * up, column + step * across
                     if r >= rows or c < 0 or c >= columns:
                         break
                     if roof_z[r, c] > -np.inf:
-                        if covered >= CANOPY * (step - 1):
+                        if covered >= MIN_CANOPY_SHARE * (step - 1):
                             for k in range(1, step):
                                 on[row + k * up, column + k * across] = True
                         break

@@ -17,16 +17,16 @@ from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.raster import Raster
 
 OUTLINE_REACH = 5.0  # metres of points needed around the mask's bounds
-FEWEST_POINTS = 4  # on a rim
-MOST_POINTS = 20_000  # on all rims; a building with more has them thinned
-STRAY = 5.0  # deviations from its outline, beyond which a rim point is not accounted for
-STRAY_SHARE = 0.05  # of the rim points
+MIN_RIM_POINTS = 4  # a rim with fewer points gives no ring
+MAX_RIM_POINTS = 20_000  # on all rims of a building; more are thinned
+OUTLIER_DISTANCE = 5.0  # standard deviations from the outline that make a rim point an outlier
+MAX_OUTLIER_SHARE = 0.05  # of the rim points; an outline with more outliers is rejected
 
 
 def outline(
     mask: Raster, cloud: Cloud, histograms: Raster, vet: bool = True
 ) -> shapely.Polygon | None:
-    """The roof's outline with its courtyards, or None for a scrap, or a crown if told to `vet`.
+    """The roof's outline with its courtyards. None if too small, or with `vet` if it is a tree.
 
     `mask` holds just this building's pixels, and `cloud` the classified points within
     OUTLINE_REACH of its bounds. The polygon always extrudes to a valid solid.
@@ -36,9 +36,9 @@ def outline(
     ):
         return None
     rims, spacing = find_rims(mask, cloud)
-    if len(rims[0].points) < FEWEST_POINTS:
+    if len(rims[0].points) < MIN_RIM_POINTS:
         return None
-    rims = [rim for rim in rims if len(rim.points) >= FEWEST_POINTS]
+    rims = [rim for rim in rims if len(rim.points) >= MIN_RIM_POINTS]
     origin = complex(mask.column, mask.row) * mask.pixel
     place = origin + rims[0].contour[0]
     local = principal_directions(histograms, place.real, place.imag)
@@ -51,7 +51,7 @@ def outline(
 
 def _drafts(rims: list[Rim], spacing: float, local: np.ndarray) -> Iterator[shapely.Polygon]:
     """Sound polygons that follow the rims, best first."""
-    step = math.ceil(sum(len(rim.points) for rim in rims) / MOST_POINTS)
+    step = math.ceil(sum(len(rim.points) for rim in rims) / MAX_RIM_POINTS)
     points, tolerance = [rim.points[::step] for rim in rims], deviation(spacing)
     for scale in (1.0, 1.3, 0.7):
         shape = polygon_of(straighten(points, spacing, local, scale * tolerance))
@@ -66,7 +66,11 @@ def _drafts(rims: list[Rim], spacing: float, local: np.ndarray) -> Iterator[shap
 
 
 def _follows(shape: shapely.Polygon, rim: np.ndarray, tolerance: float) -> bool:
+    """Whether nearly all of a rim's points lie close to the shape's boundary."""
     ring = shape.boundary
     shapely.prepare(ring)
     sample = shapely.points(as_xy(rim[:: math.ceil(len(rim) / 100)]))
-    return np.mean(shapely.dwithin(ring, sample, STRAY * tolerance)) >= 1 - STRAY_SHARE
+    return (
+        np.mean(shapely.dwithin(ring, sample, OUTLIER_DISTANCE * tolerance))
+        >= 1 - MAX_OUTLIER_SHARE
+    )

@@ -10,21 +10,21 @@ from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
 
 UNKNOWN, ROUGH, PLANAR = range(3)
-PLANARITY_REACH = 2.0  # metres
-FLATNESS = 0.06  # metres of deviation from a plane; tiles and shifted strips stay within it
-FEWEST_SAMPLES = 7  # of the nine in a window; fewer would fit a plane by chance
-STEEPEST = 2.0  # rise per metre; a steeper plane is a wall, or the flank of a crown
-SPARSEST = 2.0  # points per m2 that fill enough windows
-FEWEST_JUDGED = 8  # square metres; an object with fewer gets the benefit of the doubt
-ROOF_SHARE = 0.1  # of an object that must be planar; a roof crowded with dormers has twice that
+PLANARITY_REACH = 2.0  # metres of points needed round the bounds
+MAX_PLANE_RESIDUAL = 0.06  # metres; roof tiles and shifted flight strips stay within it
+MIN_WINDOW_SAMPLES = 7  # of the nine in a window; fewer would fit a plane by chance
+MAX_SLOPE = 2.0  # rise per metre; a steeper plane is a wall, or the flank of a crown
+MIN_DENSITY = 2.0  # points per m2; a sparser scan fills too few windows to be judged
+MIN_JUDGED_AREA = 8  # m2; an object of which less can be judged is taken for a roof
+MIN_ROOF_PLANAR_SHARE = 0.1  # a roof crowded with dormers is planar in twice this share
 CONTROL = 3.0  # metres of ground around an object that show how clean the scan is
-CLEAN_SHARE = 0.3  # of that ground that must be planar
+MIN_GROUND_PLANAR_SHARE = 0.3  # where less of the ground is planar, the scan is too noisy
 
 
 def planarity(cloud: Cloud, bounds: Bounds, from_above: bool) -> Raster:
     """For each square metre, whether its highest (or lowest) point lies on a plane of 3 by 3 m.
 
-    One point per square makes the test the same at any density over SPARSEST. Under that,
+    One point per square makes the test the same at any density over MIN_DENSITY. Under that,
     most squares are UNKNOWN. The points reach PLANARITY_REACH beyond the bounds.
     """
     frame = Raster.covering(bounds.grown(PLANARITY_REACH), 1, UNKNOWN, np.uint8)
@@ -39,25 +39,29 @@ def is_foliage(mask: Raster, cloud: Cloud) -> bool:
     A scan that is too sparse to tell, or in which the ground is as rough, gives no.
     """
     bounds = mask.bounds
-    if bounds.holds(cloud.x, cloud.y).sum() < SPARSEST * mask.values.size * mask.pixel**2:
+    if bounds.holds(cloud.x, cloud.y).sum() < MIN_DENSITY * mask.values.size * mask.pixel**2:
         return False
     rows, columns = np.nonzero(mask.values)
     x, y = (mask.column + columns) * mask.pixel, (mask.row + rows) * mask.pixel
     roof = planarity(cloud.of_class(Class.BUILDING), bounds, from_above=True).at(x, y)
-    if np.count_nonzero(roof) * mask.pixel**2 < FEWEST_JUDGED or _share(roof) >= ROOF_SHARE:
+    if (
+        np.count_nonzero(roof) * mask.pixel**2 < MIN_JUDGED_AREA
+        or _share(roof) >= MIN_ROOF_PLANAR_SHARE
+    ):
         return False
     ground = planarity(cloud.of_class(Class.GROUND), bounds.grown(CONTROL), from_above=False)
-    return _share(ground.values) >= CLEAN_SHARE
+    return _share(ground.values) >= MIN_GROUND_PLANAR_SHARE
 
 
 def _share(verdicts: np.ndarray) -> float:
-    """Of the judged squares that are planar; 1 where none is judged."""
+    """The share of the judged squares that are planar; 1 where none is judged."""
     judged = verdicts[verdicts != UNKNOWN]
     return float(np.mean(judged == PLANAR)) if len(judged) else 1.0
 
 
 @numba.njit(cache=True)
 def _judge(x: np.ndarray, y: np.ndarray, z: np.ndarray, verdicts: np.ndarray) -> None:
+    """Fill `verdicts` from a plane fitted to the highest points of each three by three squares."""
     rows, columns = verdicts.shape
     top = np.full((rows, columns), -1, np.int64)
     for i in range(len(x)):
@@ -95,9 +99,9 @@ def _fit(
     uu, uv, vv = uu - su * su / n, uv - su * sv / n, vv - sv * sv / n
     uw, vw, ww = uw - su * sw / n, vw - sv * sw / n, ww - sw * sw / n
     determinant = uu * vv - uv * uv
-    if n < FEWEST_SAMPLES or determinant <= 0:
+    if n < MIN_WINDOW_SAMPLES or determinant <= 0:
         return UNKNOWN
     east, north = (uw * vv - vw * uv) / determinant, (vw * uu - uw * uv) / determinant
     steepness = east**2 + north**2
     variance = (ww - east * uw - north * vw) / (n - 3) / (1 + steepness)
-    return PLANAR if variance < FLATNESS**2 and steepness < STEEPEST**2 else ROUGH
+    return PLANAR if variance < MAX_PLANE_RESIDUAL**2 and steepness < MAX_SLOPE**2 else ROUGH

@@ -7,18 +7,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from etl.operators.footprints.mask import RADIUS, RADIUS_RANGE
+from etl.operators.footprints.mask import POINT_RADIUS, POINT_RADIUS_RANGE
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
 
-SMALLEST_COURTYARD = 4.0  # m2
-FEWEST_GROUND = 3  # points in a courtyard; a gap with fewer is dark or wet roof, or glass
-OVERHANG = 0.5  # metres; a roof point this far outside the mask can still be on the rim
-PROBE = 1.0  # spacings, and at least metres; a ball of this radius is rolled around the roof
+SMALLEST_COURTYARD = 4.0  # m2; a smaller hole in a roof is filled
+FEWEST_GROUND = 3  # ground points in a courtyard; a hole with fewer is dark or wet roof, or glass
+MAX_OVERHANG = 0.5  # metres; a roof point this far outside the mask can still be on the rim
+BALL_RADIUS = 1.0  # of the ball rolled round the roof: in point spacings, or metres if more
 _MARGIN = 2  # empty pixels around the mask
 
 
@@ -28,7 +29,12 @@ class Rim:
     points: np.ndarray  # the roof points along it
 
 
-def find_rims(mask: Raster, cloud: Cloud) -> tuple[list[Rim], float]:
+class BuildingRims(NamedTuple):
+    rims: list[Rim]  # the outer one, and then each courtyard's
+    spacing: float  # metres between the roof points
+
+
+def find_rims(mask: Raster, cloud: Cloud) -> BuildingRims:
     """The outer rim and then the courtyards', and the spacing of the roof points in metres."""
     on = np.zeros(np.add(mask.values.shape, 2 * _MARGIN), bool)
     on[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = mask.values
@@ -38,16 +44,16 @@ def find_rims(mask: Raster, cloud: Cloud) -> tuple[list[Rim], float]:
     )
     latest, earlier, ground, inside = _bucket(u, v, cloud.classes, on)
     spacing = math.sqrt(np.count_nonzero(on) / max(inside, 1))
-    depth = min(max(RADIUS * spacing, 1), RADIUS_RANGE[1] / mask.pixel) + 1
-    probe = PROBE * max(spacing, 1 / mask.pixel)
+    depth = min(max(POINT_RADIUS * spacing, 1), POINT_RADIUS_RANGE[1] / mask.pixel) + 1
+    probe = BALL_RADIUS * max(spacing, 1 / mask.pixel)
     places, ends, areas, floors = _trace(on, ground)
     courtyards = (-areas * mask.pixel**2 >= SMALLEST_COURTYARD) & (-floors >= FEWEST_GROUND)
     rims, shift = [], _MARGIN * (1 + 1j)
     for ring in (areas.argmax(), *np.flatnonzero(courtyards)):
         contour = places[ends[ring] : ends[ring + 1]]
-        found = _roll(contour, u, v, latest, earlier, probe, depth, OVERHANG / mask.pixel)
+        found = _roll(contour, u, v, latest, earlier, probe, depth, MAX_OVERHANG / mask.pixel)
         rims.append(Rim((contour - shift) * mask.pixel, (found - shift) * mask.pixel))
-    return rims, spacing * mask.pixel
+    return BuildingRims(rims, spacing * mask.pixel)
 
 
 @numba.njit(cache=True)

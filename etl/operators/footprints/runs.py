@@ -14,16 +14,17 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-# Prices are in squared deviations: what a finer outline must save in misfit to be worth drawing.
-WALL_PRICE = 9.0
-SKEW_PRICE = 9.0  # on top, for a wall that follows no principal direction
-OBLIQUE_PRICE = 7.0  # for leaving a principal direction, or coming to one
-DIRECTION_PRICE = 14.0  # for each direction of a building
-FAMILIAR = 5.0  # off that, for a direction of the neighbourhood
-ADOPTION = 2.0  # the misfit that a building takes on to line up exactly with its neighbours
-MOST_DIRECTIONS = 4
-ALIKE = math.radians(4)  # directions nearer than this are one
-FREE = -1
+# Penalties are in squared standard deviations of the rim: what a finer outline must save in
+# squared error to be chosen.
+WALL_PENALTY = 9.0  # for each wall
+SKEW_PENALTY = 9.0  # added for a wall that follows no principal direction
+OBLIQUE_PENALTY = 7.0  # for a corner between walls of different principal directions
+DIRECTION_PENALTY = 14.0  # for each principal direction of a building
+LOCAL_DISCOUNT = 5.0  # off DIRECTION_PENALTY, for a direction that the neighbourhood has
+MAX_ALIGNMENT_ERROR = 2.0  # the squared error accepted to line up with the neighbourhood
+MAX_DIRECTIONS = 4  # principal directions of one building
+SAME_DIRECTION = math.radians(4)  # directions that differ by less count as one
+FREE = -1  # the label of a run that follows no principal direction
 
 
 class Runs(NamedTuple):
@@ -31,11 +32,16 @@ class Runs(NamedTuple):
 
     stops: np.ndarray  # the index after its last point
     labels: np.ndarray  # FREE, or twice its direction's index, plus one if it is square to that
-    moments: np.ndarray
-    cost: float  # misfit and prices, of them all
+    moments: np.ndarray  # of each run's points, as defined above
+    cost: float  # the squared error plus the penalties, summed over all runs
 
 
-def fit_runs(points: np.ndarray, ends: np.ndarray, local: np.ndarray) -> tuple[Runs, np.ndarray]:
+class FittedRuns(NamedTuple):
+    runs: Runs
+    directions: np.ndarray  # the angles in radians that the runs' labels refer to
+
+
+def fit_runs(points: np.ndarray, ends: np.ndarray, local: np.ndarray) -> FittedRuns:
     """The cheapest runs found, and their directions.
 
     `points` holds the rims end to end, in units of their scatter about a wall, and `ends` the index
@@ -44,37 +50,43 @@ def fit_runs(points: np.ndarray, ends: np.ndarray, local: np.ndarray) -> tuple[R
     """
     chosen: list[float] = []
     best = _cut(points, ends, np.array(chosen))
-    offers = _offers(best, local)
-    while offers and len(chosen) < MOST_DIRECTIONS:
+    candidates = _candidates(best, local)
+    while candidates and len(chosen) < MAX_DIRECTIONS:
         gains = {}
-        for angle, price in offers.items():
+        for angle, penalty in candidates.items():
             runs = _cut(points, ends, np.array([*chosen, angle]))
-            gains[angle] = best.cost - runs.cost - (price if chosen else price - DIRECTION_PRICE)
+            gains[angle] = (
+                best.cost - runs.cost - (penalty if chosen else penalty - DIRECTION_PENALTY)
+            )
         angle = max(gains, key=gains.__getitem__)
         if chosen and gains[angle] <= 0:
             break
         runs = _cut(points, ends, np.array([*chosen, angle]))
         chosen.append(_refined(runs, len(chosen), angle, local))
         best = _cut(points, ends, np.array(chosen))
-        offers = {
-            other: price
-            for other, price in offers.items()
-            if gains[other] > 0 and _apart(other, angle) > ALIKE / 2
+        candidates = {
+            other: penalty
+            for other, penalty in candidates.items()
+            if gains[other] > 0 and _apart(other, angle) > SAME_DIRECTION / 2
         }
-    return best, np.array(chosen)
+    return FittedRuns(best, np.array(chosen))
 
 
-def _offers(free: Runs, local: np.ndarray) -> dict[float, float]:
-    """Directions worth trying, with their prices."""
+def _candidates(free: Runs, local: np.ndarray) -> dict[float, float]:
+    """Directions worth trying, with their penalties."""
     weights, angles = np.abs(free.moments), np.angle(free.moments) / 2
     own: list[float] = []
     for angle in angles[np.argsort(-weights, kind="stable")].tolist():
-        if len(own) <= MOST_DIRECTIONS and all(_apart(angle, other) > ALIKE for other in own):
+        if len(own) <= MAX_DIRECTIONS and all(
+            _apart(angle, other) > SAME_DIRECTION for other in own
+        ):
             own.append(angle)
     # In a sparse scan no single wall is reliable, but their mean direction may be.
     own.append(cmath.phase((np.sqrt(weights) * np.exp(4j * angles)).sum()) / 4)
-    offers = dict.fromkeys(own, DIRECTION_PRICE)
-    return offers | dict.fromkeys(local[:MOST_DIRECTIONS].tolist(), DIRECTION_PRICE - FAMILIAR)
+    candidates = dict.fromkeys(own, DIRECTION_PENALTY)
+    return candidates | dict.fromkeys(
+        local[:MAX_DIRECTIONS].tolist(), DIRECTION_PENALTY - LOCAL_DISCOUNT
+    )
 
 
 def _refined(runs: Runs, index: int, angle: float, local: np.ndarray) -> float:
@@ -83,12 +95,13 @@ def _refined(runs: Runs, index: int, angle: float, local: np.ndarray) -> float:
     moment = complex((sign * runs.moments).sum())
     angle = cmath.phase(moment) / 2 if moment else angle
     for other in local.tolist():
-        if abs(moment) * math.sin(_apart(angle, other)) ** 2 < ADOPTION:
+        if abs(moment) * math.sin(_apart(angle, other)) ** 2 < MAX_ALIGNMENT_ERROR:
             return other
     return angle
 
 
 def _apart(a: float, b: float) -> float:
+    """The angle between two directions, modulo a right angle."""
     return abs(math.remainder(a - b, math.pi / 2))
 
 
@@ -115,11 +128,13 @@ def _cut(points: np.ndarray, ends: np.ndarray, directions: np.ndarray) -> Runs:
             moment = squares - total * total * (1 / (j - i))
             spread = norms - (total.real**2 + total.imag**2) / (j - i)
             misfit = (spread - math.sqrt(moment.real**2 + moment.imag**2)) / 2
-            if least[i] + misfit > least[j] + 2 * (WALL_PRICE + OBLIQUE_PRICE) + SKEW_PRICE:
+            if least[i] + misfit > least[j] + 2 * (WALL_PENALTY + OBLIQUE_PENALTY) + SKEW_PENALTY:
                 break  # a run that starts earlier still would be better cut here
             for k in range(free + 1):
-                own = misfit + SKEW_PRICE if k == free else (spread - (moment * turns[k]).real) / 2
-                cost = opening[i, k] + own + WALL_PRICE
+                own = (
+                    misfit + SKEW_PENALTY if k == free else (spread - (moment * turns[k]).real) / 2
+                )
+                cost = opening[i, k] + own + WALL_PENALTY
                 if cost < costs[j, k]:
                     costs[j, k], starts[j, k], moments[j, k] = cost, i, moment
                     least[j] = min(least[j], cost)
@@ -129,9 +144,9 @@ def _cut(points: np.ndarray, ends: np.ndarray, directions: np.ndarray) -> Runs:
             for last in range(free + 1):
                 cost = costs[j, last]
                 if not closed and last == k != free:
-                    cost += WALL_PRICE  # two parallel walls in a row need a third to join them
+                    cost += WALL_PENALTY  # two parallel walls in a row need a third to join them
                 elif not closed and last // 2 != k // 2:
-                    cost += OBLIQUE_PRICE
+                    cost += OBLIQUE_PENALTY
                 if cost < opening[j, k]:
                     opening[j, k], before[j, k] = cost, last
         if closed:

@@ -12,32 +12,33 @@ import numpy as np
 from etl.operators.footprints.runs import FREE, fit_runs
 
 ROUGHNESS = 0.17  # metres; gutters, sills and noise scatter a rim this much at any density
-SCATTER = 0.3  # spacings; sampling scatters it this much more
-OUTER_SHARE = 0.75  # the quantile of its points on which a wall is laid, counted outward
-SETBACK = 0.16  # spacings from that quantile to the true edge, as measured on simulated scans
-SMALLEST_STEP = 1.8  # deviations between parallel walls; a smaller step is one wall
-CHAMFER = 3.5  # deviations; a wall that cuts less than this off a corner is not there
-CORNER_REACH = 5.0  # deviations from the points at which two walls may still meet
-SHORTEST_EDGE = 0.25  # metres
-PARALLEL = math.radians(3)
+SAMPLING_SCATTER = 0.3  # point spacings by which sampling scatters a rim
+WALL_QUANTILE = 0.75  # a wall is laid with this share of its points on the inside
+SETBACK = 0.16  # point spacings from WALL_QUANTILE to the true edge, measured on simulated scans
+MIN_STEP = 1.8  # standard deviations between parallel walls; nearer ones are merged
+MIN_CHAMFER = 3.5  # standard deviations that a wall must cut off a corner to be kept
+CORNER_REACH = 5.0  # standard deviations from their points within which two walls may meet
+SHORTEST_EDGE = 0.25  # metres; a shorter wall is dropped
+PARALLEL = math.radians(3)  # walls that differ by less are parallel
 
 
 @dataclass(frozen=True)
 class Wall:
     points: list[complex]
     heading: complex  # of unit length, with the building on its left
-    snapped: bool
-    setback: float
+    snapped: bool  # whether it follows a principal direction
+    setback: float  # metres by which it is moved outward from its points
 
     @cached_property
     def offset(self) -> float:
-        """Outward from the origin to the wall's line."""
+        """The signed distance from the origin to the wall's line, positive outward."""
         offsets = sorted(-(point / self.heading).imag for point in self.points)
-        rank = OUTER_SHARE * (len(offsets) - 1)
+        rank = WALL_QUANTILE * (len(offsets) - 1)
         low, high = offsets[math.floor(rank)], offsets[math.ceil(rank)]
         return low + rank % 1 * (high - low) + self.setback
 
     def outside(self, place: complex) -> float:
+        """How far a place lies outside the wall's line; negative inside."""
         return -(place / self.heading).imag - self.offset
 
     def foot(self, place: complex) -> complex:
@@ -45,6 +46,7 @@ class Wall:
         return place + 1j * self.heading * self.outside(place)
 
     def meets(self, other: Wall) -> complex | None:
+        """Where the two walls' lines cross; None if they are parallel."""
         sine = (other.heading / self.heading).imag
         if abs(sine) < math.sin(PARALLEL):
             return None
@@ -52,8 +54,8 @@ class Wall:
 
 
 def deviation(spacing: float) -> float:
-    """How far rim points scatter about a straight wall, in metres."""
-    return math.hypot(ROUGHNESS, SCATTER * spacing)
+    """The standard deviation of rim points about a straight wall, in metres."""
+    return math.hypot(ROUGHNESS, SAMPLING_SCATTER * spacing)
 
 
 def straighten(
@@ -105,7 +107,7 @@ def _merge(walls: list[Wall], tolerance: float) -> bool:
         if a is not b and abs(cmath.phase(b.heading / a.heading)) < PARALLEL:
             short, long = sorted((a, b), key=lambda wall: len(wall.points))
             ends = short.points[0], short.points[-1]
-            if all(abs(long.outside(short.foot(end))) < SMALLEST_STEP * tolerance for end in ends):
+            if all(abs(long.outside(short.foot(end))) < MIN_STEP * tolerance for end in ends):
                 walls[i - 1] = Wall(a.points + b.points, long.heading, long.snapped, a.setback)
                 del walls[i]
     return len(walls) < count
@@ -118,9 +120,9 @@ def _sharpen(walls: list[Wall], tolerance: float) -> bool:
         before, wall, after = walls[i - 1], walls[i], walls[(i + 1) % len(walls)]
         if len(walls) > 4 and abs((after.heading / before.heading).real) < 0.5:
             corner = before.meets(after)
-            if corner is not None and abs(wall.outside(corner)) < CHAMFER * tolerance:
+            if corner is not None and abs(wall.outside(corner)) < MIN_CHAMFER * tolerance:
                 gaps = (min(abs(before.outside(p)), abs(after.outside(p))) for p in wall.points)
-                if max(gaps) < CHAMFER * tolerance:
+                if max(gaps) < MIN_CHAMFER * tolerance:
                     del walls[i]
     return len(walls) < count
 
@@ -141,7 +143,7 @@ def _joint(a: Wall, b: Wall, tolerance: float) -> list[complex]:
         start, end = a.foot(middle), _across(a, b, middle)
     else:
         start, end = _across(b, a, middle), b.foot(middle)
-    if abs(end - start) < max(SHORTEST_EDGE, 0 if corner is None else SMALLEST_STEP * tolerance):
+    if abs(end - start) < max(SHORTEST_EDGE, 0 if corner is None else MIN_STEP * tolerance):
         return [(start + end) / 2]
     return [start, end]
 

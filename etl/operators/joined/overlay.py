@@ -14,74 +14,77 @@ from etl.operators.joined.relief import Relief, edge_names, enclosed, following,
 from etl.operators.solids.solid import Kind, Solid
 from etl.operators.terrain import Tin
 
-STEPS = 1000  # to the metre; lines are crossed on this grid, on which every test is exact
-SLIT = 0.05  # metres; a narrower gap between two buildings is roofed over
-_NEAR = 3 / STEPS  # metres; farther than rounding moves anything
+STEPS_PER_METRE = 1000  # of the grid that crossings are rounded to, so that tests are exact
+MAX_SLIT_WIDTH = 0.05  # metres; a narrower gap between two buildings is roofed over
+_NEAR = 3 / STEPS_PER_METRE  # metres; farther than rounding moves anything
 
 
-class Sheets(NamedTuple):
-    """Faces that are not upright."""
+class ProjectedFaces(NamedTuple):
+    """Faces that are not vertical, each as its outline on the map and its plane."""
 
-    shadows: np.ndarray  # polygons
+    outlines: np.ndarray  # a polygon for each face
     planes: np.ndarray  # (n, 3) of z = ax + by + c
     spans: np.ndarray  # (n, 2): the least and greatest z
 
-    def height(self, sheet: np.ndarray, xy: np.ndarray) -> np.ndarray:
-        planes = self.planes[sheet]
+    def height(self, face_id: np.ndarray, xy: np.ndarray) -> np.ndarray:
+        planes = self.planes[face_id]
         z = (planes[..., :2] * xy).sum(axis=-1) + planes[..., 2]
-        return z.clip(self.spans[sheet, 0], self.spans[sheet, 1])
+        return z.clip(self.spans[face_id, 0], self.spans[face_id, 1])
 
 
 def overlay(terrain: Tin, solids: Sequence[Solid]) -> Relief:
     """The terrain keeps its edges up to the walls. A hole in it is spanned from its rim."""
-    roofs, floors = _sheets(solids, Kind.ROOF), _sheets(solids, Kind.FLOOR)
+    roofs, floors = _projected(solids, Kind.ROOF), _projected(solids, Kind.FLOOR)
     corners = terrain.vertices[terrain.triangles]
-    shadows = shapely.polygons(corners[..., :2])
+    outlines = shapely.polygons(corners[..., :2])
     near = np.zeros(len(corners), bool)
-    near[shapely.STRtree(shadows).query(floors.shadows, "dwithin", _NEAR)[1]] = True
+    near[shapely.STRtree(outlines).query(floors.outlines, "dwithin", _NEAR)[1]] = True
 
     whole, cut = _terrain_edges(terrain, near)
     xy, edges = _distinct(np.concatenate([whole, _crossed(cut, roofs, floors)]).reshape(-1, 2))
-    steps, triangles = enclosed(np.rint(xy * STEPS), edges.reshape(-1, 2))
-    xy = steps / STEPS
+    steps, triangles = enclosed(np.rint(xy * STEPS_PER_METRE), edges.reshape(-1, 2))
+    xy = steps / STEPS_PER_METRE
 
-    ground = _ground(xy, terrain, _slopes(corners[near], shadows[near]), floors)
+    ground = _ground(xy, terrain, _slopes(corners[near], outlines[near]), floors)
 
     twin = twins(triangles)
-    sheet = _roof_over(xy, triangles, twin, edge_names(*edges.reshape(-1, 2).T), roofs)
-    sheet = _without_slits(xy, triangles, twin, sheet)
-    heights, roof = ground[triangles], sheet >= 0
+    face_id = _roof_over(xy, triangles, twin, edge_names(*edges.reshape(-1, 2).T), roofs)
+    face_id = _without_slits(xy, triangles, twin, face_id)
+    heights, roof = ground[triangles], face_id >= 0
     # Where a slope buries a roof, the ground is the surface.
-    heights[roof] = np.maximum(heights[roof], roofs.height(sheet[roof, None], xy[triangles[roof]]))
+    heights[roof] = np.maximum(
+        heights[roof], roofs.height(face_id[roof, None], xy[triangles[roof]])
+    )
     return Relief(np.column_stack([xy, ground]), triangles, heights, roof)
 
 
-def _sheets(solids: Sequence[Solid], kind: Kind) -> Sheets:
-    shadows, planes, spans = [], [], []
+def _projected(solids: Sequence[Solid], kind: Kind) -> ProjectedFaces:
+    outlines, planes, spans = [], [], []
     for solid in solids:
         normals = solid.packed.normals
         for face in (face for face, own in enumerate(solid.kinds) if own == kind):
             shell, *holes = (solid.vertices[ring] for ring in solid.faces[face])
             slope, middle = -normals[face, :2] / normals[face, 2], shell.mean(axis=0)
-            shadows.append(shapely.Polygon(shell[:, :2], [hole[:, :2] for hole in holes]))
+            outlines.append(shapely.Polygon(shell[:, :2], [hole[:, :2] for hole in holes]))
             planes.append((*slope, middle[2] - slope @ middle[:2]))
             spans.append((shell[:, 2].min(), shell[:, 2].max()))
-    return Sheets(
-        np.array(shadows, object), np.reshape(planes, (-1, 3)), np.reshape(spans, (-1, 2))
+    return ProjectedFaces(
+        np.array(outlines, object), np.reshape(planes, (-1, 3)), np.reshape(spans, (-1, 2))
     )
 
 
-def _slopes(corners: np.ndarray, shadows: np.ndarray) -> Sheets:
+def _slopes(corners: np.ndarray, outlines: np.ndarray) -> ProjectedFaces:
+    """The terrain's triangles (n, 3, 3) as projected faces."""
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     slopes, z = -normals[:, :2] / np.maximum(normals[:, 2:], 1e-12), corners[..., 2]
     planes = np.column_stack([slopes, z[:, 0] - (slopes * corners[:, 0, :2]).sum(axis=1)])
-    return Sheets(shadows, planes, np.column_stack([z.min(axis=1), z.max(axis=1)]))
+    return ProjectedFaces(outlines, planes, np.column_stack([z.min(axis=1), z.max(axis=1)]))
 
 
 def _distinct(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places on the grid, sorted, and which of them each given one is."""
-    steps, index = np.unique(np.rint(xy * STEPS) @ (1, 1j), return_inverse=True)
-    return np.column_stack([steps.real, steps.imag]) / STEPS, index
+    steps, index = np.unique(np.rint(xy * STEPS_PER_METRE) @ (1, 1j), return_inverse=True)
+    return np.column_stack([steps.real, steps.imag]) / STEPS_PER_METRE, index
 
 
 def _terrain_edges(terrain: Tin, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -95,37 +98,44 @@ def _terrain_edges(terrain: Tin, near: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return segments[~cut], segments[cut]
 
 
-def _crossed(edges: np.ndarray, roofs: Sheets, floors: Sheets) -> np.ndarray:
+def _crossed(edges: np.ndarray, roofs: ProjectedFaces, floors: ProjectedFaces) -> np.ndarray:
     """The roofs' edges, and the terrain's outside them, as segments that meet only at ends."""
-    lines = shapely.get_rings(roofs.shadows)
+    lines = shapely.get_rings(roofs.outlines)
     if len(edges):
-        built = shapely.union_all(shapely.make_valid(floors.shadows))
+        built = shapely.union_all(shapely.make_valid(floors.outlines))
         lines = np.append(lines, shapely.get_parts(shapely.multilinestrings(edges) - built))
-    noded = shapely.unary_union(shapely.multilinestrings(lines), grid_size=1 / STEPS)
+    noded = shapely.unary_union(shapely.multilinestrings(lines), grid_size=1 / STEPS_PER_METRE)
     xy, line = shapely.get_coordinates(shapely.get_parts(noded), return_index=True)
     return np.stack([xy[:-1], xy[1:]], axis=1)[line[:-1] == line[1:]]
 
 
-def _ground(xy: np.ndarray, terrain: Tin, slopes: Sheets, floors: Sheets) -> np.ndarray:
+def _ground(
+    xy: np.ndarray, terrain: Tin, slopes: ProjectedFaces, floors: ProjectedFaces
+) -> np.ndarray:
     """The terrain's height at its vertices or on its slopes, and a floor's where it has none."""
     distinct, point = _distinct(np.concatenate([xy, terrain.vertices[:, :2]]))
     known = np.full(len(distinct), np.nan)
     known[point[len(xy) :]] = terrain.vertices[:, 2]
     ground = known[point[: len(xy)]]
-    for sheets, reach in ((slopes, _NEAR), (floors, None)):
+    for faces, reach in ((slopes, _NEAR), (floors, None)):
         unknown = np.flatnonzero(np.isnan(ground))
-        tree, places = shapely.STRtree(sheets.shadows), shapely.points(xy[unknown])
-        place, sheet = tree.query_nearest(places, reach, all_matches=False)
-        ground[unknown[place]] = sheets.height(sheet, xy[unknown[place]])
+        tree, places = shapely.STRtree(faces.outlines), shapely.points(xy[unknown])
+        place, face_id = tree.query_nearest(places, reach, all_matches=False)
+        ground[unknown[place]] = faces.height(face_id, xy[unknown[place]])
     return ground
 
 
 def _roof_over(
-    xy: np.ndarray, triangles: np.ndarray, twin: np.ndarray, drawn: np.ndarray, roofs: Sheets
+    xy: np.ndarray,
+    triangles: np.ndarray,
+    twin: np.ndarray,
+    drawn: np.ndarray,
+    roofs: ProjectedFaces,
 ) -> np.ndarray:
     """The highest roof over each triangle, or -1.
 
-    Rounding has moved the edges, so those between the same drawn edges all follow their largest.
+    Rounding has moved the edges, so all triangles between the same drawn edges take the roof over
+    the largest of them.
     """
     free = np.flatnonzero(~np.isin(edge_names(triangles.ravel(), following(triangles)), drawn))
     free = free[twin[free] >= 0]
@@ -136,25 +146,25 @@ def _roof_over(
     largest, order = np.empty(count, np.int64), np.argsort(_doubled_areas(xy[triangles]))
     largest[face[order]] = order
     middles = xy[triangles[largest]].mean(axis=1)
-    place, sheet = shapely.STRtree(roofs.shadows).query(shapely.points(middles), "intersects")
-    found, order = np.full(count, -1), np.argsort(roofs.height(sheet, middles[place]))
-    found[place[order]] = sheet[order]
+    place, face_id = shapely.STRtree(roofs.outlines).query(shapely.points(middles), "intersects")
+    found, order = np.full(count, -1), np.argsort(roofs.height(face_id, middles[place]))
+    found[place[order]] = face_id[order]
     return found[face]
 
 
 def _without_slits(
-    xy: np.ndarray, triangles: np.ndarray, twin: np.ndarray, sheet: np.ndarray
+    xy: np.ndarray, triangles: np.ndarray, twin: np.ndarray, face_id: np.ndarray
 ) -> np.ndarray:
     """Give a roof the thin triangles of ground between it and another, such as at a party wall."""
     walled = np.zeros(len(xy), bool)
-    walled[triangles[sheet >= 0]] = True
+    walled[triangles[face_id >= 0]] = True
     lengths = np.linalg.norm(xy[following(triangles)] - xy[triangles.ravel()], axis=1)
-    thin = np.repeat(_doubled_areas(xy[triangles]), 3) < SLIT * lengths
-    sides = np.flatnonzero(thin & np.repeat(walled[triangles].all(axis=1) & (sheet < 0), 3))
-    beside = np.append(sheet, -1)[twin[sides] // 3]
-    sheet = sheet.copy()
-    np.maximum.at(sheet, sides // 3, beside)
-    return sheet
+    thin = np.repeat(_doubled_areas(xy[triangles]), 3) < MAX_SLIT_WIDTH * lengths
+    sides = np.flatnonzero(thin & np.repeat(walled[triangles].all(axis=1) & (face_id < 0), 3))
+    beside = np.append(face_id, -1)[twin[sides] // 3]
+    face_id = face_id.copy()
+    np.maximum.at(face_id, sides // 3, beside)
+    return face_id
 
 
 def _doubled_areas(corners: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ class Relief:
         return Relief(self.points, self.triangles[kept], self.heights[kept], self.roof[kept])
 
     def split(self, sides: np.ndarray, shares: np.ndarray) -> Relief:
-        """With a new point some share of the way along some sides, whose twins are not listed.
+        """The relief with a point added part of the way along each side. List no twins.
 
         A triangle is split once at most: the first side listed wins, and the others must wait.
         """
@@ -79,7 +79,7 @@ class Relief:
 
 
 def following(corners: np.ndarray) -> np.ndarray:
-    """Something that each corner has, at the end of each side."""
+    """Given a value for each corner, the value at the end of each side."""
     return corners.reshape(-1, 3)[:, [1, 2, 0]].ravel()
 
 
@@ -98,9 +98,9 @@ def twins(triangles: np.ndarray) -> np.ndarray:
 
 
 def enclosed(xy: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The constrained Delaunay triangles of all that some edges enclose, after their points.
+    """The points and constrained Delaunay triangles of the area that some edges enclose.
 
-    Those are the distinct points given, and then any at which edges crossed.
+    The points are the distinct ones given, and then any at which edges crossed.
     """
     mesh = pythoncdt.Triangulation(
         pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.TRY_RESOLVE, 0.0

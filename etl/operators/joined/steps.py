@@ -9,17 +9,17 @@ import numpy as np
 
 from etl.operators.joined.relief import Relief, following
 
-WELD = 0.02  # metres; heights at one point that differ by less are one
-NOTCH = 0.01  # metres cut from a corner at which buildings only touch
+WELD_DISTANCE = 0.02  # metres; heights at one point that differ by less are one
+NOTCH_SIZE = 0.01  # metres cut from a corner at which buildings only touch
 
 
 class Steps(NamedTuple):
     """Vertices are numbered upward at each point, so those on a wall's edge follow one another."""
 
     vertices: np.ndarray  # (n, 3)
-    point: np.ndarray  # that each vertex stands over
+    point: np.ndarray  # for each vertex, the relief's point that it stands over
     left: np.ndarray  # (sides, 2): the vertices at each side's start and end, in its own triangle
-    right: np.ndarray  # the same over the side, or beyond the rim
+    right: np.ndarray  # (sides, 2): those vertices in the triangle across the side, or off the rim
 
     @property
     def drops(self) -> np.ndarray:
@@ -28,13 +28,13 @@ class Steps(NamedTuple):
 
 
 def steps_of(relief: Relief, beyond: np.ndarray) -> Steps:
-    """`beyond` is the height outside the rim, at each point."""
+    """The vertices on both sides of every edge. `beyond` is each point's height off the rim."""
     rim = np.flatnonzero(relief.twin < 0)
     ends = np.column_stack([relief.tail[rim], relief.head[rim]]).ravel()
     point = np.concatenate([relief.tail, ends])
     z = np.concatenate([relief.heights.ravel(), beyond[ends]])
     order = np.lexsort((z, point))
-    starts = np.append(True, (np.diff(point[order]) != 0) | (np.diff(z[order]) > WELD))
+    starts = np.append(True, (np.diff(point[order]) != 0) | (np.diff(z[order]) > WELD_DISTANCE))
     vertex, lowest = np.empty(len(z), np.int64), order[starts]
     vertex[order] = np.cumsum(starts) - 1
     corners = vertex[: relief.heights.size]
@@ -95,7 +95,7 @@ def _notched(relief: Relief, pinched: np.ndarray) -> Relief:
             relief.points[head[sides], :2] - relief.points[tail[sides], :2], axis=1
         )
         # Two sides of a sliver are split in different rounds, and so not at almost one place.
-        shares = np.minimum(NOTCH / lengths, 1 / 3) * (1 - round_ % 7 / 10)
+        shares = np.minimum(NOTCH_SIZE / lengths, 1 / 3) * (1 - round_ % 7 / 10)
         relief = relief.split(sides, np.where(leaves[sides], shares, 1 - shares))
     heights = relief.heights.copy()
     heights[np.flatnonzero(leaves) // 3] = lowest[tail[leaves], None]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.joined.overlay import STEPS, overlay
+from etl.operators.joined.overlay import STEPS_PER_METRE, overlay
 from etl.operators.joined.relief import Relief, enclosed
 from etl.operators.joined.steps import Steps, mended, steps_of
 from etl.operators.solids.solid import Solid
@@ -27,7 +27,7 @@ class Part(IntEnum):
     BASE = 4
 
 
-class Mesh(NamedTuple):
+class JoinedMesh(NamedTuple):
     vertices: np.ndarray  # (n, 3) metres
     triangles: np.ndarray  # (m, 3), anticlockwise from outside
     parts: np.ndarray  # the Part of each triangle
@@ -35,13 +35,13 @@ class Mesh(NamedTuple):
 
 def join(
     terrain: Tin, solids: Sequence[Solid], closed: bool = False, bounds: Bounds | None = None
-) -> Mesh:
+) -> JoinedMesh:
     """One oriented manifold over the terrain and the solids, which have no overhangs.
 
     Each island is a disc, or if `closed` a sphere. The terrain may repeat its vertices. All is
     cut off at the bounds; if nothing is left, the mesh is empty.
     """
-    empty = Mesh(np.empty((0, 3)), np.empty((0, 3), np.int64), np.empty(0, np.int64))
+    empty = JoinedMesh(np.empty((0, 3)), np.empty((0, 3), np.int64), np.empty(0, np.int64))
     if not len(terrain.triangles) and not solids:
         return empty
     origin = (solids[0].vertices if solids else terrain.vertices)[0].round() * (1, 1, 0)
@@ -51,14 +51,16 @@ def join(
     )
     for side, limit in enumerate(bounds or ()):
         axis, sign = side % 2, 1 if side >= 2 else -1
-        relief = relief.behind(axis, round((limit - origin[axis]) * STEPS) / STEPS, sign)
+        relief = relief.behind(
+            axis, round((limit - origin[axis]) * STEPS_PER_METRE) / STEPS_PER_METRE, sign
+        )
     if not len(relief.triangles):
         return empty
     mesh = _raised(mended(relief), closed)
     return mesh._replace(vertices=mesh.vertices + origin)
 
 
-def _raised(relief: Relief, closed: bool) -> Mesh:
+def _raised(relief: Relief, closed: bool) -> JoinedMesh:
     rim, beyond = relief.twin < 0, relief.points[:, 2].copy()
     np.minimum.at(beyond, relief.tail, relief.heights.ravel())
     if closed:
@@ -73,7 +75,7 @@ def _raised(relief: Relief, closed: bool) -> Mesh:
         used, edges = np.unique(steps.right[rim], return_inverse=True)
         base = used[enclosed(steps.vertices[used, :2], edges)[1]]
         pieces.append((base[:, ::-1], np.full(len(base), Part.BASE)))
-    return Mesh(steps.vertices, *map(np.concatenate, zip(*pieces, strict=True)))
+    return JoinedMesh(steps.vertices, *map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def _walls(steps: Steps) -> tuple[np.ndarray, np.ndarray]:

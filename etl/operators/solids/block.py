@@ -19,12 +19,12 @@ from etl.operators.solids.validity import Grid, fault, rounded
 GROUND_REACH = 5.0  # metres around a footprint's bounds in which to look for ground at first
 GROUND_BAND = 2.0  # metres; ground this much farther off than the nearest still counts
 GROUND_PERCENTILE = 10  # low, so that a building on a slope does not float; a pit is ignored
-LOWEST_BLOCK = 0.1  # metres from floor to roof
-MOST_CORNERS = 2_000  # of a footprint; checking a solid takes their square in time
-MOST_POINTS = 20_000  # that are measured against a solid; more would not change the RMSE
+LOWEST_BLOCK = 0.1  # metres; the least height from a block's floor to its roof
+MAX_CORNERS = 2_000  # of a footprint; the time to check a solid grows with their square
+MOST_POINTS = 20_000  # points measured against a solid; more would not change the RMSE
 _GROUND_SAMPLE = 2_000  # ground points; plenty for a percentile
-_NEAREST_GROUND = 5  # points; fewer beside a wall could all be strays
-_HEIGHTS_TRIED = 16  # in each of two rounds, the second around the best of the first
+_MIN_GROUND_POINTS = 5  # fewer ground points beside a wall could all be outliers
+_HEIGHTS_TRIED = 16  # steps in each round of the search for a roof's height
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ def ground_level(footprint: shapely.Polygon, ground: Cloud) -> float | None:
         return None
     edges = edges_of(footprint)
     near = np.flatnonzero(to_edges(edges, ground.x, ground.y, GROUND_BAND) < GROUND_BAND)
-    if len(near) < _NEAREST_GROUND:
+    if len(near) < _MIN_GROUND_POINTS:
         ground = _thinned(ground, _GROUND_SAMPLE)
         gaps = to_edges(edges, ground.x, ground.y, np.inf)
-        near = np.flatnonzero(gaps <= np.sort(gaps)[:_NEAREST_GROUND][-1] + GROUND_BAND)
+        near = np.flatnonzero(gaps <= np.sort(gaps)[:_MIN_GROUND_POINTS][-1] + GROUND_BAND)
     heights = np.sort(ground.z[near])
     return float(heights[len(heights) * GROUND_PERCENTILE // 100])
 
@@ -60,7 +60,7 @@ def roof_points(footprint: shapely.Polygon, cloud: Cloud) -> Cloud:
 
 
 def block(footprint: shapely.Polygon, points: Cloud, ground_z: float, grid: Grid) -> Block:
-    """The prism whose roof height gives the least RMSE to the points: one or more.
+    """The prism whose roof height gives the least RMSE to the points. It needs at least one.
 
     A point near a wall is measured to that wall, so facades and low annexes do not pull the roof
     down as they would a mean.
@@ -77,7 +77,7 @@ def prism(footprint: shapely.Polygon, ground_z: float, roof_z: float, grid: Grid
     note = None
     for outline, remedy in _ever_simpler(footprint):
         why: str | None = "too many corners"
-        if shapely.get_num_coordinates(outline) <= MOST_CORNERS:
+        if shapely.get_num_coordinates(outline) <= MAX_CORNERS:
             solid = rounded(extrude(outline, ground_z, roof_z), grid)
             if not (why := fault(solid)):
                 top, note = float(solid.vertices[-1, 2]), note and f"{note}: {remedy}"
@@ -89,7 +89,7 @@ def prism(footprint: shapely.Polygon, ground_z: float, roof_z: float, grid: Grid
 def _ever_simpler(footprint: shapely.Polygon) -> Iterator[tuple[shapely.Polygon, str]]:
     yield footprint, "outline kept"
     for tolerance in (0.01, 0.1, 1.0):
-        for part in repair(footprint.simplify(tolerance))[0][:1]:
+        for part in repair(footprint.simplify(tolerance)).polygons[:1]:
             yield part, f"outline simplified by {tolerance} m"
     padded = footprint.convex_hull.buffer(0.01, cap_style="square", join_style="mitre")
     yield padded.oriented_envelope, "outline replaced by a rectangle"
@@ -100,7 +100,7 @@ def _thinned(cloud: Cloud, most: int) -> Cloud:
 
 
 def edges_of(polygon: shapely.Polygon) -> np.ndarray:
-    """Rows of x, y, next x, next y."""
+    """The edges of all a polygon's rings, as rows of x, y, next x and next y."""
     if not shapely.get_num_interior_rings(polygon):  # the usual case, and far quicker
         xy = shapely.get_coordinates(polygon)
         return np.hstack([xy[:-1], xy[1:]])
@@ -110,7 +110,7 @@ def edges_of(polygon: shapely.Polygon) -> np.ndarray:
 
 @numba.njit(cache=True)
 def roof_height(z: np.ndarray, to_wall: np.ndarray) -> float:
-    """Searched, not descended: the cost has a minimum for each storey of a stepped roof."""
+    """The height that fits best, by grid search: a stepped roof has several local minima."""
     low, high, height = z.min(), z.max(), z[0]
     for _ in range(3):
         step, least = (high - low) / _HEIGHTS_TRIED, np.inf
@@ -143,7 +143,7 @@ def to_edges(edges: np.ndarray, x: np.ndarray, y: np.ndarray, limit: float) -> n
 
 @numba.njit(cache=True)
 def _inside(edges: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """By the even-odd rule; a place on the wall between two footprints is in just one."""
+    """Which places are inside, by the even-odd rule. One on a party wall is in one footprint."""
     found = np.zeros(len(x), np.bool_)
     for i in range(len(x)):
         for k in range(len(edges)):

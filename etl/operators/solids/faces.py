@@ -43,7 +43,7 @@ def pack(vertices: np.ndarray, faces: list[Face]) -> Faces:
 def _planes(
     vertices: np.ndarray, tail: np.ndarray, head: np.ndarray, first: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """By Newell's method, in which holes subtract themselves."""
+    """Each face's normal, offset, area and box, by Newell's method. Holes count negatively."""
     count = len(first) - 1
     normals, offsets, areas = np.zeros((count, 3)), np.zeros(count), np.zeros(count)
     low, high = np.zeros((count, 3)), np.zeros((count, 3))
@@ -68,7 +68,7 @@ def _planes(
 
 @numba.njit(cache=True)
 def nearest_distances(faces: Faces, places: np.ndarray) -> np.ndarray:
-    """From each place to the nearest face. It is quickest when neighbours follow one another."""
+    """The distance from each place to the nearest face; quickest on sorted places."""
     found = np.empty(len(places))
     nearby, count = np.empty(len(faces.areas), np.int64), 0
     anchor, nearest = (np.inf, np.inf, np.inf), 0
@@ -94,7 +94,7 @@ def nearest_distances(faces: Faces, places: np.ndarray) -> np.ndarray:
 
 @numba.njit(cache=True)
 def _to_box(low: np.ndarray, high: np.ndarray, face: int, place: Vector) -> float:
-    """The squared distance."""
+    """The squared distance from a place to a face's bounding box."""
     total = 0.0
     for axis in range(3):
         total += max(low[face, axis] - place[axis], place[axis] - high[face, axis], 0.0) ** 2
@@ -135,6 +135,7 @@ def encloses(faces: Faces, normal: Vector, start: int, stop: int, place: Vector)
 
 @numba.njit(cache=True)
 def to_segment(place: Vector, a: Vector, b: Vector) -> float:
+    """The distance from a place to the line segment from a to b."""
     step, offset = minus(b, a), minus(place, a)
     share = min(max(dot(offset, step) / max(dot(step, step), 1e-300), 0.0), 1.0)
     gap = moved(offset, step, -share)

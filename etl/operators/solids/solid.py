@@ -12,8 +12,8 @@ import shapely
 
 from etl.operators.solids.faces import Face, Faces, nearest_distances, pack
 
-LEVEL = 0.05  # degrees; rounding alone can tilt a small face this much, so it faces no way
-STRAIGHT = 0.001  # metres; a vertex this near the line of its wall is no corner
+MAX_LEVEL_SLOPE = 0.05  # degrees; a flatter face has no azimuth, as rounding can tilt it this much
+COLLINEAR_TOLERANCE = 0.001  # metres; a vertex this near the line of its wall is no corner
 
 
 class Kind(StrEnum):
@@ -47,7 +47,9 @@ class FaceMeasures(NamedTuple):
 
 def extrude(polygon: shapely.Polygon, floor_z: float, roof_z: float) -> Solid:
     """The prism over a polygon: its floor, its roof, and a wall for each straight side."""
-    outlines = shapely.get_rings(shapely.orient_polygons(shapely.simplify(polygon, STRAIGHT)))
+    outlines = shapely.get_rings(
+        shapely.orient_polygons(shapely.simplify(polygon, COLLINEAR_TOLERANCE))
+    )
     corners = [shapely.get_coordinates(ring)[:-1] for ring in outlines]
     count = sum(map(len, corners))
     vertices = np.empty((2, count, 3))
@@ -67,7 +69,7 @@ def extrude(polygon: shapely.Polygon, floor_z: float, roof_z: float) -> Solid:
 
 
 def volume(solid: Solid) -> float:
-    """Negative where the faces look inward."""
+    """The enclosed volume in cubic metres; negative where the faces look inward."""
     return float((solid.packed.areas * solid.packed.offsets).sum() / 3)
 
 
@@ -75,29 +77,11 @@ def face_measures(solid: Solid) -> FaceMeasures:
     east, north, up = solid.packed.normals.T
     slope = np.degrees(np.arctan2(np.hypot(east, north), np.abs(up)))
     azimuth = (np.degrees(np.arctan2(east, north)) + 360) % 360
-    return FaceMeasures(solid.packed.areas, slope, np.where(slope < LEVEL, np.nan, azimuth))
+    return FaceMeasures(
+        solid.packed.areas, slope, np.where(slope < MAX_LEVEL_SLOPE, np.nan, azimuth)
+    )
 
 
 def distances(solid: Solid, xyz: np.ndarray) -> np.ndarray:
-    """From each point (n, 3) to the nearest face, whether the point is inside or outside."""
+    """The distance from each point (n, 3) to the nearest face, from inside or outside."""
     return nearest_distances(solid.packed, np.ascontiguousarray(xyz - solid.vertices[0]))
-
-
-def triangles(solid: Solid) -> np.ndarray:
-    """Vertex indices (n, 3) that cover a valid solid, face by face, turning as their faces do."""
-    vertices, normals = solid.packed.vertices, solid.packed.normals
-    found = [
-        _triangulate(vertices, face, normal)
-        for face, normal in zip(solid.faces, normals, strict=True)
-    ]
-    return np.concatenate(found)
-
-
-def _triangulate(vertices: np.ndarray, face: Face, normal: np.ndarray) -> np.ndarray:
-    """The face is drawn along its normal's main axis, with each vertex's index carried as Z."""
-    axis = int(np.abs(normal).argmax())
-    u, v = (axis + 1) % 3, (axis + 2) % 3
-    shell, *holes = (np.column_stack([vertices[ring, u], vertices[ring, v], ring]) for ring in face)
-    pieces = shapely.constrained_delaunay_triangles(shapely.Polygon(shell, holes))
-    turned = shapely.orient_polygons(pieces, exterior_cw=bool(normal[axis] < 0))
-    return shapely.get_coordinates(turned, include_z=True)[:, 2].reshape(-1, 4)[:, :3].astype(int)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -24,9 +25,8 @@ from etl.operators.solids.solid import Solid, volume
 
 CLEARANCE = 0.002  # metres between parts that do not share a vertex; val3dity snaps at half this
 PLANARITY = 0.005  # metres from a vertex to its face's plane; val3dity allows twice this
-WARP = 0.05  # the same as a share of the face's narrowest place, so that no triangle of it folds
+MAX_WARP = 0.05  # a vertex's distance from its plane, as a share of the face's narrowest width
 
-Grid = tuple[float, float]  # the horizontal and vertical step of stored coordinates, in metres
 
 _FACE_FAULTS = (
     None,
@@ -38,9 +38,17 @@ _FACE_FAULTS = (
 _CROWDED, _CROSSED, _WARPED, _STRAY_HOLE = range(1, 5)
 
 
+class Grid(NamedTuple):
+    """The steps in metres that stored coordinates are rounded to."""
+
+    horizontal: float
+    vertical: float
+
+
 def rounded(solid: Solid, grid: Grid) -> Solid:
     """The solid as it will be stored and exported."""
-    steps = np.array([grid[0], grid[0], grid[1]])
+    horizontal, vertical = grid
+    steps = np.array([horizontal, horizontal, vertical])
     return replace(solid, vertices=np.round(solid.vertices / steps) * steps)
 
 
@@ -111,7 +119,7 @@ def _connected(solid: Solid, neighbours: dict[int, list[int]]) -> bool:
 
 @numba.njit(cache=True)
 def _face_fault(faces: Faces, ring_ends: np.ndarray) -> int:
-    """An index into _FACE_FAULTS."""
+    """The first fault of any face, as an index into _FACE_FAULTS; 0 for none."""
     at, tail, head, ring = faces.vertices, faces.tail, faces.head, 0
     for face in range(len(faces.areas)):
         start, stop, normal = faces.first[face], faces.first[face + 1], row(faces.normals, face)
@@ -129,7 +137,7 @@ def _face_fault(faces: Faces, ring_ends: np.ndarray) -> int:
                         return _CROSSED
         if narrowest < CLEARANCE or faces.areas[face] == 0:
             return _CROSSED
-        if warp > min(PLANARITY, WARP * narrowest):
+        if warp > min(PLANARITY, MAX_WARP * narrowest):
             return _WARPED
         outer_end = ring_ends[ring]
         while ring_ends[ring] < stop:

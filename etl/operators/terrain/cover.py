@@ -7,25 +7,27 @@ from etl.operators.geometry.components import extents, find_components
 from etl.operators.geometry.raster import Raster
 from etl.operators.terrain.layers import EMPTY, SURVEYED
 
-BRIDGED = 16  # metres; a gap in the points up to this wide is a shadow or a canal
-POND = 128  # metres; a wider gap that is enclosed, and no larger than this, is water
-SHORE = 2  # coarse pixels around a void that may hold some of it
+MAX_BRIDGED_GAP = 16  # metres; a gap in the points up to this wide is a shadow or a canal
+MAX_POND_SIZE = 128  # metres; an enclosed gap up to this size is water, and gets terrain
+VOID_MARGIN = 2  # coarse pixels round a large gap that may hold some of it
 
 
 def cover(rasters: dict[str, Raster], bounds: Bounds) -> Raster:
     """Which square metres of some bounds are surveyed, or lie in a small gap of the survey."""
-    place = rasters["place"].within(bounds.grown(BRIDGED))
-    closed = ~spread(~spread(place.values[..., 0] != EMPTY, BRIDGED), BRIDGED)
-    covered = Raster(closed, place.column + BRIDGED, place.row + BRIDGED, place.pixel)
+    place = rasters["place"].within(bounds.grown(MAX_BRIDGED_GAP))
+    closed = ~spread(~spread(place.values[..., 0] != EMPTY, MAX_BRIDGED_GAP), MAX_BRIDGED_GAP)
+    covered = Raster(
+        closed, place.column + MAX_BRIDGED_GAP, place.row + MAX_BRIDGED_GAP, place.pixel
+    )
     rows, columns = np.nonzero(~closed)
     if len(rows):
-        voids = _voids(rasters["coarse"].within(bounds.grown(2 * POND)))
+        voids = _voids(rasters["coarse"].within(bounds.grown(2 * MAX_POND_SIZE)))
         closed[rows, columns] = ~voids.at(covered.column + columns, covered.row + rows)
     return covered
 
 
 def spread(mask: np.ndarray, extra: int) -> np.ndarray:
-    """Whether any pixel is set in each square of `extra` + 1; the result is `extra` smaller."""
+    """Dilate by a square of `extra` + 1 pixels. The result is `extra` smaller on each axis."""
     for _ in range(2):
         done = 0
         while done < extra:
@@ -41,6 +43,6 @@ def _voids(coarse: Raster) -> Raster:
     empty = coarse.like(np.pad(~spread(coarse.values[..., SURVEYED] > 0, 1), 1))
     patches = find_components(empty, empty.bounds.grown(-coarse.pixel))
     boxes = extents(patches.labels.values, patches.count)
-    large = ((boxes[:, 2:4] - boxes[:, :2]).max(axis=1) + 1) * coarse.pixel > POND
+    large = ((boxes[:, 2:4] - boxes[:, :2]).max(axis=1) + 1) * coarse.pixel > MAX_POND_SIZE
     void = np.append(False, large)[patches.labels.values]
-    return coarse.like(spread(np.pad(void, 1 + SHORE), 1 + 2 * SHORE))
+    return coarse.like(spread(np.pad(void, 1 + VOID_MARGIN), 1 + 2 * VOID_MARGIN))

@@ -8,9 +8,9 @@ the next triangle.
 import numba
 import numpy as np
 
-LARGEST_SIDE = 2**15  # of the rectangle, for the circle test to fit in 64 bits
+LARGEST_SIDE = 2**15  # grid steps along the rectangle, so that the circle test fits in 64 bits
 OUTSIDE = -1  # the twin of an edge of the rectangle
-EAGERNESS = 0.5  # a round inserts points whose error is at least this share of the worst
+BATCH_ERROR_SHARE = 0.5  # a round inserts points whose error is this share of the worst
 
 
 @numba.njit(cache=True, locals={"count": numba.int64})  # or a literal 2 compiles _insert again
@@ -38,8 +38,8 @@ def triangulate(
         bar = 0.0
         _measure(x, y, z, required, corner, twin, changed[:count], home, worst, error)
         for triangle in range(count):
-            bar = max(bar, EAGERNESS * error[triangle])
-        if bar <= EAGERNESS * tolerance:
+            bar = max(bar, BATCH_ERROR_SHARE * error[triangle])
+        if bar <= BATCH_ERROR_SHARE * tolerance:
             return corner[: 3 * count].reshape(count, 3)
         for triangle in range(count):
             if not changed[triangle] and error[triangle] > max(bar, tolerance):
@@ -167,7 +167,7 @@ def _link(twin: np.ndarray, edge: int, other: int) -> None:
 
 @numba.njit(cache=True)
 def _area(x: np.ndarray, y: np.ndarray, a: int, b: int, c: int) -> int:
-    """Twice that of a triangle; negative if it is clockwise."""
+    """Twice the area of a triangle; negative if it is clockwise."""
     return (x[b] - x[a]) * (y[c] - y[a]) - (y[b] - y[a]) * (x[c] - x[a])
 
 

@@ -14,7 +14,7 @@ from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
 
 
-class Layer(NamedTuple):
+class TerrainLayer(NamedTuple):
     pixel: float  # metres
     reach: float  # metres around a cell that its terrain depends on
     bands: int  # the length of the third axis
@@ -22,19 +22,18 @@ class Layer(NamedTuple):
 
 
 LAYERS = {
-    "height": Layer(1, 40, 1, np.int32),  # of the sample, in HEIGHT_UNIT
-    "place": Layer(1, 40, 1, np.uint8),  # EMPTY, NO_GROUND, or where in the pixel the sample is
-    "coarse": Layer(8, 512, 5, np.int32),  # sums over the square metres, in these bands:
+    "height": TerrainLayer(1, 40, 1, np.int32),  # the sample's height, in HEIGHT_UNIT
+    "place": TerrainLayer(1, 40, 1, np.uint8),  # EMPTY, NO_GROUND, or the sample's spot
+    "coarse": TerrainLayer(8, 512, 5, np.int32),  # sums over its square metres
 }
+# The bands of "coarse": two counts, and the sums of the samples' coordinates.
 SURVEYED, SAMPLES, SUM_X, SUM_Y, SUM_Z = range(5)  # x and y in steps from the pixel's corner
 
-EMPTY, NO_GROUND, FIRST_PLACE = 0, 1, 2
-PLACES = 8  # on each axis of a pixel
-STEPS = 2 * PLACES  # per metre; samples lie on odd steps, so never on a cell's border
+EMPTY, NO_GROUND, FIRST_PLACE = 0, 1, 2  # codes of "place"; each spot has one from FIRST_PLACE up
+PLACES = 8  # spots that a sample can take along each axis of its pixel
+STEPS_PER_METRE = 2 * PLACES  # samples lie on odd steps, so never on a cell's border
 HEIGHT_UNIT = 0.01  # metres
-SAME_LEVEL = (
-    0.5  # metres from the median of a pixel; ground farther off is a stray or another level
-)
+SAME_LEVEL = 0.5  # metres from a pixel's median; ground farther off is an outlier or another level
 
 
 def ground_rasters(cloud: Cloud, own: Bounds) -> dict[str, Raster]:
@@ -67,7 +66,7 @@ def _sample(
     height: np.ndarray,
     place: np.ndarray,
 ) -> None:
-    """A cloud keeps the points of a square metre together, so each run of them is a pixel."""
+    """Fill in each pixel's ground sample. A cloud keeps a square metre's points together."""
     ground, end = np.empty(len(x), np.int64), 0
     while end < len(x):
         left, bottom = np.floor(x[end]), np.floor(y[end])
@@ -95,7 +94,7 @@ def _sample(
 def _centroid(
     x: np.ndarray, y: np.ndarray, z: np.ndarray, chosen: np.ndarray, left: float, bottom: float
 ) -> tuple[float, float, float]:
-    """Of the chosen points that are level with their lower median, from the pixel's corner."""
+    """The centroid, from the pixel's corner, of the points that are level with their median."""
     low = high = z[chosen[0]]
     for i in chosen:
         low, high = min(low, z[i]), max(high, z[i])
@@ -115,7 +114,7 @@ def _centroid(
 
 @numba.njit(cache=True)
 def _lower_median(z: np.ndarray, chosen: np.ndarray) -> float:
-    """By counting, since a pixel has few points and a sort is slow to compile."""
+    """The lower median by counting: a pixel has few points, and a sort compiles slowly."""
     median = np.inf
     for i in chosen:
         if z[i] < median:
@@ -131,6 +130,7 @@ def _lower_median(z: np.ndarray, chosen: np.ndarray) -> float:
 def _sum_up(
     height: np.ndarray, place: np.ndarray, west: int, south: int, side: int, coarse: np.ndarray
 ) -> None:
+    """Add each square metre's sample to the bands of its coarse pixel."""
     for row in range(place.shape[0]):
         coarse_row, north = divmod(south % side + row, side)
         for column in range(place.shape[1]):
@@ -140,6 +140,6 @@ def _sum_up(
             if code >= FIRST_PLACE:
                 across, along = steps_in_pixel(code)
                 coarse[coarse_row, coarse_column, SAMPLES] += 1
-                coarse[coarse_row, coarse_column, SUM_X] += east * STEPS + across
-                coarse[coarse_row, coarse_column, SUM_Y] += north * STEPS + along
+                coarse[coarse_row, coarse_column, SUM_X] += east * STEPS_PER_METRE + across
+                coarse[coarse_row, coarse_column, SUM_Y] += north * STEPS_PER_METRE + along
                 coarse[coarse_row, coarse_column, SUM_Z] += height[row, column, 0]

@@ -13,17 +13,17 @@ import numba
 import numpy as np
 
 from etl.operators.geometry.raster import Raster
-from etl.operators.terrain.layers import HEIGHT_UNIT, SAMPLES, STEPS, SUM_X, SUM_Y, SUM_Z
+from etl.operators.terrain.layers import HEIGHT_UNIT, SAMPLES, STEPS_PER_METRE, SUM_X, SUM_Y, SUM_Z
 from etl.operators.terrain.samples import Samples, read_samples
 
 # The reaches in LAYERS are the sums of these, with room for interpolation and spike removal.
-SIGHT = 50  # coarse pixels over which a gap looks for ground
-COARSE_SWEEPS = 6
+SEARCH_DISTANCE = 50  # coarse pixels within which ground is sought to fill a gap
+COARSE_SWEEPS = 6  # Jacobi sweeps on the coarsest level
 FINE_LEVELS = ((4, 4), (2, 4))  # metres per pixel, and sweeps
-NEAR = 3  # metres on each side within which samples bend the finest level
+SAMPLE_RADIUS = 3  # metres within which a sample corrects the finest level
 
 DIRECTIONS = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
-STIFFNESS = 0.01  # square pixels; keeps a plane through too few samples level
+RIDGE_PENALTY = 0.01  # square pixels; it keeps a plane through too few samples level
 
 
 def ground_height(rasters: dict[str, Raster], x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -55,15 +55,15 @@ class Surface:
         return cls(samples, level)
 
     def height(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """It passes through the samples."""
+        """The surface's height at some places. At a sample it is that sample's height."""
         places = (np.array(axis, np.float64).ravel() for axis in (x, y))
         return _heights(_grid(self.filled), self.samples, *places).reshape(np.shape(x))
 
 
-Grid = tuple[np.ndarray, int, int, float]  # a raster, as a kernel can take it
+RasterFields = tuple[np.ndarray, int, int, float]  # a raster, as a kernel can take it
 
 
-def _grid(raster: Raster) -> Grid:
+def _grid(raster: Raster) -> RasterFields:
     return raster.values, raster.column, raster.row, float(raster.pixel)
 
 
@@ -80,7 +80,7 @@ def _first_guess(
     for row in range(heights.shape[0]):
         for column in range(heights.shape[1]):
             i, j = first_row + row, first_column + column
-            count = _look_around(sums, i, j, pixel * STEPS, found)
+            count = _look_around(sums, i, j, pixel * STEPS_PER_METRE, found)
             heights[row, column] = (
                 _plane_at_origin(found[:count]) if count else _nearest(sums, i, j)
             )
@@ -98,7 +98,7 @@ def _look_around(sums: np.ndarray, row: int, column: int, steps: float, found: n
     """List a pixel's ground and the first in each direction: x and y in pixels from it, and z."""
     count = 0
     for north, east in ((0, 0), *DIRECTIONS):
-        for distance in range(1, SIGHT + 1):
+        for distance in range(1, SEARCH_DISTANCE + 1):
             i, j = row + north * distance, column + east * distance
             if _has_ground(sums, i, j):
                 samples = sums[i, j, SAMPLES]
@@ -112,7 +112,8 @@ def _look_around(sums: np.ndarray, row: int, column: int, steps: float, found: n
 
 @numba.njit(cache=True)
 def _plane_at_origin(points: np.ndarray) -> float:
-    """By least squares, with near points weighing most, and never beyond the points' heights."""
+    """The height at (0, 0) of a plane fitted with most weight on near points."""
+    # The result is clamped to the points' range of heights.
     total = mx = my = mz = xx = xy = yy = xz = yz = 0.0
     low, high = np.inf, -np.inf
     for i in range(len(points)):
@@ -123,7 +124,7 @@ def _plane_at_origin(points: np.ndarray) -> float:
         xz, yz = xz + w * x * z, yz + w * y * z
         low, high = min(low, z), max(high, z)
     mx, my, mz = mx / total, my / total, mz / total
-    xx, yy = xx - total * mx * mx + STIFFNESS, yy - total * my * my + STIFFNESS
+    xx, yy = xx - total * mx * mx + RIDGE_PENALTY, yy - total * my * my + RIDGE_PENALTY
     xy, xz, yz = xy - total * mx * my, xz - total * mx * mz, yz - total * my * mz
     rise = (mx * (xz * yy - yz * xy) + my * (yz * xx - xz * xy)) / (xx * yy - xy * xy)
     return min(max(mz - rise, low), high)
@@ -133,8 +134,10 @@ def _plane_at_origin(points: np.ndarray) -> float:
 def _nearest(sums: np.ndarray, row: int, column: int) -> float:
     """The height of the nearest ground, for when all of it lies between the directions."""
     height, least = np.nan, np.inf
-    for i in range(max(row - SIGHT, 0), min(row + SIGHT + 1, sums.shape[0])):
-        for j in range(max(column - SIGHT, 0), min(column + SIGHT + 1, sums.shape[1])):
+    for i in range(max(row - SEARCH_DISTANCE, 0), min(row + SEARCH_DISTANCE + 1, sums.shape[0])):
+        for j in range(
+            max(column - SEARCH_DISTANCE, 0), min(column + SEARCH_DISTANCE + 1, sums.shape[1])
+        ):
             if sums[i, j, SAMPLES] and (i - row) ** 2 + (j - column) ** 2 < least:
                 least = (i - row) ** 2 + (j - column) ** 2
                 height = sums[i, j, SUM_Z] * HEIGHT_UNIT / sums[i, j, SAMPLES]
@@ -155,7 +158,7 @@ def _relax(heights: np.ndarray, known: np.ndarray, sweeps: int) -> None:
 
 
 @numba.njit(cache=True)
-def _refine(parent: Grid, level: Grid, samples: Samples) -> np.ndarray:
+def _refine(parent: RasterFields, level: RasterFields, samples: Samples) -> np.ndarray:
     """Set a level to its parent, moved by how far each pixel's samples are off that.
 
     Averaging the offsets, and not the heights, keeps a slope true where the samples are off
@@ -179,7 +182,7 @@ def _refine(parent: Grid, level: Grid, samples: Samples) -> np.ndarray:
 
 
 @numba.njit(cache=True, inline="always")
-def _bilinear(grid: Grid, x: float, y: float) -> float:
+def _bilinear(grid: RasterFields, x: float, y: float) -> float:
     z, west, south, pixel = grid
     u, v = x / pixel - 0.5, y / pixel - 0.5
     j = min(max(int(np.floor(u)) - west, 0), z.shape[1] - 2)
@@ -191,18 +194,22 @@ def _bilinear(grid: Grid, x: float, y: float) -> float:
 
 
 @numba.njit(cache=True)
-def _heights(filled: Grid, samples: Samples, at_x: np.ndarray, at_y: np.ndarray) -> np.ndarray:
+def _heights(
+    filled: RasterFields, samples: Samples, at_x: np.ndarray, at_y: np.ndarray
+) -> np.ndarray:
     """The finest level, plus the offsets of the samples nearby by inverse distance."""
     x, y, z, west, south = samples
     heights = np.empty(len(at_x))
     for k in range(len(at_x)):
         row, column = int(np.floor(at_y[k])) - south, int(np.floor(at_x[k])) - west
-        offset, total = 0.0, 1 / NEAR**4  # the level's own say, so that samples fade out
-        for i in range(max(row - NEAR, 0), min(row + NEAR + 1, z.shape[0])):
-            for j in range(max(column - NEAR, 0), min(column + NEAR + 1, z.shape[1])):
+        offset, total = 0.0, 1 / SAMPLE_RADIUS**4  # the level's own say, so that samples fade out
+        for i in range(max(row - SAMPLE_RADIUS, 0), min(row + SAMPLE_RADIUS + 1, z.shape[0])):
+            for j in range(
+                max(column - SAMPLE_RADIUS, 0), min(column + SAMPLE_RADIUS + 1, z.shape[1])
+            ):
                 squared = (x[i, j] - at_x[k]) ** 2 + (y[i, j] - at_y[k]) ** 2
-                if squared < NEAR**2 and not np.isnan(z[i, j]):
-                    weight = 1 / (squared**2 + 1e-9) - 1 / NEAR**4
+                if squared < SAMPLE_RADIUS**2 and not np.isnan(z[i, j]):
+                    weight = 1 / (squared**2 + 1e-9) - 1 / SAMPLE_RADIUS**4
                     offset += weight * (z[i, j] - _bilinear(filled, x[i, j], y[i, j]))
                     total += weight
         heights[k] = _bilinear(filled, at_x[k], at_y[k]) + offset / total

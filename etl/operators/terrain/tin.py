@@ -8,15 +8,15 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
 from etl.operators.terrain.cover import cover, spread
 from etl.operators.terrain.greedy import LARGEST_SIDE, triangulate
-from etl.operators.terrain.layers import STEPS
+from etl.operators.terrain.layers import STEPS_PER_METRE
 from etl.operators.terrain.surface import Surface
 
 DEFAULT_TOLERANCE = 0.15  # metres, vertically, between the TIN and any ground sample
-LARGEST_CELL = LARGEST_SIDE // STEPS  # metres
+LARGEST_CELL = LARGEST_SIDE // STEPS_PER_METRE  # metres
 # A long or loose border edge makes steep slivers with the samples beside it.
 BORDER_SPACING = 16  # metres at most between the vertices of a border
-BORDER_SHARE = 0.5  # of the tolerance
-GAP = 2  # pixels; farther than this from every sample, the TIN follows the filled surface
+BORDER_SHARE = 0.5  # a border is simplified to this share of the TIN's tolerance
+GAP_DISTANCE = 2  # pixels; farther from every sample, the TIN follows the filled surface
 
 
 class Tin(NamedTuple):
@@ -42,7 +42,7 @@ def cell_tin(rasters: dict[str, Raster], own: Bounds, tolerance: float = DEFAULT
     outline = spread(covered.values, 1) & spread(~covered.values, 1)
     frame = _frame(surface, own, outline, spread(covered.values, 1), tolerance)
     points = np.vstack([frame, _candidates(surface, inside, spread(outline, 1))])
-    x, y = ((points[:, axis] - own[axis]) * STEPS for axis in (0, 1))
+    x, y = ((points[:, axis] - own[axis]) * STEPS_PER_METRE for axis in (0, 1))
     z = np.nan_to_num(points[:, 2])  # only a corner outside the cover can have no height
     triangles = triangulate(x.astype(np.int64), y.astype(np.int64), z, len(frame), float(tolerance))
 
@@ -111,7 +111,9 @@ def _candidates(surface: Surface, inside: Raster, rim: np.ndarray) -> np.ndarray
     """
     samples = surface.samples
     x, y, z = (Raster(axis, samples.column, samples.row, 1) for axis in samples[:3])
-    in_gap = ~spread(~np.isnan(z.within(inside.bounds.grown(GAP)).values), 2 * GAP)
+    in_gap = ~spread(
+        ~np.isnan(z.within(inside.bounds.grown(GAP_DISTANCE)).values), 2 * GAP_DISTANCE
+    )
     in_gap[inside.row % 2 :: 2] = in_gap[:, inside.column % 2 :: 2] = False  # the fill is smooth
     points = np.stack([axis.within(inside.bounds).values for axis in (x, y, z)], axis=-1)
 

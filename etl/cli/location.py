@@ -16,7 +16,7 @@ DATABASE = Group("Database", sort_key=9)
 
 @Parameter(name="*", group=DATABASE)
 @dataclass(frozen=True, kw_only=True)
-class Place:
+class DatasetLocation:
     db: Annotated[
         str | None,
         Parameter(
@@ -36,10 +36,10 @@ class Place:
     ] = None
 
     def address(self) -> Address:
-        """Starts the embedded server, where that is the database."""
+        """The dataset's address. This starts the embedded server, where that is the database."""
         from etl.db.locate import locate
 
         return locate(self.db, self.workspace, self.dataset)
 
 
-HERE = Place()
+DEFAULT_LOCATION = DatasetLocation()
