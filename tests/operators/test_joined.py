@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from shapely import affinity
 
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.joined import Part, join
+from etl.operators.joined import SurfaceKind, join
 from etl.operators.joined.surface import PLINTH
 from etl.operators.solids.solid import extrude
 from etl.operators.terrain import Tin
@@ -90,7 +90,7 @@ def test_a_scene_is_a_disc_and_closed_a_sphere(solids, built, walls):
     surface, body = join(terrain(), solids), join(terrain(), solids, closed=True)
     assert shape(surface) == (1, 1, 32)
     assert shape(body) == (1, 2, 0)
-    assert area(surface, Part.WALL) == pytest.approx(walls, rel=0.002)
+    assert area(surface, SurfaceKind.WALL) == pytest.approx(walls, rel=0.002)
     assert volume(body) == pytest.approx(built + 1600 * PLINTH, abs=0.01)
 
 
@@ -100,7 +100,9 @@ def test_the_walls_stand_on_edges_of_the_unchanged_terrain():
 
     outline = affinity.rotate(shapely.box(11, 14, 29, 22), 20)
     mesh = join(terrain(valley), [extrude(outline, -1, 12)])
-    ground, walls = (mesh.triangles[mesh.parts == part] for part in (Part.GROUND, Part.WALL))
+    ground, walls = (
+        mesh.triangles[mesh.parts == part] for part in (SurfaceKind.GROUND, SurfaceKind.WALL)
+    )
     x, y, z = mesh.vertices[ground].mean(axis=1).T
     assert z == pytest.approx(valley(x, y), abs=0.002)
     edges = [
@@ -114,7 +116,7 @@ def test_the_walls_stand_on_edges_of_the_unchanged_terrain():
 def test_a_roof_that_a_slope_buries_makes_no_pit():
     mesh = join(terrain(lambda x, y: x / 2), [block(6, 6, 18, 12)], closed=True)
     assert shape(mesh) == (1, 2, 0)
-    x, _, z = mesh.vertices[mesh.triangles[mesh.parts == Part.ROOF]].reshape(-1, 3).T
+    x, _, z = mesh.vertices[mesh.triangles[mesh.parts == SurfaceKind.ROOF]].reshape(-1, 3).T
     assert z == pytest.approx(np.maximum(x / 2, 6))
 
 
@@ -123,7 +125,9 @@ def test_a_building_over_the_edge_of_the_survey_keeps_its_walls():
     assert shape(join(terrain(), solids, closed=True)) == (1, 2, 0)
     surface = join(terrain(), solids)
     assert shape(surface)[:2] == (1, 1)
-    assert area(surface, Part.WALL) == pytest.approx(32 * 6 + 6 + 5)  # down to its floor outside
+    assert area(surface, SurfaceKind.WALL) == pytest.approx(
+        32 * 6 + 6 + 5
+    )  # down to its floor outside
 
 
 def test_a_hole_in_the_terrain_is_spanned():

@@ -1,5 +1,5 @@
 """Buildings and terrain as one manifold, after Tse, Gold and Kidner. See docs/kinetic.md."""
 
-from etl.operators.joined.surface import JoinedMesh, Part, join
+from etl.operators.joined.surface import JoinedMesh, SurfaceKind, join
 
-__all__ = ["JoinedMesh", "Part", "join"]
+__all__ = ["JoinedMesh", "SurfaceKind", "join"]

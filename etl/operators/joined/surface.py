@@ -19,7 +19,7 @@ from etl.operators.terrain import Tin
 PLINTH = 2.0  # metres from the lowest ground to the base
 
 
-class Part(IntEnum):
+class SurfaceKind(IntEnum):
     GROUND = 0
     ROOF = 1
     WALL = 2
@@ -30,7 +30,7 @@ class Part(IntEnum):
 class JoinedMesh(NamedTuple):
     vertices: np.ndarray  # (n, 3) metres
     triangles: np.ndarray  # (m, 3), anticlockwise from outside
-    parts: np.ndarray  # the Part of each triangle
+    parts: np.ndarray  # the SurfaceKind of each triangle
 
 
 def join(
@@ -68,13 +68,16 @@ def _raised(relief: Relief, closed: bool) -> JoinedMesh:
     steps = steps_of(relief, beyond)
     walls, side = _walls(steps)
     pieces = [
-        (steps.left[:, 0].reshape(-1, 3), np.where(relief.roof, Part.ROOF, Part.GROUND)),
-        (walls, np.where(closed & rim[side], Part.SIDE, Part.WALL)),
+        (
+            steps.left[:, 0].reshape(-1, 3),
+            np.where(relief.roof, SurfaceKind.ROOF, SurfaceKind.GROUND),
+        ),
+        (walls, np.where(closed & rim[side], SurfaceKind.SIDE, SurfaceKind.WALL)),
     ]
     if closed:
         used, edges = np.unique(steps.right[rim], return_inverse=True)
         base = used[enclosed(steps.vertices[used, :2], edges)[1]]
-        pieces.append((base[:, ::-1], np.full(len(base), Part.BASE)))
+        pieces.append((base[:, ::-1], np.full(len(base), SurfaceKind.BASE)))
     return JoinedMesh(steps.vertices, *map(np.concatenate, zip(*pieces, strict=True)))
 
 
