@@ -40,7 +40,7 @@ def write(selection: Selection, path: Path) -> str:
         spool.seek(0)
         shutil.copyfileobj(spool, file)
         file.write(b"]}\n")
-    return wording.model(counts["ExportedBuilding"], counts["TINRelief"])
+    return wording.model(counts["Building"], counts["TINRelief"])
 
 
 def header(selection: Selection) -> dict[str, Any]:
@@ -89,7 +89,7 @@ def _building(building: ExportedBuilding, origin: np.ndarray, first: int) -> Fea
         geometry.append(
             {"type": "Solid", "lod": shell.lod, "boundaries": [faces], "semantics": semantics}
         )
-    city_object = {"type": "ExportedBuilding", "attributes": building.facts, "geometry": geometry}
+    city_object = {"type": "Building", "attributes": building.facts, "geometry": geometry}
     return Feature(building.key, city_object, vertices)
 
 
