@@ -37,6 +37,9 @@ class Status:
     failures: list[CellFailure]
     skipped: list[str]  # the reason for each skipped tile, which names it
     warnings: list[TileWarning]
+    unlisted: int  # buildings in the points that no given footprint covers
+    to_review: int  # the rows of the view `review`
+    unjudged: int  # buildings that were modelled before pgcity recorded doubts
 
     @property
     def is_finished(self) -> bool:
@@ -63,4 +66,7 @@ def read_status(session: Session) -> Status:
             [CellFailure(*row) for row in session.rows("failures", most=MAX_LISTED)],
             [row.reason for row in session.rows("skipped_tiles", most=MAX_LISTED)],
             [TileWarning(*row) for row in session.rows("tile_warnings", most=MAX_LISTED)],
+            totals.unlisted,
+            totals.to_review,
+            totals.unjudged,
         )

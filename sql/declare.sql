@@ -15,6 +15,7 @@ BEGIN
             ('fragments', 'geom', 'Polygon'),
             ('footprints', 'geom', 'Polygon'),
             ('buildings', 'footprint', 'Polygon'),
+            ('unlisted_buildings', 'geom', 'Polygon'),
             ('solids', 'geom', 'PolyhedralSurfaceZ'),
             ('surfaces', 'geom', 'PolygonZ'),
             ('extracted_points', 'geom', 'MultiPointZ'),

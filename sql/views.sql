@@ -36,6 +36,23 @@ COMMENT ON COLUMN roof_faces.area_m2 IS 'Measured along the slope.';
 COMMENT ON COLUMN roof_faces.slope_deg IS '0 is level and 90 is upright.';
 COMMENT ON COLUMN roof_faces.azimuth_deg IS 'The way that it faces, clockwise from grid north. NULL where it is level.';
 
+CREATE OR REPLACE VIEW review AS
+SELECT id, key, footprint AS geom, confidence, doubts,
+    sqrt(coalesce(area_m2, 0)) * (coalesce(cardinality(doubts), 0) + coalesce(1 - confidence, 0))
+        AS priority,
+    status, note
+FROM buildings
+WHERE doubts <> '{}' OR confidence < 0.5;
+COMMENT ON VIEW review IS 'A building to check: it has a doubt, or a confidence under 0.5.';
+COMMENT ON COLUMN review.id IS 'The building.';
+COMMENT ON COLUMN review.key IS 'The building''s key.';
+COMMENT ON COLUMN review.geom IS 'Its footprint.';
+COMMENT ON COLUMN review.confidence IS 'The probability that it is a building with about this outline.';
+COMMENT ON COLUMN review.doubts IS 'The reasons to check it.';
+COMMENT ON COLUMN review.priority IS 'Check the highest first. It grows with the building''s size and with the doubt.';
+COMMENT ON COLUMN review.status IS 'As in buildings.';
+COMMENT ON COLUMN review.note IS 'What was found or repaired, in words.';
+
 -- ST_Intersects rejects a PolyhedralSurface, and a GIS calls it to identify features. So these
 -- views give plain polygons. Each has an index on the very expression that it shows.
 DO $$
@@ -52,7 +69,8 @@ DECLARE
         'key', 'source_id', 'status', 'note', 'ground_z', 'roof_z', 'height_m', 'area_m2',
         'volume_m3', 'point_count', 'rmse_m', 'roof_type', 'eave_z', 'ridge_z', 'p50_z', 'p70_z',
         'p95_z', 'roof_area_m2', 'wall_area_m2', 'party_wall_m2', 'storeys', 'density_per_m2',
-        'gap_share', 'rmse_lod12_m', 'rmse_lod13_m', 'rmse_lod22_m'
+        'gap_share', 'rmse_lod12_m', 'rmse_lod13_m', 'rmse_lod22_m', 'confidence', 'doubts',
+        'built_share', 'offset_m', 'attributes'
     ];
     layer record;
     fact text;

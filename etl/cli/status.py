@@ -41,6 +41,16 @@ def describe(found: Status) -> Iterator[str]:
         yield f"warning: {path}{_and_more(count)}: {warning}."
     for error, count, cell in found.failures:
         yield f"failed: cell {cell}{_and_more(count)}: {error}"
+    yield from _to_check(found)
+
+
+def _to_check(found: Status) -> Iterator[str]:
+    if found.unlisted:
+        yield f"Unlisted: {found.unlisted:,} with no footprint, in the table unlisted_buildings"
+    if found.unjudged:
+        yield f"Not checked: {found.unjudged:,} from an older pgcity; run with --from model"
+    if judged := sum(found.buildings.values()) - found.unjudged:
+        yield f"To review: {found.to_review:,} of {judged:,} buildings, in the view review"
 
 
 def _verdict(found: Status) -> str:

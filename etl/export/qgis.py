@@ -81,6 +81,7 @@ def _layers(overview: Any) -> list[MapLayer]:
     ]
     return [
         MapLayer("Misses", "misses", "MultiPolygon", misses, overview.has_misses),
+        MapLayer("To review", "review", "Polygon", styles.outlined(styles.REVIEW_COLOUR), True),
         MapLayer("Cell progress", "cell_progress", "Polygon", progress, overview.is_unfinished),
         MapLayer(
             "Roof faces", "roof_faces", "PolygonZ", styles.shaded_roofs(), True, is_detail=True

@@ -18,6 +18,7 @@ STATE_COLOURS = {
     "failed": "#de2d26",
 }
 MISS_COLOURS = {"missed": "#0072b2", "false": "#cc00a7"}
+REVIEW_COLOUR = "#e6007e"
 OUTLINE_COLOUR = "#4a3b33"
 
 # Lit from the north-west: faces that look there are lightened, and the opposite ones darkened.
@@ -59,6 +60,11 @@ def by_category(column: str, colours: Mapping[str, str]) -> Element:
     ]
     fills = [_fill(f"#80{colour[1:]}", colour, width_mm=0.5) for colour in colours.values()]
     return _renderer("categorizedSymbol", fills, element("categories", *categories), attr=column)
+
+
+def outlined(colour: str) -> Element:
+    """A bold outline and a faint fill, to mark buildings without hiding them."""
+    return _renderer("singleSymbol", [_fill(f"#30{colour[1:]}", colour, width_mm=0.7)])
 
 
 def shaded_roofs() -> Element:

@@ -27,6 +27,7 @@ FACT_TYPES = {
     **dict.fromkeys(("real", "double precision", "numeric"), float),
     "boolean": bool,
 }
+NESTED_FACTS = {"doubts": list, "attributes": dict}  # a user's own arrays and JSON go out as text
 
 Points = dict[str, np.ndarray]  # by dimension
 
@@ -78,7 +79,7 @@ class Selection:
     def columns(self) -> dict[str, type]:
         """The facts that a building may have, in the table's order."""
         rows = self.session.rows("export_columns")
-        return {row.name: FACT_TYPES.get(row.type, str) for row in rows}
+        return {row.name: FACT_TYPES.get(row.type, str) for row in rows} | NESTED_FACTS
 
     @property
     def filters(self) -> dict[str, Any]:
@@ -159,4 +160,5 @@ def taken(points: Points, chosen: np.ndarray) -> Points:
 def _fact(value: Any, kind: type) -> Any:
     if kind is float:
         return round(float(value), DECIMALS)
-    return json.dumps(value) if isinstance(value, list | dict) else kind(value)
+    is_text = kind is str and isinstance(value, list | dict)
+    return json.dumps(value) if is_text else kind(value)

@@ -1,5 +1,6 @@
 """Rows as Arrow batches, for the formats that are tables."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
@@ -12,6 +13,8 @@ ARROW_TYPES = {
     float: pa.float64(),
     bool: pa.bool_(),
     bytes: pa.binary(),
+    list: pa.string(),
+    dict: pa.string(),
 }
 
 
@@ -23,6 +26,13 @@ def batches(
     rows: Iterable[Mapping[str, Any]], schema: pa.Schema, size: int = 500
 ) -> Iterator[pa.RecordBatch]:
     """Rows as Arrow batches. A column that a row lacks is null."""
-    remaining = iter(rows)
+    remaining = ({name: _flat(value) for name, value in row.items()} for row in rows)
     while some := list(islice(remaining, size)):
         yield pa.RecordBatch.from_pylist(some, schema)
+
+
+def _flat(value: Any) -> Any:
+    """A value for one field of a table: a list of words with commas, and a mapping as JSON."""
+    if isinstance(value, list):
+        return ",".join(value)
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else value

@@ -38,7 +38,9 @@ def _read_with_gdal(path: Path, shown: Path, layer: str | None) -> Features:
     try:
         with warnings.catch_warnings(action="ignore"):
             layer = layer or _only_layer(path, shown)
-            meta, fids, wkbs, values = pyogrio.raw.read(path, layer=layer, return_fids=True)
+            meta, fids, wkbs, values = pyogrio.raw.read(
+                path, layer=layer, return_fids=True, datetime_as_string=True
+            )
     except (DataSourceError, DataLayerError, UnicodeError) as error:
         cause = str(error).partition(";")[0].rstrip(".").replace(str(path), shown.name)
         raise UserError(
@@ -89,6 +91,7 @@ def _read_spreadsheet(path: Path) -> Features:
     columns = {
         name.strip(): [row[i].strip() if i < len(row) else "" for _, row in body]
         for i, name in enumerate(header)
+        if i != position
     }
     with np.errstate(invalid="ignore"):
         shapes = shapely.from_wkt([row[position] for _, row in body], on_invalid="fix")

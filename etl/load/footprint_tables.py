@@ -5,6 +5,7 @@ from typing import Any
 
 import psycopg
 from psycopg import sql
+from psycopg.rows import tuple_row
 
 from etl.db.session import Address, Session
 from etl.errors import UserError
@@ -15,14 +16,14 @@ URL_STARTS = ("postgresql://", "postgres://", "PG:")  # the last is how GDAL mar
 MAX_LISTED = 8
 
 
-def read_remote_table(url: str, table: str | None, wanted: Collection[str]) -> Features:
+def read_remote_table(url: str, table: str | None, as_text: Collection[str]) -> Features:
     try:
         session = Session(Address(url.removeprefix("PG:")))
     except UserError as error:
         cause = str(error).partition(" Check --db")[0]
         raise UserError(f"{cause} Check --footprints.") from None
     with session:
-        if table and (features := read_table(session, table, wanted)):
+        if table and (features := read_table(session, table, as_text)):
             return features
         names = [row.name for row in session.rows("geometry_tables", most=MAX_LISTED)]
     cause = f"has no table {table} with geometry" if table else "can hold many tables"
@@ -30,10 +31,10 @@ def read_remote_table(url: str, table: str | None, wanted: Collection[str]) -> F
     raise UserError(f"The footprints' database {cause}. Name one with --footprint-layer{known}.")
 
 
-def read_table(session: Session, name: str, wanted: Collection[str]) -> Features | None:
+def read_table(session: Session, name: str, as_text: Collection[str]) -> Features | None:
     """Read `table`, `schema.table` or `schema.table.column`; None if nothing has that name.
 
-    Only the columns in `wanted`, in lower case, get their values.
+    The columns in `as_text`, in lower case, come as the server spells them, and the rest as JSON.
     """
     found = session.rows("geometry_columns_named", name=name)
     if not found:
@@ -43,9 +44,9 @@ def read_table(session: Session, name: str, wanted: Collection[str]) -> Features
         raise UserError(f"The footprints {name} could be any of {choices}. Name one of these.")
     [source] = found
     shown = f"the table {source.schema}.{source.table}"
-    read = [column for column in source.columns if column.lower() in wanted]
     try:
-        rows = session.connection.execute(_selection(source, read), binary=True).fetchall()
+        cursor = session.connection.cursor(binary=True, row_factory=tuple_row)
+        rows = cursor.execute(_selection(source, as_text)).fetchall()
     except (psycopg.ProgrammingError, psycopg.InternalError, psycopg.DataError) as error:
         raise UserError(
             f"The footprints in {shown} cannot be read: {error.diag.message_primary}. Have its"
@@ -58,23 +59,26 @@ def read_table(session: Session, name: str, wanted: Collection[str]) -> Features
             " Name a view that transforms them to one."
         )
     wkt = session.value("srid_text", srid=srids.pop()) if srids else None
-    columns: dict[str, list[Any]] = {column: [] for column in source.columns}
-    columns |= {column: [row[i] for row in rows] for i, column in enumerate(read, start=3)}
+    columns = {column: [row[i] for row in rows] for i, column in enumerate(source.columns, start=3)}
     numbers = [row[2] or number for number, row in enumerate(rows, start=1)]
     crs = from_wkt(wkt.encode()) if wkt else None
     return Features(shown, crs, [row[0] for row in rows], columns, numbers)
 
 
-def _selection(source: Any, columns: list[str]) -> sql.Composed:
+def _selection(source: Any, as_text: Collection[str]) -> sql.Composed:
     """The query for a table's rows, ordered so that the same rows give the same input."""
     key = sql.Identifier(source.primary_key) if source.primary_key else sql.NULL
+    fields = (
+        sql.SQL("{}::text" if name.lower() in as_text else "to_jsonb({})").format(
+            sql.Identifier(name)
+        )
+        for name in source.columns
+    )
     return sql.SQL(
         "SELECT ST_AsBinary(ST_Force2D(ST_CurveToLine({shape}::geometry))), ST_SRID({shape}),"
-        " {texts} FROM {table} ORDER BY 3, 1"
+        " {values} FROM {table} ORDER BY 3, 1"
     ).format(
         shape=sql.Identifier(source.geometry),
-        texts=sql.SQL(", ").join(
-            sql.SQL("{}::text").format(value) for value in (key, *map(sql.Identifier, columns))
-        ),
+        values=sql.SQL(", ").join([sql.SQL("{}::text").format(key), *fields]),
         table=sql.Identifier(source.schema, source.table),
     )

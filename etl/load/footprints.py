@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from psycopg.types.json import Jsonb
 
 from etl.db.dataset import Dataset
 from etl.db.session import Session
@@ -23,6 +24,7 @@ from etl.errors import UserError
 from etl.grid import FARTHEST, Cell
 from etl.load.delivery import storable
 from etl.load.features import Features
+from etl.load.footprint_fields import as_attributes
 from etl.load.footprint_tables import URL_STARTS, read_remote_table, read_table
 from etl.load.frames import Frame
 from etl.load.readers.notation import Notation
@@ -39,6 +41,7 @@ COLUMNS = {
     "height_m": "float8",
     "note": "text",
     "geom": "bytea",
+    "attributes": "jsonb",
 }
 
 
@@ -51,6 +54,7 @@ class FootprintRow(NamedTuple):
     height_m: float | None
     note: str | None
     geom: bytes | None  # EWKB; None where the footprint is beyond repair
+    attributes: Jsonb | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,7 @@ class Footprints:
     id_column: str
     heights: list[float | None]
     wkbs: list[bytes | None]
+    attributes: list[dict[str, Any]]  # each one's other fields
 
     @property
     def digest(self) -> str:
@@ -68,6 +73,8 @@ class Footprints:
         digest = hashlib.sha256(repr((crs, self.ids, self.heights)).encode())
         for wkb in self.wkbs:
             digest.update(wkb or b"")
+        for fields in filter(None, self.attributes):
+            digest.update(repr(fields).encode())
         return digest.hexdigest()
 
 
@@ -75,16 +82,16 @@ def read_footprints(
     session: Session, name: str, layer: str | None, id_column: str | None, height_column: str | None
 ) -> Footprints:
     """Read a file, a table at a database's URL, or a table in the session's database."""
-    wanted = {column.lower() for column in (*ID_COLUMNS, id_column, height_column) if column}
+    ids = [id_column.lower()] if id_column else ID_COLUMNS
     features: Features | None
     if name.startswith(URL_STARTS):
-        features = read_remote_table(name, layer, wanted)
+        features = read_remote_table(name, layer, as_text=ids)
     elif os.path.exists(path := Path(name).expanduser()):  # noqa: PTH110, as a name may be too long
         from etl.load.footprint_files import read_file  # GDAL takes a second to import
 
         features = read_file(path, layer)
     else:
-        features = read_table(session, storable(name), wanted)
+        features = read_table(session, storable(name), as_text=ids)
     if features is None:
         raise UserError(
             f"The footprints {without_passwords(name)} are neither a file nor a table with"
@@ -94,7 +101,7 @@ def read_footprints(
 
 
 def _checked(features: Features, id_column: str | None, height_column: str | None) -> Footprints:
-    """Pick the ids and heights from a layer's columns."""
+    """Pick the ids, heights and other fields from a layer's columns."""
     name, crs, wkbs, columns, row_numbers = features
     if not any(wkbs):
         raise UserError(f"There are no polygons in {name}. Name others, or leave --footprints out.")
@@ -115,9 +122,9 @@ def _checked(features: Features, id_column: str | None, height_column: str | Non
             raise UserError(
                 f"The footprint {key} in {name} has over {MAX_VERTICES:,} vertices. Simplify it."
             )
-    return Footprints(
-        name, Frame.of(crs) if crs else None, ids, chosen or "feature number", heights, wkbs
-    )
+    others = {column: cells for column, cells in columns.items() if cells is not values}
+    frame, attributes = Frame.of(crs) if crs else None, as_attributes(others, len(ids))
+    return Footprints(name, frame, ids, chosen or "feature number", heights, wkbs, attributes)
 
 
 def store_footprints(session: Session, dataset: Dataset, footprints: Footprints | None) -> None:
@@ -152,8 +159,8 @@ def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[Footpri
             " Check the CRS that the file names."
         )
     anywhere = shapely.bounds(shapes[usable.argmax()])[:2]
-    for key, height, shape, ok in zip(
-        footprints.ids, footprints.heights, shapes, usable, strict=True
+    for key, height, attributes, shape, ok in zip(
+        footprints.ids, footprints.heights, footprints.attributes, shapes, usable, strict=True
     ):
         parts, note = repair(shape) if ok else ([], "it has no usable coordinates")
         if any(np.ptp(shapely.get_coordinates(part), axis=0).max() > MAX_WIDTH for part in parts):
@@ -169,6 +176,7 @@ def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[Footpri
                 note,
                 stored
                 and shapely.to_wkb(shapely.set_srid(stored, dataset.srid), include_srid=True),
+                Jsonb(attributes) if attributes else None,
             )
 
 

@@ -41,6 +41,9 @@ class Settings:
         "How buildings are found; voxel, voronoi and histogram read no classes.",
         choices=("classes", "voxel", "voronoi", "histogram", "kinetic"),
     )
+    unlisted: bool = option(
+        False, "model", "With --footprints, also model the buildings that none of them covers."
+    )
     lod: int = option(2, "model", "The highest level of detail.", choices=(1, 2))
     planes: str = option(
         "regions", "model", "How roof planes are found.", choices=("regions", "triangles")

@@ -78,6 +78,11 @@ class BuildingFacts:
     rmse_lod12_m: float | None = None
     rmse_lod13_m: float | None = None
     rmse_lod22_m: float | None = None
+    confidence: float | None = None
+    doubts: list[str] = field(default_factory=list)  # `describe_buildings` adds to these
+    built_share: float | None = None
+    offset_m: float | None = None
+    attributes: dict[str, Any] | None = None
 
 
 @dataclass

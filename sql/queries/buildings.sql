@@ -23,6 +23,7 @@ RETURNING key, id;
 
 -- name: describe_buildings
 -- Set the status, footprint and facts of buildings from a JSON array, by key.
+-- To the doubts that the points raised, it adds those that follow from the facts.
 UPDATE buildings SET
     source_id = new.source_id, root_id = new.root_id, status = new.status, note = new.note,
     footprint = new.footprint, ground_z = new.ground_z, roof_z = new.roof_z,
@@ -32,7 +33,23 @@ UPDATE buildings SET
     p95_z = new.p95_z, roof_area_m2 = new.roof_area_m2, wall_area_m2 = new.wall_area_m2,
     party_wall_m2 = new.party_wall_m2, storeys = new.storeys, density_per_m2 = new.density_per_m2,
     gap_share = new.gap_share, rmse_lod12_m = new.rmse_lod12_m, rmse_lod13_m = new.rmse_lod13_m,
-    rmse_lod22_m = new.rmse_lod22_m
+    rmse_lod22_m = new.rmse_lod22_m, confidence = new.confidence, built_share = new.built_share,
+    offset_m = new.offset_m, attributes = new.attributes,
+    doubts = ARRAY(
+        SELECT unnest(new.doubts)
+        UNION
+        SELECT doubt FROM (VALUES
+            -- An LoD1.2 block is not meant to follow the roof, so only LoD2.2 is judged.
+            ('poor_fit', new.rmse_lod22_m > 1),
+            ('few_points', new.status = 'extruded' OR new.point_count > 0
+                AND (new.point_count < 15 OR new.density_per_m2 < 0.5 OR new.gap_share > 0.4)),
+            ('footprint_mismatch', new.built_share < 0.8 OR new.offset_m >= 1),
+            ('simplified', new.status = 'fallback'),
+            ('no_solid', new.volume_m3 IS NULL)
+        ) AS rules (doubt, applies)
+        WHERE applies
+        ORDER BY 1
+    )
 FROM json_populate_recordset(NULL::buildings, :'rows'::json) AS new
 WHERE buildings.key = new.key;
 

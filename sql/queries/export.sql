@@ -47,7 +47,7 @@ SELECT NOT EXISTS (
 
 -- name: export_buildings
 -- The selected buildings, each with its facts and its `most_shells` most detailed solids.
-SELECT key, ST_AsBinary(footprint) AS footprint, shells.*,
+SELECT buildings.key, ST_AsBinary(buildings.footprint) AS footprint, shells.*,
     to_jsonb(buildings) - 'footprint' || coalesce((
         SELECT jsonb_build_object('volume_m3', solids.volume_m3, 'rmse_m', solids.rmse_m)
         FROM solids WHERE building_id = buildings.id AND lod = :'lod'::numeric
@@ -72,15 +72,15 @@ ORDER BY key;
 
 -- name: export_surfaces
 -- The faces of each building's most detailed solid, or of the one asked for.
-SELECT key, lod::text, kind, round(surfaces.area_m2::numeric, 4)::float8 AS area_m2,
-    round(slope_deg::numeric, 2)::float8 AS slope_deg,
-    round(azimuth_deg::numeric, 2)::float8 AS azimuth_deg, ST_AsBinary(geom) AS geom
-FROM buildings JOIN surfaces ON building_id = buildings.id
+SELECT buildings.key, face.lod::text, face.kind, round(face.area_m2::numeric, 4)::float8 AS area_m2,
+    round(face.slope_deg::numeric, 2)::float8 AS slope_deg,
+    round(face.azimuth_deg::numeric, 2)::float8 AS azimuth_deg, ST_AsBinary(face.geom) AS geom
+FROM buildings JOIN surfaces AS face ON face.building_id = buildings.id
 WHERE (:'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geometry))
-  AND lod = coalesce(:'lod'::numeric, (
+  AND face.lod = coalesce(:'lod'::numeric, (
       SELECT max(lod) FROM solids WHERE building_id = buildings.id
   ))
-ORDER BY key, surfaces.id;
+ORDER BY buildings.key, face.id;
 
 -- name: export_terrain
 -- The TIN of each selected cell.

@@ -166,12 +166,18 @@ WHERE typname IN ('geometry', 'geography') AND relkind IN ('r', 'p', 'v', 'm', '
 ORDER BY 1 LIMIT :'most';
 
 -- name: geometry_columns_named
--- The geometry columns that a name can mean, with their tables' columns and keys.
+-- The geometry columns that a name can mean, with their tables' keys and plain columns.
 -- By table, schema.table or schema.table.column, with or without SQL's quotes.
 SELECT nspname AS schema, relname AS table, attname AS geometry,
     ARRAY(
         SELECT attname::text FROM pg_attribute
-        WHERE attrelid = pg_class.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum
+        WHERE attrelid = pg_class.oid AND attnum > 0 AND NOT attisdropped AND atttypid NOT IN (
+            SELECT oid FROM pg_type WHERE typname IN ('geometry', 'geography', 'raster', 'pcpatch')
+        )
+        -- A table with no right to read at all is refused later, with advice.
+        AND has_schema_privilege(relnamespace, 'USAGE')
+        AND has_column_privilege(attrelid, attnum, 'SELECT')
+        ORDER BY attnum
     ) AS columns,
     (
         SELECT attname FROM pg_index JOIN pg_attribute ON (attrelid, attnum) = (indrelid, indkey[0])

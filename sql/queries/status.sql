@@ -14,11 +14,14 @@ SELECT EXISTS (
 );
 
 -- name: totals
--- The numbers of points, terrain triangles and failed cells.
+-- The numbers of points, terrain triangles, failed cells, and unlisted and doubted buildings.
 SELECT
     (SELECT coalesce(sum(point_count), 0)::bigint FROM tiles WHERE status = 'loaded') AS points,
     (SELECT coalesce(sum(triangle_count), 0) FROM terrain) AS triangles,
-    (SELECT count(*) FROM cells WHERE error IS NOT NULL) AS failed_cells;
+    (SELECT count(*) FROM cells WHERE error IS NOT NULL) AS failed_cells,
+    (SELECT count(*) FROM unlisted_buildings) AS unlisted,
+    (SELECT count(*) FROM review) AS to_review,
+    (SELECT count(*) FROM buildings WHERE doubts IS NULL) AS unjudged;
 
 -- name: tiles_by_status
 -- How many tiles have each status.

@@ -121,7 +121,7 @@ def test_project_names_the_layers_and_no_password(reader, tmp_path):
     reader.ok("export", tmp_path / "city.qgz")
     text = ZipFile(tmp_path / "city.qgz").read("city.qgs").decode()
     sources = [node.text for node in ElementTree.fromstring(text).iter("datasource")]
-    assert {source.split('"')[-2] for source in sources} == {*LAYERS, "misses"}
+    assert {source.split('"')[-2] for source in sources} == {*LAYERS, "misses", "review"}
     assert conninfo_to_dict(reader.url)["password"] not in text
 
 

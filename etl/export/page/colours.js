@@ -14,6 +14,17 @@ const ROOF_COLOURS = {
   mansard: "#c97fb0",
   complex: "#75589e",
 };
+const MIN_CONFIDENCE = 0.5; // as in the view `review`
+const REVIEW_COLOURS = {
+  "no doubt": "#d5dbd2",
+  "low confidence": "#b3202c",
+  "maybe vegetation": "#3f9b4f",
+  "footprint mismatch": "#e6007e",
+  "cut by edge": "#3f6fa8",
+  "poor fit": "#f08c4a",
+  "few points": "#f2c841",
+  simplified: "#75589e",
+};
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -38,10 +49,17 @@ function rampScheme(column, caption, ramp, top) {
   };
 }
 
-function roofScheme(buildings) {
+/** A building's gravest reason to be reviewed, in the order of REVIEW_COLOURS. */
+function verdictOf({ confidence, doubts }) {
+  if (confidence < MIN_CONFIDENCE) return "low confidence";
+  if (!doubts) return "unknown";
+  return Object.keys(REVIEW_COLOURS).find((name) => doubts.includes(name.replaceAll(" ", "_"))) ?? "no doubt";
+}
+
+function categoryScheme(buildings, typeOf, colours) {
   const counts = new Map();
-  for (const { roof_type: type = "unknown" } of buildings) counts.set(type, (counts.get(type) ?? 0) + 1);
-  const colourOf = (type) => ROOF_COLOURS[type] ?? UNKNOWN;
+  for (const type of buildings.map(typeOf)) counts.set(type, (counts.get(type) ?? 0) + 1);
+  const colourOf = (type) => colours[type] ?? UNKNOWN;
   const swatches = [...counts]
     .sort((a, b) => b[1] - a[1])
     .map(([type, count]) =>
@@ -54,7 +72,7 @@ function roofScheme(buildings) {
       ),
     );
   return {
-    colour: (facts) => colourOf(facts.roof_type),
+    colour: (facts) => colourOf(typeOf(facts)),
     legend: [element("div", { className: "swatches" }, ...swatches)],
   };
 }
@@ -65,7 +83,8 @@ function colourSchemes(buildings) {
   const tall = heights[Math.floor(0.98 * heights.length)] ?? 0;
   return {
     Height: rampScheme("height_m", "From the ground to the roof", HEIGHT_RAMP, Math.max(2 * Math.ceil(tall / 2), 4)),
-    "Roof type": roofScheme(buildings),
+    "Roof type": categoryScheme(buildings, (facts) => facts.roof_type ?? "unknown", ROOF_COLOURS),
     Error: rampScheme("rmse_m", "From the points to the solid (RMSE)", ERROR_RAMP, WORST_ERROR),
+    Review: categoryScheme(buildings, verdictOf, REVIEW_COLOURS),
   };
 }

@@ -18,6 +18,8 @@ const LABELS = {
   p70_z: "70% below",
   p95_z: "95% below",
   gap_share: "Without points",
+  built_share: "Of your footprint, built",
+  offset_m: "Off your footprint by",
 };
 const UNIT_SUFFIX = /_(per_m2|m2|m3|m|z|share)$/;
 const FOOT = 0.3048; // metres
@@ -32,6 +34,7 @@ function labelOf(column) {
 
 /** A column's name ends in its unit. Elevations are in the dataset's own. */
 function withUnit(column, value, zUnit) {
+  if (Array.isArray(value)) return value.join(", ").replaceAll("_", " ") || "none";
   if (typeof value !== "number") return String(value);
   const elevation = zUnit === 1 ? " m" : Math.abs(zUnit - FOOT) < 1e-4 ? " ft" : "";
   const [unit, digits, factor = 1] = {
@@ -54,7 +57,7 @@ function showReport({ crs, notice, summary, warnings }) {
   find("#warnings ul").append(...warnings.map((warning) => element("li", {}, warning)));
 }
 
-function showBuilding(key, { note = "", ...facts }, zUnit) {
+function showBuilding(key, { note = "", attributes = {}, ...facts }, zUnit) {
   const shown = (column) => withUnit(column, facts[column], zUnit);
   const others = Object.keys(facts).filter((column) => !HEADLINE.includes(column) && facts[column] !== key);
   const figures = HEADLINE.filter((column) => column in facts).map((column) =>
@@ -63,7 +66,11 @@ function showBuilding(key, { note = "", ...facts }, zUnit) {
   find("#building h2").textContent = key;
   find("#note").textContent = note;
   find("#headline").replaceChildren(...figures);
-  find("#building dl").replaceChildren(...terms(others.map((column) => [labelOf(column), shown(column)])));
+  const given = Object.entries(attributes)
+    .filter(([, value]) => value !== null)
+    .map(([name, value]) => [name, typeof value === "string" ? value : JSON.stringify(value)]);
+  const rows = [...others.map((column) => [labelOf(column), shown(column)]), ...given];
+  find("#building dl").replaceChildren(...terms(rows));
 }
 
 /** Buttons for the colour schemes, of which the first is pressed. */

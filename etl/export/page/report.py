@@ -22,6 +22,7 @@ def report(selection: Selection, content: Content) -> dict[str, Any]:
             "Tiles": _tally(status.tiles),
             "Cells": _tally(status.cells),
             "Buildings": _tally(status.buildings),
+            "To review": counted(status.to_review, "building"),
             "Terrain": counted(status.triangles, "triangle"),
         },
         "notice": " ".join(_notices(selection, content, status)),
