@@ -21,6 +21,7 @@ from etl.errors import EtlError, UserError
 from etl.load import intake
 from etl.load.delivery import Delivery, find_files
 from etl.load.footprints import Footprints, check_overlap, read_footprints, store_footprints
+from etl.load.overlap import warn_of_overlaps
 from etl.load.pdal import drop_staging, find_pdal
 from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
@@ -65,7 +66,8 @@ def run(
             ):
                 store_footprints(session, dataset, footprints)
             job.load(use_pdal)
-            intake.check_crowding(session)
+            intake.check_loaded(session, request)
+            warn_of_overlaps(session, reporter)
             if footprints:
                 check_overlap(session, footprints, reporter)
             job.compute(settings)
@@ -84,13 +86,14 @@ class _Run:
     def take_in(self, dataset: Dataset | None, paths: list[Path], settings: Settings) -> Dataset:
         """Record what is to be loaded, removed and done again."""
         session, request = self.session, self.request
-        found = intake.examine(session, dataset, paths, request.crs, request.skip_bad_files)
+        found = intake.examine(session, dataset, paths, request)
         self._warn_of_skipped(list(found.bad.values()))
         if dataset is None and not found.new:
             raise UserError("None of the files can be loaded. Mend them, and run again.")
         with session.transaction():
             if dataset is None:
-                dataset = create_dataset(session, found.new, settings)
+                assert found.frame, "any tile gives one"
+                dataset = create_dataset(session, found.new, found.frame, settings)
                 self.reporter.note(f"{dataset.crs_name}, in cells of {dataset.cell_size_m} m.")
             else:
                 session.run("save_settings", settings=Jsonb(settings.as_json()))

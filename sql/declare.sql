@@ -7,6 +7,7 @@ BEGIN
     FOR item IN
         SELECT relation, name, shape, dataset.srid
         FROM dataset, (VALUES
+            ('tiles', 'area', 'MultiPolygon'),
             ('cells', 'geom', 'Polygon'),
             ('cells', 'model_extent', 'Polygon'),
             ('changes', 'area', 'Polygon'),

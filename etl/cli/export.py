@@ -66,7 +66,8 @@ def export(
     .qgz                    a QGIS project on the database
     """
     import etl.export
-    from etl.export.options import Options, as_bounds
+    from etl.export.options import Options
+    from etl.options.bbox import as_bounds
 
     options = Options(
         bbox=as_bounds(bbox),

@@ -26,6 +26,8 @@ def _declared(owner: Any, option: Field[Any]) -> tuple[str, Any, Any]:
         text += f" [default: {','.join(map(str, shown)) if isinstance(shown, tuple) else shown}]"
     if hint == tuple[int, ...]:
         extras["converter"] = whole_numbers
+    if option.name == "bbox":
+        extras["allow_leading_hyphen"] = True
     parameter = Parameter(
         name=flag(option.name), help=text, group=GROUPS[owner], negative=(), **extras
     )

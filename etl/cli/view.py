@@ -23,8 +23,9 @@ def view(
 ) -> None:
     """Show the city in 3D in a browser, until Ctrl-C."""
     from etl.export import export
-    from etl.export.options import Options, as_bounds
+    from etl.export.options import Options
     from etl.export.serve import PageServer
+    from etl.options.bbox import as_bounds
 
     options = Options(bbox=as_bounds(bbox), lod=lod)
     with interruptible(), PageServer(port) as server:

@@ -10,8 +10,9 @@ from etl.db.dataset import open_dataset
 from etl.db.session import Address, Session
 from etl.errors import UserError
 from etl.export.drafts import draft_file, draft_folder
-from etl.export.options import Options, spelt
+from etl.export.options import Options
 from etl.export.selection import Selection
+from etl.options.bbox import spelt
 
 __all__ = ["FORMATS", "Options", "export"]
 

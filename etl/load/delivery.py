@@ -7,6 +7,7 @@ import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from etl.load.frames import Frame, frame_of
 from etl.load.readers import Source, open_source
 from etl.load.readers.scan import holds_points, is_sidecar, might_hold_points
 from etl.load.readers.source import CHUNK_POINTS
+from etl.load.readers.streams import plain_errors
 
 SAMPLE_POINTS = 5_000  # read from each tile, to see whether its header's bounds are true
 MAX_BOUNDS_RATIO = 20  # of a header's area to what the sample's density calls for
@@ -36,12 +38,18 @@ class Tile:
     frame: Frame
     extent: np.ndarray  # (2, 3): least and greatest X, Y and Z; a guide only, see `_extent`
     count: int  # of the points in that extent
+    is_bounded: bool  # whether the extent is the header's, and so is that of all its points
     stamp: str  # the file's size and times, which tell cheaply whether it has changed
-    digest: str  # the SHA-256 of its bytes
 
     @property
     def path(self) -> Path:
         return self.source.path
+
+    @cached_property
+    def digest(self) -> str:
+        """The SHA-256 of its bytes."""
+        with plain_errors(self.path), self.path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def find_files(inputs: Sequence[str | Path]) -> Delivery:
@@ -60,16 +68,14 @@ def inspect(path: Path, given_crs: str | None, fallback_crs: str | None) -> Tile
     if given_crs is None and source.crs is None:
         given_crs = fallback_crs
     frame = frame_of(source, given_crs)
-    extent, count = _extent(source)
+    extent, count, is_bounded = _extent(source)
     flat = frame.horizontal
     if flat and not frame.keeps_distances and np.isinf(frame.degrees(*extent[0, :2])).any():
         raise UserError(
             f"{path} is said to be in {frame.name}, but its coordinates are not. Pass the right"
             " --crs."
         )
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return Tile(source, given_crs, frame, extent, count, stamp_of(path) or "", digest)
+    return Tile(source, given_crs, frame, extent, count, is_bounded, stamp_of(path) or "")
 
 
 def stamp_of(path: Path) -> str | None:
@@ -119,14 +125,14 @@ def _walk(folder: Path) -> Iterator[Path]:
         visited.add(place)
 
 
-def _extent(source: Source) -> tuple[np.ndarray, int]:
-    """An extent and the points in it: the header's where that is sound, else the first chunk's."""
+def _extent(source: Source) -> tuple[np.ndarray, int, bool]:
+    """An extent, the points in it, and whether it is the header's or only the first chunk's."""
     if source.mins and source.maxs and source.count:
         claimed = np.array([source.mins, source.maxs])
         if _bears_out(claimed, source.count, _first_places(source, SAMPLE_POINTS)):
-            return claimed, source.count
+            return claimed, source.count, True
     places = _first_places(source, CHUNK_POINTS)
-    return _extent_without_outliers(places), len(places)
+    return _extent_without_outliers(places), len(places), False
 
 
 def _bears_out(extent: np.ndarray, count: int, sample: np.ndarray) -> bool:

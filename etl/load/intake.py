@@ -10,58 +10,90 @@ from os import fsencode
 from pathlib import Path
 from typing import Any
 
+import shapely
+
 from etl.db.dataset import Dataset
 from etl.db.session import Session
 from etl.engine.report import Reporter
 from etl.errors import UserError
+from etl.load.area import Area, area_of, header_lies_outside, rectangle
 from etl.load.delivery import Tile, inspect, stamp_of, storable
 from etl.load.frames import Frame, doubt, overrules, parse_crs
 from etl.load.layouts import extent_in
 from etl.load.loader import MAX_CELL_POINTS, remove_tile
 from etl.load.readers.text import TextSource
+from etl.load.schema import frame_for
+from etl.operators.geometry.bounds import Bounds
+from etl.options.bbox import spelt
+from etl.options.request import Request
 
 MAX_NAMED = 5  # files listed in one warning
 
 
 @dataclass
 class Intake:
+    frame: Frame | None = None  # the dataset's, or the one that it is to have
     new: list[Tile] = field(default_factory=list)  # to load
     copies: list[Tile] = field(default_factory=list)  # whose bytes are loaded, or about to be
     bad: dict[Path, str] = field(default_factory=dict)  # with the reason
+    outside: list[Path] = field(default_factory=list)  # of the area that was asked for
+    areas: dict[Path, shapely.Geometry] = field(default_factory=dict)  # of new tiles, unless whole
 
 
 def examine(
-    session: Session, dataset: Dataset | None, paths: Sequence[Path], crs: str | None, skip: bool
+    session: Session, dataset: Dataset | None, paths: Sequence[Path], request: Request
 ) -> Intake:
-    """Sort files into new ones, copies and, if `skip`, bad ones. It changes nothing."""
+    """Sort files into new ones, copies, bad ones and those outside the area. It changes nothing."""
+    crs, area = request.crs, area_of(request)
     if crs is not None:
         parse_crs(crs)  # A fault in the option is no fault of the files, and must not skip them.
     loaded = {row.path: row for row in session.rows("loaded_tiles")} if dataset else {}
     fallback = next((row.given_crs for row in loaded.values() if row.given_crs), None)
-    intake, tiles = Intake(), []
+    intake, tiles = Intake(Frame.of_dataset(dataset) if dataset else None), []
     for path in paths:
         known = loaded.get(storable(path))
-        if known and known.stamp == stamp_of(path) and crs in (None, known.given_crs):
+        is_whole = known and known.area is None and known.stamp == stamp_of(path)
+        if known and is_whole and crs in (None, known.given_crs):
             continue
         try:
-            tiles.append(inspect(path, crs, fallback))
-            if dataset:
-                extent_in(Frame.of_dataset(dataset), tiles[-1])
+            tile = inspect(path, crs, fallback)
+            if intake.frame:
+                extent_in(intake.frame, tile)
+            tiles.append(tile)
         except UserError as error:
-            if not skip:
-                raise UserError(f"{error}{_or_skip(paths)}") from None
             intake.bad[path] = str(error)
-    tiles = [tile for tile in tiles if tile.path not in intake.bad]
+    if tiles and not intake.frame:
+        intake.frame = frame_for(tiles)
+    wanted = None
+    if area and intake.frame:
+        wanted = area.in_frame(intake.frame)
+        intake.outside = _outside(wanted, intake.frame, tiles, intake.bad, crs or fallback)
+        if len(intake.outside) == len(paths):
+            raise _nothing_in(area, intake.frame, tiles)
+        outside = set(intake.outside)
+        tiles = [tile for tile in tiles if tile.path not in outside]
+        intake.bad = {path: why for path, why in intake.bad.items() if path not in outside}
+    if intake.bad and not request.skip_bad_files:
+        raise UserError(f"{next(iter(intake.bad.values()))}{_or_skip(paths)}")
     digests = {storable(tile.path): tile.digest for tile in tiles}
     staying = {
         row.digest: row for row in loaded.values() if digests.get(row.path) in (None, row.digest)
     }
-    seen = set(staying)
+    taken = set[str]()
     for tile in tiles:
-        if crs and dataset and tile.digest in staying:
-            _check_same_crs(tile, staying[tile.digest], session.address.dataset)
-        (intake.copies if tile.digest in seen else intake.new).append(tile)
-        seen.add(tile.digest)
+        same = staying.get(tile.digest)
+        if crs and same:
+            _check_same_crs(tile, same, session.address.dataset)
+        if tile.digest in taken or (same and not _adds_to(same, tile, wanted, intake.frame)):
+            intake.copies.append(tile)
+            continue
+        intake.new.append(tile)
+        taken.add(tile.digest)
+        before = same or loaded.get(storable(tile.path))
+        if wanted and not before:
+            intake.areas[tile.path] = wanted
+        elif wanted and before and before.area:
+            intake.areas[tile.path] = wanted | shapely.from_wkb(before.area)
     return intake
 
 
@@ -78,8 +110,11 @@ def admit(session: Session, dataset: Dataset, intake: Intake, reporter: Reporter
             for warning in warnings:
                 alike.setdefault(re.sub(r"\d+", "", warning), (warning, []))[1].append(tile.path)
             session.run("forget_unloaded_tile", path=storable(tile.path))
-            _insert(session, tile.path, "pending", "; ".join(warnings) or None, tile)
+            remarks = "; ".join(warnings) or None
+            _insert(session, tile.path, "pending", remarks, tile, intake.areas.get(tile.path))
         copies = [tile.path for tile in intake.copies if not _follow(session, tile)]
+    if intake.outside:
+        reporter.note(f"{_some(intake.outside)}: outside the area, so not loaded.")
     if copies:
         reporter.note(f"{_some(copies)}: the same bytes as another tile, so counted once.")
     for name in sorted({t.frame.name for t in intake.new if t.frame.mapping_to(frame, t.path)}):
@@ -99,8 +134,11 @@ def mention(passed_over: Sequence[Path], reporter: Reporter) -> None:
         )
 
 
-def check_crowding(session: Session) -> None:
-    """Refuse a cell that overlapping tiles overfill; the loader checks only one at a time."""
+def check_loaded(session: Session, request: Request) -> None:
+    """Refuse what only all tiles together show: an area without points, or an overfull cell."""
+    if (request.bbox or request.area) and not session.value("has_points"):
+        option = f"--bbox {request.bbox}" if request.bbox else f"--area {request.area}"
+        raise UserError(f"No point lies in {option}. Check it against the tiles' coordinates.")
     if cell := session.row("crowded_cell", most=MAX_CELL_POINTS):
         raise UserError(
             f"{cell.path} and other tiles put {cell.points:,} points into one cell, and the limit"
@@ -124,6 +162,39 @@ def remove(session: Session, names: Iterable[Path]) -> None:
         remove_tile(session, tile_id)
 
 
+def _outside(
+    area: shapely.Geometry,
+    frame: Frame,
+    tiles: Sequence[Tile],
+    unreadable: Iterable[Path],
+    crs: str | None,
+) -> list[Path]:
+    shapely.prepare(area)
+    found = [tile.path for tile in tiles if not _may_meet(tile, area, frame)]
+    return found + [path for path in unreadable if header_lies_outside(path, crs, area, frame)]
+
+
+def _may_meet(tile: Tile, area: shapely.Geometry, frame: Frame) -> bool:
+    if not tile.is_bounded:
+        return not area.is_empty
+    return bool(area.intersects(rectangle(tile.extent, tile.frame, frame, tile.path)))
+
+
+def _adds_to(loaded: Any, tile: Tile, wanted: shapely.Geometry | None, frame: Frame | None) -> bool:
+    """Whether more is wanted of a tile than has been loaded of it."""
+    if loaded.area is None:
+        return False
+    if wanted is None or frame is None:
+        return True
+    return _may_meet(tile, wanted - shapely.from_wkb(loaded.area), frame)
+
+
+def _nothing_in(area: Area, frame: Frame, tiles: Sequence[Tile]) -> UserError:
+    corners = [extent_in(frame, tile)[:, :2].ravel().tolist() for tile in tiles]
+    span = f", where they span {spelt(Bounds.union(map(Bounds._make, corners)))}" if tiles else ""
+    return UserError(f"No tile lies in {area.name}. Check it against {frame.name}{span}.")
+
+
 def _follow(session: Session, copy: Tile) -> bool:
     """Whether a copy is the loaded tile itself, touched or moved. If so, its row follows it."""
     path = storable(copy.path)
@@ -139,7 +210,12 @@ def _follow(session: Session, copy: Tile) -> bool:
 
 
 def _insert(
-    session: Session, path: Path, status: str, reason: str | None, tile: Tile | None = None
+    session: Session,
+    path: Path,
+    status: str,
+    reason: str | None,
+    tile: Tile | None = None,
+    area: shapely.Geometry | None = None,
 ) -> None:
     session.run(
         "insert_tile",
@@ -151,6 +227,7 @@ def _insert(
         stamp=tile and tile.stamp,
         digest=tile and tile.digest,
         point_count=tile and tile.source.count,
+        area=area and area.wkb,
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from etl.db import ewkb, patch
 from etl.db.coordinates import AXES, SURVEY_CLASS, coordinates
@@ -18,6 +20,7 @@ from etl.db.layout import Dimension
 from etl.db.session import Session
 from etl.errors import UserError
 from etl.grid import FARTHEST
+from etl.load.area import holds
 from etl.load.cutting import cut
 from etl.load.delivery import stamp_of
 from etl.load.frames import Frame, frame_of
@@ -46,6 +49,14 @@ class Loaded(NamedTuple):
 class _Tally:
     cells: Counter[int] = field(default_factory=Counter)
     classes: set[int] = field(default_factory=set)
+    first_time: float = math.inf
+    last_time: float = -math.inf
+    is_whole: bool = True  # no point lay outside the area
+
+    def add_times(self, times: np.ndarray) -> None:
+        known = times[np.isfinite(times) & (times != 0)]
+        self.first_time = float(known.astype(float).min(initial=self.first_time))
+        self.last_time = float(known.astype(float).max(initial=self.last_time))
 
 
 def load_tile(session: Session, dataset: Dataset, tile_id: int, pdal: Pdal | None) -> Loaded:
@@ -78,16 +89,31 @@ def _store(
 ) -> int:
     tally = _Tally()
     with session.transaction():
-        if not session.row("claim_tile", tile=tile_id):
+        if not (claimed := session.row("claim_tile", tile=tile_id)):
             return 0
-        for chunk in chunks:
+        area = shapely.from_wkb(claimed.area)
+        for read in chunks:
+            chunk = _reprojected(read, source, frame, dataset)
+            if area and not (inside := holds(area, chunk["X"], chunk["Y"])).all():
+                chunk = {name: values[inside] for name, values in chunk.items()}
+                tally.is_whole = False
             if len(chunk["X"]):
-                columns = _stored_columns(chunk, source, frame, dataset)
+                tally.add_times(chunk.get("GpsTime", np.zeros(0)))
+                columns = _stored_columns(chunk, source, dataset)
                 rows = _patch_rows(columns, dataset, tile_id, tally)
                 session.copy("staged_patches", STAGED_COLUMNS, rows)
                 _check_crowding(source, tally)
         points = tally.cells.total()
-        session.run("finish_tile", tile=tile_id, points=points, classes=sorted(tally.classes))
+        has_times = tally.first_time < tally.last_time
+        session.run(
+            "finish_tile",
+            tile=tile_id,
+            points=points,
+            classes=sorted(tally.classes),
+            is_whole=tally.is_whole,
+            first_time=tally.first_time if has_times else None,
+            last_time=tally.last_time if has_times else None,
+        )
         for earlier in session.rows("earlier_tiles", tile=tile_id):
             remove_tile(session, earlier.id)
         session.run("note_tile_changed", tile=tile_id)
@@ -100,8 +126,8 @@ def remove_tile(session: Session, tile_id: int) -> None:
         session.run("delete_tile", tile=tile_id)
 
 
-def _stored_columns(chunk: Chunk, source: Source, frame: Frame, dataset: Dataset) -> Chunk:
-    layout, target = dataset.layout, Frame.of_dataset(dataset)
+def _reprojected(chunk: Chunk, source: Source, frame: Frame, dataset: Dataset) -> Chunk:
+    target = Frame.of_dataset(dataset)
     x, y, z = (chunk[axis] for axis in AXES)
     if not all(np.isfinite(axis).all() for axis in (x, y, z)):
         raise UserError(
@@ -112,6 +138,12 @@ def _stored_columns(chunk: Chunk, source: Source, frame: Frame, dataset: Dataset
         x, y = mapping(x, y)
     if frame.z_unit != target.z_unit:
         z = z * (frame.z_unit / target.z_unit)
+    return chunk | {"X": x, "Y": y, "Z": z}
+
+
+def _stored_columns(chunk: Chunk, source: Source, dataset: Dataset) -> Chunk:
+    layout = dataset.layout
+    x, y, z = (chunk[axis] for axis in AXES)
     try:
         if (farthest := max(abs(x).max(), abs(y).max())) * dataset.unit_m > FARTHEST:
             raise OverflowError(f"{farthest:.12g} from the origin")

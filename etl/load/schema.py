@@ -22,10 +22,16 @@ CELL_SIZES = (256, 192, 128, 96, 64, 48, 32)  # metres
 TARGET_CELL_POINTS = 400_000  # the most at the usual density: some 100 MB with the margins
 
 
-def create_dataset(session: Session, tiles: Sequence[Tile], settings: Settings) -> Dataset:
-    frame = choose_frame(
+def frame_for(tiles: Sequence[Tile]) -> Frame:
+    """The frame that a new dataset of these tiles takes."""
+    return choose_frame(
         [TileFrame(t.frame, t.source.count or t.count, t.extent.mean(axis=0)) for t in tiles]
     )
+
+
+def create_dataset(
+    session: Session, tiles: Sequence[Tile], frame: Frame, settings: Settings
+) -> Dataset:
     layout = layout_for(tiles, frame, None)
     settings = settings.changed({"cell_size": settings.cell_size or _cell_size(tiles, frame)})
     migrations.ensure_extensions(session)

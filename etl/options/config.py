@@ -95,7 +95,9 @@ def _typed(key: str, value: Any, hint: Any) -> Any:
         items = value if isinstance(value, list | tuple) else [value]
         return tuple(_typed(key, item, get_args(hint)[0]) for item in items)
     kind = hint if hint in _NOUNS else str
-    if isinstance(value, os.PathLike):
+    if key == "bbox" and isinstance(value, list | tuple):
+        value = ",".join(map(str, value))
+    elif isinstance(value, os.PathLike):
         value = os.fspath(value)
     elif type(value) is int and (kind is float or key == "crs"):
         value = kind(value)
@@ -111,6 +113,8 @@ def _typed(key: str, value: Any, hint: Any) -> Any:
 def _located(name: str, value: Any, folder: Path) -> Any:
     if name in ("inputs", "remove"):
         return tuple(_pattern(item, folder) for item in value)
+    if name == "area":
+        return str(folder / os.path.expanduser(value))  # noqa: PTH111
     if name == "workspace":
         return folder / os.path.expanduser(value)  # noqa: PTH111, as it must not raise
     if name in ("footprints", "classifier", "crs"):  # each may also be a plain name

@@ -22,6 +22,10 @@ class Request:
     crs: str | None = option(
         None, "The input's CRS, where the files have none or a wrong one; local for plain metres."
     )
+    bbox: str | None = option(
+        None, "Load only the points in WEST,SOUTH,EAST,NORTH, in the dataset's CRS."
+    )
+    area: str | None = option(None, "Load only the points in the polygons of this vector file.")
     footprints: str | None = option(
         None,
         "Model these polygons, one building each: a vector file or a PostGIS table. none goes back"
@@ -52,6 +56,10 @@ class Request:
         for name in ("footprint_layer", "footprint_id", "footprint_height"):
             if getattr(self, name) and not self.footprints:
                 raise UserError(f"{flag(name)} describes --footprints, so pass that too.")
+        if self.bbox is not None and self.area is not None:
+            raise UserError("--bbox and --area both say what to load. Keep one.")
+        if not self.inputs and (self.bbox or self.area):
+            raise UserError("--bbox and --area choose among the tiles named, so name those too.")
         if self.from_ and STAGE_NAMES.index(self.from_) > STAGE_NAMES.index(self.until):
             raise UserError(f"--from {self.from_} comes after --until {self.until}. Swap them.")
 

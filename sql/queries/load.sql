@@ -6,7 +6,8 @@ SELECT id, path FROM tiles;
 
 -- name: loaded_tiles
 -- The loaded tiles, newest first, with what tells whether their files have changed.
-SELECT id, path, given_crs, stamp, digest FROM tiles WHERE status = 'loaded' ORDER BY id DESC;
+SELECT id, path, given_crs, stamp, digest, ST_AsBinary(area) AS area
+FROM tiles WHERE status = 'loaded' ORDER BY id DESC;
 
 -- name: pending_tiles
 -- The tiles still to load: the largest first, so that the workers finish together.
@@ -25,14 +26,19 @@ SELECT id, path FROM tiles WHERE digest = :'digest' AND status <> 'skipped' ORDE
 SELECT id FROM tiles WHERE path = :'path' AND digest <> :'digest';
 
 -- name: earlier_tiles
--- The other tiles that have the same path as this one.
-SELECT id FROM tiles WHERE path = (SELECT path FROM tiles WHERE id = :'tile') AND id <> :'tile';
+-- The other tiles that have the same path as this one, or that hold a part of the same file.
+SELECT earlier.id
+FROM tiles AS new JOIN tiles AS earlier
+    ON earlier.path = new.path OR (earlier.digest = new.digest AND earlier.area IS NOT NULL)
+WHERE new.id = :'tile' AND earlier.id <> new.id;
 
 -- name: insert_tile
 -- Record a file as a pending or skipped tile.
-INSERT INTO tiles (path, raw_path, status, reason, given_crs, stamp, digest, point_count)
-VALUES (
-    :'path', :'raw_path', :'status', :'reason', :'given_crs', :'stamp', :'digest', :'point_count'
+INSERT INTO tiles (
+    path, raw_path, status, reason, given_crs, stamp, digest, point_count, area, is_compared
+) VALUES (
+    :'path', :'raw_path', :'status', :'reason', :'given_crs', :'stamp', :'digest', :'point_count',
+    ST_Multi(ST_GeomFromWKB(:'area'::bytea, (SELECT srid FROM dataset))), false
 );
 
 -- name: move_tile
@@ -44,13 +50,81 @@ UPDATE tiles SET path = :'path', raw_path = :'raw_path', stamp = :'stamp' WHERE 
 DELETE FROM tiles WHERE path = :'path' AND status <> 'loaded';
 
 -- name: claim_tile
--- Mark a pending tile as loaded. No row if it already is.
+-- Mark a pending tile as loaded, and return the area to load. No row if it already is.
 -- It locks the row, so a task that is run twice loads only once.
-UPDATE tiles SET status = 'loaded' WHERE id = :'tile' AND status = 'pending' RETURNING id;
+UPDATE tiles SET status = 'loaded' WHERE id = :'tile' AND status = 'pending'
+RETURNING ST_AsBinary(area) AS area;
 
 -- name: finish_tile
--- Record a loaded tile's point count and the classes that it uses.
-UPDATE tiles SET point_count = :'points', survey_classes = :'classes' WHERE id = :'tile';
+-- Record what a loaded tile holds.
+UPDATE tiles SET point_count = :'points', survey_classes = :'classes',
+    first_gps_time = :'first_time', last_gps_time = :'last_time',
+    area = CASE WHEN NOT :'is_whole' THEN area END
+WHERE id = :'tile';
+
+-- name: has_points
+-- Whether any point is loaded.
+SELECT EXISTS (SELECT FROM tiles WHERE status = 'loaded' AND point_count > 0);
+
+-- name: overlapping_tiles
+-- Each newly loaded tile that mostly covers the same ground as another survey, and a tile of that.
+-- Strips of one survey were flown one after another, within `longest` seconds. Among the tiles of
+-- one run, those that share their times are buffers, unless they have the same extent too.
+WITH rectangles AS NOT MATERIALIZED (
+    SELECT id, tile_id, point_count, geom FROM patches
+    UNION ALL
+    SELECT id, tile_id, point_count, geom FROM staged_patches
+), new_tiles AS (
+    SELECT id, path, point_count, first_gps_time, last_gps_time,
+        (SELECT ST_Extent(geom)::geometry FROM rectangles WHERE tile_id = tiles.id) AS extent
+    FROM tiles WHERE status = 'loaded' AND NOT is_compared AND point_count > 0
+), neighbours AS MATERIALIZED (
+    SELECT new.id AS tile_id, other.id AS other_id
+    FROM new_tiles AS new
+    JOIN tiles AS other ON other.id <> new.id AND other.id IN (
+        SELECT tile_id FROM rectangles WHERE geom && new.extent
+    )
+    LEFT JOIN new_tiles AS twin ON twin.id = other.id
+    CROSS JOIN LATERAL (
+        SELECT greatest(
+            new.first_gps_time - other.last_gps_time, other.first_gps_time - new.last_gps_time
+        ) AS pause
+    ) AS flights
+    WHERE CASE
+        WHEN other.is_compared THEN NOT coalesce(
+            pause > 0 AND pause <= :'longest' AND (SELECT standard_gps_time FROM dataset), false
+        )
+        WHEN other.id > new.id THEN false
+        WHEN pause > 0 THEN pause > :'longest'
+        ELSE ST_Area(ST_Intersection(new.extent, twin.extent))
+            > 0.9 * ST_Area(ST_Union(new.extent, twin.extent))
+    END
+), covered AS (
+    SELECT patch.tile_id, under.other_id,
+        patch.point_count * ST_Area(ST_Intersection(patch.geom, under.geom)) / ST_Area(patch.geom)
+            AS points
+    FROM rectangles AS patch, LATERAL (
+        SELECT ST_Union(other.geom) AS geom, (array_agg(
+            other.tile_id ORDER BY ST_Area(ST_Intersection(other.geom, patch.geom)) DESC
+        ))[1] AS other_id
+        FROM rectangles AS other
+        WHERE other.geom && patch.geom
+          AND (patch.tile_id, other.tile_id) IN (SELECT tile_id, other_id FROM neighbours)
+    ) AS under
+    WHERE patch.tile_id IN (SELECT tile_id FROM neighbours) AND under.geom IS NOT NULL
+), pairs AS (
+    SELECT DISTINCT ON (tile_id) tile_id, other_id,
+        sum(sum(points)) OVER (PARTITION BY tile_id) AS points
+    FROM covered GROUP BY tile_id, other_id ORDER BY tile_id, sum(points) DESC
+)
+SELECT new.path, other.path AS other_path, pairs.points / new.point_count AS share
+FROM pairs JOIN new_tiles AS new ON new.id = tile_id JOIN tiles AS other ON other.id = other_id
+WHERE pairs.points > 0.5 * new.point_count
+ORDER BY new.path;
+
+-- name: mark_tiles_compared
+-- Record that the loaded tiles have been checked for overlap.
+UPDATE tiles SET is_compared = true WHERE status = 'loaded' AND NOT is_compared;
 
 -- name: skip_tile
 -- Mark a tile as skipped, with the reason.
