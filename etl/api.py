@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +28,7 @@ from etl.status import Status, read_status
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
+    from etl.differences import Comparison
     from etl.evaluation import Scores
 
 log = logging.getLogger("etl")
@@ -139,6 +140,13 @@ class City:
         from etl.evaluation import Reference, evaluate
 
         return evaluate(self.address, Reference(tuple(map(str, tiles)), **options), _Logged())
+
+    def diff(self, old: City | str) -> Comparison:
+        """Do what `etl diff` does, against an older city or the name of one in this database."""
+        from etl.differences import compare
+
+        address = old.address if isinstance(old, City) else replace(self.address, dataset=old)
+        return compare(address, self.address, _Logged())
 
     @cached_property
     def _dataset(self) -> Dataset:

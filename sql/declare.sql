@@ -21,6 +21,7 @@ BEGIN
             ('surfaces', 'geom', 'PolygonZ'),
             ('extracted_points', 'geom', 'MultiPointZ'),
             ('terrain', 'geom', 'TINZ'),
+            ('differences', 'geom', 'MultiPolygon'),
             ('misses', 'geom', 'MultiPolygon')
         ) AS columns (relation, name, shape)
         JOIN pg_attribute ON attrelid = relation::regclass AND attname = name

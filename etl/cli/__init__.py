@@ -23,6 +23,7 @@ COMMANDS = (
     "demo",
     "train",
     "evaluate",
+    "diff",
     "doctor",
     "drop",
 )
