@@ -10,8 +10,10 @@ import psycopg
 import shapely
 
 from etl.grid import Cell
+from etl.operators.footprints.doubts import VOID_SQUARE, is_cut_by_edge, lines_into_void, texture
+from etl.operators.footprints.drafts import is_too_low
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.roofs import describe, reconstruct
 from etl.operators.solids.block import Block, block, ground_level, prism
 from etl.stages import terrain
@@ -33,9 +35,16 @@ def run(cell: Cell, store: Store) -> None:
         with _recording_failure(plot.building, buildings):
             for found in plot.find(cloud):
                 with _recording_failure(found.building, buildings):
-                    _model(found, plot.given_height, store, read)
-                    buildings.append(found.building)
+                    if _model(found, store, read):
+                        buildings.append(found.building)
+    store.buildings.save_unlisted(cell, buildings)
+    buildings = [building for building in buildings if _is_wanted(building, store)]
     store.buildings.save(cell, buildings, Bounds.union(read) if read else None)
+
+
+def _is_wanted(building: Building, store: Store) -> bool:
+    """Whether a building is to be modelled in full. Unlisted ones are otherwise only counted."""
+    return store.settings.unlisted or not building.is_unlisted
 
 
 @contextmanager
@@ -71,29 +80,46 @@ def _with_points(cell: Cell, plots: list[Plot], store: Store) -> Iterator[tuple[
             yield plot, store.points.at_most(MAX_BUILDING_POINTS, window)
 
 
-def _model(
-    found: BuildingPoints, given_height: float | None, store: Store, read: list[Bounds]
-) -> None:
-    """Give a building its status, solids and facts. Any further area read is added to `read`."""
-    building, points, ground = found
+def _model(found: BuildingPoints, store: Store, read: list[Bounds]) -> bool:
+    """Give a building its status, solids, facts and doubts, or say that it is none after all.
+
+    Any further area read is added to `read`.
+    """
+    building, points, around, given_height = found
     footprint, grid = building.footprint, store.buildings.grid
     assert footprint is not None
     building.status = "ok" if len(points) else "no_points"
     building.facts.area_m2, building.facts.point_count = footprint.area, len(points)
     if not len(points) and not given_height:
-        return
-    ground_z = ground_level(footprint, ground)
+        return True
+    ground_z = ground_level(footprint, around.of_class(Class.GROUND))
     if ground_z is None:
         ground_z = _filled_ground(footprint, store, read)
     if math.isnan(ground_z):
         building.status = "failed"
         building.notes.append("there is no ground within reach to stand it on")
+    elif not building.is_given and is_too_low(points, ground_z):
+        return False
     elif len(points):
         _add_solids(building, block(footprint, points, ground_z, grid), points, ground_z, store)
+        building.facts.doubts += _doubts(footprint, found, store, read)
     elif given_height:
         building.status = "extruded"
         extruded = prism(footprint, ground_z, ground_z + given_height, grid)
         _add_solids(building, extruded, points, ground_z, store)
+    return True
+
+
+def _doubts(
+    footprint: shapely.Polygon, found: BuildingPoints, store: Store, read: list[Bounds]
+) -> Iterator[str]:
+    """The doubts that the points raise. Those that follow from the facts are added in SQL."""
+    if texture(footprint, found.roof).is_like_vegetation(found.building.is_given):
+        yield "maybe_vegetation"
+    if len(lines := lines_into_void(footprint, found.around)):
+        read.append(ahead := Bounds.around(lines.real, lines.imag).grown(VOID_SQUARE))
+        if is_cut_by_edge(lines, store.points.at_most(MAX_BUILDING_POINTS, ahead)):
+            yield "cut_by_edge"
 
 
 def _filled_ground(footprint: shapely.Polygon, store: Store, read: list[Bounds]) -> float:
@@ -109,7 +135,9 @@ def _add_solids(
     building.footprint = made.footprint
     building.notes += filter(None, [made.note])
     building.levels = [Level("1.2", made.solid, made.volume, made.rmse)]
-    if settings.lod == 2 and len(points):
+    if made.note:
+        building.facts.doubts.append("simplified")
+    if settings.lod == 2 and len(points) and _is_wanted(building, store):
         grid = store.buildings.grid
         roofs = reconstruct(made, points, ground_z, grid, settings.planes, settings.roofs)
         for lod, fitted in (("1.3", roofs.lod13), ("2.2", roofs.lod22)):

@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from etl.grid import Cell
 from etl.operators.detectors import Found, Rasters, load_detector
 from etl.operators.footprints.directions import DIRECTION_BINS, DIRECTION_PIXEL, NEIGHBOURHOOD
+from etl.operators.footprints.given import GIVEN_REACH, Claim, Findings, examine
 from etl.operators.footprints.mask import MASK_PIXEL
 from etl.operators.footprints.outline import OUTLINE_REACH
+from etl.operators.footprints.strays import Roofed, own_roof, without_overhang
+from etl.operators.footprints.unlisted import outside, uncovered
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.raster import Raster
-from etl.operators.solids.block import GROUND_REACH, roof_points
+from etl.operators.solids.block import GROUND_REACH
 from etl.stages.detection import read_layers
 from etl.store import Store
 from etl.store.buildings import Building, BuildingFacts, Footprint
 from etl.store.fragments import FragmentGroup, first_pixel
 
 MARGIN = max(GROUND_REACH, OUTLINE_REACH)  # metres of points round a plot
+UNLISTED_PREFIX = "unlisted-"  # keeps a detected building's key apart from the user's ids
 
 
 class BuildingPoints(NamedTuple):
@@ -31,7 +37,8 @@ class BuildingPoints(NamedTuple):
 
     building: Building
     roof: Cloud  # its points inside the footprint
-    ground: Cloud  # the ground points round it
+    around: Cloud  # all the points within MARGIN of it
+    given_height: float | None = None  # metres to extrude it by, if it has no points
 
 
 @dataclass(frozen=True)
@@ -42,36 +49,73 @@ class Plot:
     bounds: Bounds | None  # None where there is nothing to look at
     find: Callable[[Cloud], list[BuildingPoints]]  # the buildings, given the points round it
     reach: float = 0  # metres round the bounds that `find` reads rasters from
-    given_height: float | None = None
 
 
 def plots_of(cell: Cell, store: Store) -> list[Plot]:
-    if store.dataset.footprints_digest:
-        return [_given(footprint, store) for footprint in store.buildings.footprints_of(cell)]
-    return _detected(store.fragments.buildings_rooted_in(cell, MASK_PIXEL), store)
+    """The cell's given footprints, and what is detected in it outside all footprints."""
+    groups = store.fragments.buildings_rooted_in(cell, MASK_PIXEL)
+    if not store.dataset.footprints_digest:
+        return _detected(groups, None, store)
+    footprints = store.buildings.footprints_of(cell)
+    areas = [Bounds(*each.polygon.bounds) for each in footprints if each.polygon]
+    cadastre = _Cadastre([*areas, *(group.bounds for group in groups)], store)
+    given = [_given(footprint, cadastre, store) for footprint in footprints]
+    return given + _detected(groups, cadastre, store)
 
 
-def _given(footprint: Footprint, store: Store) -> Plot:
+class _Cadastre:
+    """The user's footprints round some areas, whichever cells they belong to."""
+
+    def __init__(self, areas: Sequence[Bounds], store: Store) -> None:
+        found = store.buildings.footprints_in([area.grown(GIVEN_REACH) for area in areas])
+        self._claims = [Claim(footprint.key, footprint.polygon) for footprint in found]
+        self._index = shapely.STRtree([claim.polygon for claim in self._claims])
+
+    def near(self, bounds: Bounds) -> list[Claim]:
+        found = self._index.query(shapely.box(*bounds.grown(MARGIN)), "intersects")
+        return [self._claims[i] for i in sorted(found)]
+
+
+def _given(footprint: Footprint, cadastre: _Cadastre, store: Store) -> Plot:
     polygon = footprint.polygon
     building = Building(
         footprint.key,
         "ok" if polygon else "invalid_footprint",
         [footprint.note] if footprint.note else [],
         polygon,
-        facts=BuildingFacts(source_id=footprint.source_id),
+        facts=BuildingFacts(source_id=footprint.source_id, attributes=footprint.attributes),
     )
     if not polygon:
         return Plot(building, None, lambda cloud: [])
-    bounds = Bounds(*polygon.bounds)
+    bounds = Bounds(*polygon.bounds).grown(GIVEN_REACH - MARGIN)
 
     def find(cloud: Cloud) -> list[BuildingPoints]:
         cloud, _ = _as_detected(cloud, bounds, store)
-        return [BuildingPoints(building, roof_points(polygon, cloud), cloud.of_class(Class.GROUND))]
+        neighbours = [claim for claim in cadastre.near(bounds) if claim.key != footprint.key]
+        findings = examine(Claim(footprint.key, polygon), neighbours, cloud)
+        return list(_buildings_on(building, findings, footprint.height_m))
 
-    return Plot(building, bounds, find, given_height=footprint.height_m)
+    return Plot(building, bounds, find)
 
 
-def _detected(groups: list[FragmentGroup], store: Store) -> list[Plot]:
+def _buildings_on(
+    given: Building, findings: Findings, height: float | None
+) -> Iterator[BuildingPoints]:
+    """A building for each part of a footprint that stands. The largest has the footprint's key."""
+    given.notes += findings.notes
+    given.facts.built_share, given.facts.offset_m = findings.built_share, findings.offset
+    no_points = findings.cloud[:0]
+    parts = findings.parts or [Roofed(polygon, no_points) for polygon in findings.own if height]
+    if not parts:
+        yield BuildingPoints(given, no_points, findings.cloud)
+    for number, (polygon, roof) in enumerate(parts, 1):
+        building = deepcopy(given)
+        building.footprint = polygon
+        building.key += f" (part {number})" * (number > 1)
+        yield BuildingPoints(building, roof, findings.cloud, height)
+
+
+def _detected(groups: list[FragmentGroup], cadastre: _Cadastre | None, store: Store) -> list[Plot]:
     if not groups:
         return []
     is_surveyed = store.settings.classes != "predict" and store.dataset.has_survey_buildings
@@ -81,26 +125,35 @@ def _detected(groups: list[FragmentGroup], store: Store) -> list[Plot]:
     directions = store.rasters.mosaic("directions", blank, np.add)
     labels_of = cache(partial(store.rasters.of_cell, name="segments"))
 
-    def find(group: FragmentGroup, cloud: Cloud) -> list[BuildingPoints]:
-        mask = Raster.covering(group.bounds, MASK_PIXEL, False, bool)
-        for cell_id, label in group.fragments:
-            labels = labels_of(cell_id)
-            assert labels, "a cell saves its fragments and their raster together"
-            labels = labels.within(group.bounds)
-            mask.paste(labels.like(labels.values == label), np.logical_or)
-        cloud, kept = _as_detected(cloud, group.bounds, store)
-        found = detector.outlines(mask, cloud, {"directions": directions, **kept})
-        return list(_buildings_in(group, found, cloud))
+    def find(
+        block: Building, masks: list[Raster], listed: list[shapely.Polygon], cloud: Cloud
+    ) -> list[BuildingPoints]:
+        cloud, kept = _as_detected(cloud, masks[0].bounds, store)
+        rasters = {"directions": directions, **kept}
+        found = [each for mask in masks for each in detector.outlines(mask, cloud, rasters)]
+        if listed:
+            found = [Found(rest, own) for whole, own in found if (rest := outside(whole, listed))]
+        return list(_buildings_in(block, found, listed, cloud))
 
-    return [
-        Plot(
-            _building(group),
-            group.bounds,
-            partial(find, group),
-            NEIGHBOURHOOD,
-        )
-        for group in groups
-    ]
+    plots = []
+    for group in groups:
+        listed = [claim.polygon for claim in cadastre.near(group.bounds)] if cadastre else []
+        if masks := list(uncovered(_mask_of(group, labels_of), listed)):
+            block = _building(group, is_unlisted=cadastre is not None)
+            plots.append(
+                Plot(block, group.bounds, partial(find, block, masks, listed), NEIGHBOURHOOD)
+            )
+    return plots
+
+
+def _mask_of(group: FragmentGroup, labels_of: Callable[[int], Raster | None]) -> Raster:
+    mask = Raster.covering(group.bounds, MASK_PIXEL, False, bool)
+    for cell_id, label in group.fragments:
+        labels = labels_of(cell_id)
+        assert labels, "a cell saves its fragments and their raster together"
+        labels = labels.within(group.bounds)
+        mask.paste(labels.like(labels.values == label), np.logical_or)
+    return mask
 
 
 def _as_detected(cloud: Cloud, bounds: Bounds, store: Store) -> tuple[Cloud, Rasters]:
@@ -111,19 +164,23 @@ def _as_detected(cloud: Cloud, bounds: Bounds, store: Store) -> tuple[Cloud, Ras
 
 
 def _buildings_in(
-    group: FragmentGroup, found: list[Found], cloud: Cloud
+    block: Building, found: list[Found], listed: list[shapely.Polygon], cloud: Cloud
 ) -> Iterator[BuildingPoints]:
-    for number, (polygon, members) in enumerate(found, 1):
-        if len(roof := roof_points(polygon, cloud)):
-            building = _building(group)
+    for number, (outline, members) in enumerate(found, 1):
+        polygon, roof = own_roof(outline, cloud)
+        if len(roof := without_overhang(roof, listed)):
+            building = deepcopy(block)
             building.footprint, building.extracted = polygon, members.xyz if members else None
             if len(found) > 1:
                 building.key += f"-{number}"
                 building.facts.party_wall_m2 = None  # these may touch, so it has to be measured
-            yield BuildingPoints(building, roof, cloud.of_class(Class.GROUND))
+            yield BuildingPoints(building, roof, cloud)
 
 
-def _building(group: FragmentGroup) -> Building:
+def _building(group: FragmentGroup, is_unlisted: bool) -> Building:
     key = "_".join(f"{index * MASK_PIXEL:.1f}" for index in first_pixel(group.root_id))
-    # Pixels that touch are one group, so a group shares no wall with another.
-    return Building(key, facts=BuildingFacts(root_id=group.root_id, party_wall_m2=0.0))
+    facts = BuildingFacts(root_id=group.root_id)
+    if is_unlisted:
+        return Building(UNLISTED_PREFIX + key, facts=facts, is_unlisted=True)
+    facts.party_wall_m2 = 0.0  # pixels that touch are one group, so it shares no wall with another
+    return Building(key, facts=facts)

@@ -94,6 +94,11 @@ class Building:
     levels: list[Level] = field(default_factory=list)  # the simplest first
     facts: BuildingFacts = field(default_factory=BuildingFacts)
     extracted: np.ndarray | None = None  # (n, 3); its own points, from a detector that gives them
+    is_unlisted: bool = False  # whether footprints are given, and none covers it
+
+    @property
+    def is_given(self) -> bool:
+        return self.facts.source_id is not None
 
 
 class Footprint(NamedTuple):
@@ -103,6 +108,7 @@ class Footprint(NamedTuple):
     source_id: str
     height_m: float | None
     note: str | None
+    attributes: dict[str, Any] | None
     polygon: shapely.Polygon | None
 
 
@@ -112,10 +118,17 @@ class Buildings(StorePart):
         return Grid(self.dataset.unit_m / 10**DECIMALS, self.dataset.z_unit_m / 10**DECIMALS)
 
     def footprints_of(self, cell: Cell) -> list[Footprint]:
-        rows = self.session.rows("footprints_of_cell", cell=cell.id)
+        return self._footprints(self.session.rows("footprints_of_cell", cell=cell.id))
+
+    def footprints_in(self, areas: Sequence[Bounds]) -> list[Footprint]:
+        """The footprints that may reach into any of some areas, by key."""
+        rectangles = [self.rectangle(area) for area in areas]
+        return self._footprints(self.session.rows("footprints_in", areas=rectangles))
+
+    def _footprints(self, rows: Sequence[Any]) -> list[Footprint]:
         polygons = shapely.from_wkb([row.wkb for row in rows])
         polygons = shapely.transform(polygons, lambda xy: xy * self.dataset.unit_m)
-        return [Footprint._make((*row[:4], p)) for row, p in zip(rows, polygons, strict=True)]
+        return [Footprint._make((*row[:-1], p)) for row, p in zip(rows, polygons, strict=True)]
 
     def save(self, cell: Cell, buildings: Sequence[Building], read: Bounds | None) -> None:
         """Replace the cell's buildings. `read` bounds all the data that they were made from."""
@@ -124,9 +137,8 @@ class Buildings(StorePart):
         session.run("delete_other_buildings", cell=cell_id, keys=keys)
         if not buildings:
             return
-        rows = orjson.dumps(list(map(self._row, buildings)), option=orjson.OPT_SERIALIZE_NUMPY)
         ids = dict(session.rows("claim_buildings", cell=cell_id, keys=keys))
-        session.run("describe_buildings", rows=rows.decode())
+        session.run("describe_buildings", rows=_as_json(list(map(self._row, buildings))))
         session.run("delete_solids_and_surfaces", buildings=list(ids.values()))
         solids, surfaces = [], list[tuple[Any, ...]]()
         for building in buildings:
@@ -139,6 +151,11 @@ class Buildings(StorePart):
         session.copy("solids", SOLID_COLUMNS, solids)
         session.copy("surfaces", SURFACE_COLUMNS, surfaces)
         self._save_extracted({ids[building.key]: building.extracted for building in buildings})
+
+    def save_unlisted(self, cell: Cell, buildings: Sequence[Building]) -> None:
+        """Replace the cell's list of those that no footprint covers, from all its buildings."""
+        rows = [self._row(each) for each in buildings if each.is_unlisted and each.levels]
+        self.session.run("replace_unlisted", cell=cell.id, rows=_as_json(rows))
 
     def _save_extracted(self, points: dict[int, np.ndarray | None]) -> None:
         self.session.run("delete_extracted_points", buildings=list(points))
@@ -174,6 +191,10 @@ class Buildings(StorePart):
             stored = shapely.set_srid(stored, self.dataset.srid)
             row["footprint"] = shapely.to_wkb(stored, hex=True, include_srid=True)
         return row
+
+
+def _as_json(rows: list[dict[str, Any]]) -> str:
+    return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
 def _measured(solid: Solid, faces: list[bytes]) -> Iterator[tuple[Any, ...]]:

@@ -2,8 +2,23 @@
 
 -- name: footprints_of_cell
 -- The user's footprints that a cell is to model.
-SELECT key, source_id, height_m, note, ST_AsBinary(geom) AS wkb
+SELECT key, source_id, height_m, note, attributes, ST_AsBinary(geom) AS wkb
 FROM footprints WHERE cell_id = :'cell' ORDER BY key;
+
+-- name: footprints_in
+-- The user's footprints whose bounding rectangles meet any of some areas.
+SELECT key, source_id, height_m, note, NULL AS attributes, ST_AsBinary(geom) AS wkb
+FROM footprints WHERE id IN (
+    SELECT id FROM unnest(:'areas'::bytea[]) AS area JOIN footprints ON geom && area::geometry
+)
+ORDER BY key;
+
+-- name: replace_unlisted
+-- Replace a cell's buildings that no footprint covers, from a JSON array of rows of `buildings`.
+WITH gone AS (DELETE FROM unlisted_buildings WHERE cell_id = :'cell')
+INSERT INTO unlisted_buildings (key, cell_id, area_m2, height_m, geom)
+SELECT new.key, :'cell', new.area_m2, new.height_m, new.footprint
+FROM json_populate_recordset(NULL::buildings, :'rows'::json) AS new;
 
 -- name: save_model_extent
 -- Record the area that a cell's buildings were made from.
@@ -43,7 +58,7 @@ UPDATE buildings SET
             ('poor_fit', new.rmse_lod22_m > 1),
             ('few_points', new.status = 'extruded' OR new.point_count > 0
                 AND (new.point_count < 15 OR new.density_per_m2 < 0.5 OR new.gap_share > 0.4)),
-            ('footprint_mismatch', new.built_share < 0.8 OR new.offset_m >= 1),
+            ('footprint_mismatch', new.built_share < 0.9 OR new.offset_m >= 1),
             ('simplified', new.status = 'fallback'),
             ('no_solid', new.volume_m3 IS NULL)
         ) AS rules (doubt, applies)

@@ -9,8 +9,10 @@ import shapely
 
 from etl.operators.footprints.repair import repair
 from etl.operators.footprints.walls import SHORTEST_EDGE
+from etl.operators.geometry.cloud import Cloud
 
 SMALLEST_AREA = 6.0  # m2; a smaller footprint is not a building
+MIN_HEIGHT = 1.8  # metres; a lower object is not a building
 MIN_THICKNESS = 0.8  # metres, as twice the area over the perimeter: a 2 m by 4 m shed has 1.3
 MIN_CLEARANCE = 0.1  # metres from a corner to any other edge
 
@@ -18,6 +20,11 @@ MIN_CLEARANCE = 0.1  # metres from a corner to any other edge
 def is_scrap(shape: shapely.Polygon) -> bool:
     """Whether a shape is too small or too thin to be a building."""
     return shape.area < SMALLEST_AREA or 2 * shape.area < MIN_THICKNESS * shape.exterior.length
+
+
+def is_too_low(roof: Cloud, ground_z: float) -> bool:
+    """Whether one or more points are too low to be a building's, a few of them aside."""
+    return bool(np.percentile(roof.z, 95) < ground_z + MIN_HEIGHT)
 
 
 def polygon_of(rings: list[list[complex]]) -> shapely.Polygon | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.morphology import closed, summed
 from etl.operators.geometry.raster import Raster
 
 MASK_PIXEL = 0.5  # metres
@@ -20,6 +21,9 @@ POINT_RADIUS_RANGE = (0.5, 2.75)  # metres; the least and greatest that radius m
 EAVE_OVERHANG = 0.25  # metres; ground this near a roof point was seen under the roof
 MAX_HIDDEN_ROOF = 6.0  # metres of roof under a tree that are filled in
 MIN_CANOPY_SHARE = 0.4  # of a gap in a roof that must lie under points, for it to be filled in
+GLASS_WINDOW = 6  # pixels to each side, over which a roof is judged to be glass
+MIN_GLASS_SHARE = 0.7  # of the pixels with a roof point there, that have ground beside them
+MIN_GLASS_PIXELS = 8  # fewer such pixels are chance
 
 _ROOF, _GROUND = int(Class.BUILDING), int(Class.GROUND)
 _NOISE = (int(Class.LOW_NOISE), int(Class.HIGH_NOISE))
@@ -30,7 +34,7 @@ def building_mask(cloud: Cloud, own: Bounds) -> Raster:
     """The building pixels of `own` and one pixel around it, from points within MASK_REACH of it.
 
     A pixel is building where its nearest roof-or-ground point is roof and near enough, or where a
-    tree hides the gap between two roof points. Whatever is one pixel thin is then dropped.
+    gap between roof points is glass or hidden by a tree. What is one pixel thin is then dropped.
     """
     squares = Raster.covering(own.grown(MASK_REACH + DENSITY_SQUARE), DENSITY_SQUARE, 0, np.int32)
     frame = Raster.covering(squares.bounds, MASK_PIXEL, False, bool)
@@ -44,8 +48,30 @@ def building_mask(cloud: Cloud, own: Bounds) -> Raster:
     radii = np.clip(POINT_RADIUS * spacing, *POINT_RADIUS_RANGE) / MASK_PIXEL
     to_roof, to_ground, roof_z, cover_z = _spread(u, v, cloud.z, cloud.classes, radii)
     on = (to_roof < to_ground) | (to_roof < (EAVE_OVERHANG / MASK_PIXEL) ** 2)
-    _bridge(on, to_ground < (POINT_RADIUS_RANGE[0] / MASK_PIXEL) ** 2, roof_z, cover_z)
+    ground = to_ground < (POINT_RADIUS_RANGE[0] / MASK_PIXEL) ** 2
+    on |= _glass(ground, roof_z, cover_z, spacing)
+    _bridge(on, ground, roof_z, cover_z)
     return frame.like(_opened(on)).within(own.grown(MASK_PIXEL))
+
+
+def _glass(
+    ground: np.ndarray, roof_z: np.ndarray, cover_z: np.ndarray, spacing: np.ndarray
+) -> np.ndarray:
+    """The gaps between roof points, wherever most of those have ground beside them and open sky.
+
+    An opaque roof has ground beside only its rim, so an alley between two stays open.
+    """
+    roof = roof_z > -np.inf
+    mixed = roof & ground & (cover_z < roof_z - 1)
+    is_clear = summed(mixed, GLASS_WINDOW) > np.maximum(
+        MIN_GLASS_SHARE * summed(roof, GLASS_WINDOW), MIN_GLASS_PIXELS
+    )
+    if not is_clear.any():
+        return is_clear
+    # No wider gap is closed than the pulses' spacing explains, or wires would merge into a roof.
+    is_sparse = np.kron(spacing > MASK_PIXEL, np.ones((_PER_SQUARE, _PER_SQUARE), bool))
+    narrow, wide = (closed(roof.view(np.uint8), radius).view(bool) for radius in (1, 2))
+    return is_clear & np.where(is_sparse, wide, narrow)
 
 
 def _inside(cloud: Cloud, bounds: Bounds) -> Cloud:

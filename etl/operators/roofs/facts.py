@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from etl.operators.solids.block import edges_of
 from etl.operators.solids.solid import Kind, Solid
 
 STOREY_HEIGHT = 3.0  # metres
-# A roof face with less than this share of the largest one's area sets no eave, ridge or storey.
+# A roof face with less than this share of the largest one's area sets no ridge or storey.
 MINOR_FACE_SHARE = 0.1
+EAVE_SHARE = 0.25  # of the main roof's area, whose faces reach down to the eave or lower
+MIN_MAIN_SHARE = 0.5  # of the plan; a main roof that covers so much names the whole, annexes aside
 DOMINANT_SHARE = 0.85  # of a roof's area in plan, that a form must cover to name the roof
 FLAT, GENTLE, STEEP = 2.5, 35.0, 50.0  # degrees of slope
 # Two slopes may miss a right angle by this much and still be one roof form.
@@ -51,9 +54,16 @@ def describe(footprint: shapely.Polygon, solid: Solid, points: Cloud, ground_z: 
     low, high = faces.low[roof, 2] + base, faces.high[roof, 2] + base
     major, middle = areas >= MINOR_FACE_SHARE * areas.max(), (low + high) / 2
     p50, p70, p95 = _percentiles(points.z, (50, 70, 95))
+    normals, rakes = faces.normals[roof], _rakes(solid, wall) / footprint.length
+    plan_areas = areas * normals[:, 2]
+    main = _main_roof(solid, roof, plan_areas * (middle - ground_z))
+    roof_type = _roof_type(normals, areas, middle, rakes)
+    if roof_type == "complex" and plan_areas[main].sum() >= MIN_MAIN_SHARE * plan_areas.sum():
+        main_type = _roof_type(normals[main], areas[main], middle[main], rakes)
+        roof_type = main_type if main_type in ("gable", "hip", "mansard") else roof_type
     return Facts(
-        _roof_type(faces.normals[roof], areas, middle, _rakes(solid, wall) / footprint.length),
-        float(low[major].min()),
+        roof_type,
+        float(np.quantile(low[main], EAVE_SHARE, weights=areas[main], method="inverted_cdf")),
         float(high[major].max()),
         p50,
         p70,
@@ -64,6 +74,17 @@ def describe(footprint: shapely.Polygon, solid: Solid, points: Cloud, ground_z: 
         len(points) / footprint.area,
         _gap_share(footprint, points),
     )
+
+
+def _main_roof(solid: Solid, roof: np.ndarray, volumes: np.ndarray) -> np.ndarray:
+    """Which roof faces make up the unbroken roof that has the most volume under it."""
+    labels = np.arange(len(volumes))
+    first_face: dict[int, int] = {}  # by vertex
+    for face, rings in enumerate(compress(solid.faces, roof)):
+        met = {first_face.setdefault(vertex, face) for ring in rings for vertex in ring}
+        for other in met - {face}:
+            labels[labels == labels[other]] = labels[face]
+    return labels == np.bincount(labels, volumes).argmax()
 
 
 def _percentiles(values: np.ndarray, percents: tuple[int, ...]) -> list[float]:

@@ -20,6 +20,7 @@ GROUND_REACH = 5.0  # metres around a footprint's bounds in which to look for gr
 GROUND_BAND = 2.0  # metres; ground this much farther off than the nearest still counts
 GROUND_PERCENTILE = 10  # low, so that a building on a slope does not float; a pit is ignored
 LOWEST_BLOCK = 0.1  # metres; the least height from a block's floor to its roof
+MIN_TOWER_RISE = 4.0  # metres over three quarters of a roof, from which a part is a tower
 MAX_CORNERS = 2_000  # of a footprint; the time to check a solid grows with their square
 MOST_POINTS = 20_000  # points measured against a solid; more would not change the RMSE
 _GROUND_SAMPLE = 2_000  # ground points; plenty for a percentile
@@ -53,22 +54,41 @@ def ground_level(footprint: shapely.Polygon, ground: Cloud) -> float | None:
 
 def roof_points(footprint: shapely.Polygon, cloud: Cloud) -> Cloud:
     """The building points inside a footprint."""
-    west, south, east, north = footprint.bounds
-    near = Bounds(west, south, east, north).holds(cloud.x, cloud.y)
-    chosen = np.flatnonzero(near & (cloud.classes == Class.BUILDING))
-    return cloud[chosen[_inside(edges_of(footprint), cloud.x[chosen], cloud.y[chosen])]]
+    chosen = points_inside(footprint, cloud)
+    return cloud[chosen[cloud.classes[chosen] == Class.BUILDING]]
+
+
+def points_inside(footprint: shapely.Polygon, cloud: Cloud) -> np.ndarray:
+    """The indices of the points inside a footprint."""
+    chosen = np.flatnonzero(Bounds(*footprint.bounds).holds(cloud.x, cloud.y))
+    return chosen[_inside(edges_of(footprint), cloud.x[chosen], cloud.y[chosen])]
 
 
 def block(footprint: shapely.Polygon, points: Cloud, ground_z: float, grid: Grid) -> Block:
     """The prism whose roof height gives the least RMSE to the points. It needs at least one.
 
     A point near a wall is measured to that wall, so facades and low annexes do not pull the roof
-    down as they would a mean.
+    down as they would a mean. A tower on a small part of the footprint does not lift it.
     """
     points = _thinned(points, MOST_POINTS)
-    to_wall = to_edges(edges_of(footprint), points.x, points.y, np.inf)
-    made = prism(footprint, ground_z, roof_height(points.z, to_wall), grid)
+    body = _without_towers(points, footprint.area)
+    to_wall = to_edges(edges_of(footprint), body.x, body.y, np.inf)
+    made = prism(footprint, ground_z, roof_height(body.z, to_wall), grid)
     return replace(made, rmse=math.sqrt(np.mean(distances(made.solid, points.xyz) ** 2)))
+
+
+def _without_towers(points: Cloud, area: float) -> Cloud:
+    """The points, less those in squares that rise far over most of the roof (Tukey's fence).
+
+    It counts squares and not points, of which a tower's walls may have more than all the roof.
+    """
+    side = max(1.0, math.sqrt(area / len(points)))
+    keys = np.floor(points.x / side) * 2**26 + np.floor(points.y / side)
+    filled, squares = np.unique(keys, return_inverse=True)
+    tops = np.full(len(filled), -np.inf)
+    np.maximum.at(tops, squares, points.z)
+    low, high = np.sort(tops)[[len(tops) // 4, len(tops) * 3 // 4]]
+    return points[tops[squares] <= high + max(MIN_TOWER_RISE, 1.5 * (high - low))]
 
 
 def prism(footprint: shapely.Polygon, ground_z: float, roof_z: float, grid: Grid) -> Block:
