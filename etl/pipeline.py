@@ -27,7 +27,8 @@ from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
 from etl.options.request import Request
 from etl.options.settings import Settings, flag
-from etl.stages.plan import PARTY_WALLS, PUBLISH, stages_for
+from etl.stages import identity
+from etl.stages.plan import PARTY_WALLS, PUBLISH, SOLIDS, stages_for
 from etl.stages.tasks import CellTask, LoadTask, Locator
 from etl.states import STATE_AFTER, STATE_BEFORE, State
 from etl.status import Status, read_status
@@ -144,6 +145,10 @@ class _Run:
         for stage in stages:
             if stage.gives.rank <= goal.rank:
                 self._run_step(stage, store, stages)
+                if stage.gives is State.MODELLED:
+                    identity.match(store, self.reporter)
+                    self._run_step(SOLIDS, store, stages)
+                    identity.warn_of_kept(session, self.reporter)
         if goal.rank >= State.MODELLED.rank:
             self._run_step(PARTY_WALLS, store, stages)
         self._run_step(PUBLISH, store, stages)
@@ -246,7 +251,7 @@ def _executor(request: Request) -> Executor:
 
 def _tidy(session: Session) -> None:
     """Give back the space of what was staged, and let the planner know the tables."""
-    if not session.value("has_staged_patches"):
+    if not session.value("has_staged_rows"):
         with suppress(LockNotAvailable), session.transaction():  # an export may be reading it
             session.connection.execute("SET LOCAL lock_timeout = '1s'")
             session.run("truncate_staged")

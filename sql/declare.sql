@@ -17,6 +17,8 @@ BEGIN
             ('footprints', 'geom', 'Polygon'),
             ('buildings', 'footprint', 'Polygon'),
             ('unlisted_buildings', 'geom', 'Polygon'),
+            ('staged_buildings', 'footprint', 'Polygon'),
+            ('retired', 'geom', 'Polygon'),
             ('solids', 'geom', 'PolyhedralSurfaceZ'),
             ('surfaces', 'geom', 'PolygonZ'),
             ('extracted_points', 'geom', 'MultiPointZ'),

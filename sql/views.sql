@@ -55,7 +55,11 @@ COMMENT ON COLUMN review.note IS 'What was found or repaired, in words.';
 
 -- ST_Intersects rejects a PolyhedralSurface, and a GIS calls it to identify features. So these
 -- views give plain polygons. Each has an index on the very expression that it shows.
-DO $$
+CREATE OR REPLACE FUNCTION refresh_layers() RETURNS void
+LANGUAGE plpgsql
+SET search_path FROM CURRENT
+SET client_min_messages = warning
+AS $$
 DECLARE
     srid integer := (SELECT srid FROM dataset);
     as_polygons text := '(ST_CollectionExtract(ST_ForceSFS(%I.geom), 3)::geometry(MultiPolygonZ, %s))';
@@ -64,7 +68,7 @@ DECLARE
     outline text := format(
         '(ST_Force3D(footprint, coalesce(ground_z, 0))::geometry(PolygonZ, %s))', srid
     );
-    -- The columns of `buildings` that the layers show. They are named, to leave a user's own out.
+    -- Our columns of `buildings` that the layers show, ahead of a user's own.
     facts text[] := ARRAY[
         'key', 'source_id', 'status', 'note', 'ground_z', 'roof_z', 'height_m', 'area_m2',
         'volume_m3', 'point_count', 'rmse_m', 'roof_type', 'eave_z', 'ridge_z', 'p50_z', 'p70_z',
@@ -72,7 +76,10 @@ DECLARE
         'gap_share', 'rmse_lod12_m', 'rmse_lod13_m', 'rmse_lod22_m', 'confidence', 'doubts',
         'built_share', 'offset_m', 'attributes'
     ];
+    identifier text := '("(?:[^"]|"")+"|\w+)';
     layer record;
+    renamed text[];
+    shown text[];
     fact text;
 BEGIN
     EXECUTE format('CREATE INDEX IF NOT EXISTS terrain_polygons ON terrain USING gist (%s)', terrain_polygons);
@@ -90,16 +97,33 @@ BEGIN
             ('buildings_lod22', 2.2, 'its LoD2.2 solid, with real roofs')
         ) AS layers (name, lod, shape)
     LOOP
+        -- A view keeps the old name of a column that the user has renamed.
+        FOR renamed IN SELECT regexp_matches(
+            pg_get_viewdef(to_regclass(layer.name)),
+            format('buildings\.%1$s AS %1$s', identifier), 'g'
+        ) LOOP
+            EXECUTE format('ALTER VIEW %I RENAME %s TO %s', layer.name, renamed[2], renamed[1]);
+        END LOOP;
+        -- What the view shows already must keep its place.
+        shown := ARRAY(
+            SELECT own.attname FROM pg_attribute AS own
+            LEFT JOIN pg_attribute AS seen
+                ON (seen.attrelid, seen.attname) = (to_regclass(layer.name), own.attname)
+            WHERE own.attrelid = 'buildings'::regclass AND own.attnum > 0 AND NOT own.attisdropped
+              AND own.attname NOT IN ('id', 'geom', 'root_id', 'cell_id')
+              AND own.atttypid <> 'geometry'::regtype
+            ORDER BY seen.attnum, array_position(facts, own.attname::text), own.attnum
+        );
         EXECUTE format(
             'CREATE OR REPLACE VIEW %I AS SELECT buildings.id, %s AS geom, %s FROM buildings %s',
             layer.name,
             CASE WHEN layer.lod IS NULL THEN outline ELSE solid_polygons END,
-            (SELECT string_agg(format('buildings.%I', name), ', ') FROM unnest(facts) AS name),
+            (SELECT string_agg(format('buildings.%I', name), ', ') FROM unnest(shown) AS name),
             'JOIN solids ON solids.building_id = buildings.id AND solids.lod = ' || layer.lod
         );
         EXECUTE format('COMMENT ON VIEW %I IS %L', layer.name, 'For a GIS: a building as ' || layer.shape || '.');
         EXECUTE format('COMMENT ON COLUMN %I.geom IS %L', layer.name, 'Polygons with Z.');
-        FOREACH fact IN ARRAY facts || '{id}' LOOP
+        FOREACH fact IN ARRAY shown || '{id}' LOOP
             EXECUTE format('COMMENT ON COLUMN %I.%I IS %L', layer.name, fact, (
                 SELECT col_description(attrelid, attnum) FROM pg_attribute
                 WHERE attrelid = 'buildings'::regclass AND attname = fact
@@ -108,6 +132,8 @@ BEGIN
     END LOOP;
 END
 $$;
+COMMENT ON FUNCTION refresh_layers IS 'Makes the GIS views again, with your own columns of buildings. Any etl command calls it if need be.';
+SELECT refresh_layers();
 COMMENT ON VIEW terrain_mesh IS 'For a GIS: a cell''s terrain as plain polygons.';
 COMMENT ON COLUMN terrain_mesh.id IS 'The cell.';
 COMMENT ON COLUMN terrain_mesh.geom IS 'Its triangles, with Z.';

@@ -18,6 +18,7 @@ def _psql(
     location: DatasetLocation = DEFAULT_LOCATION,
 ) -> None:
     """Open psql on the database, with the dataset's tables on the search path."""
+    from etl.db import migrations
     from etl.db.programs import find_program
     from etl.db.session import Session
     from etl.db.url import split_password
@@ -27,6 +28,8 @@ def _psql(
         raise EtlError("psql is not installed. `etl doctor` says how to get it.")
     address = location.address()
     with Session(address) as session:
+        if migrations.stored_version(session) == max(migrations.migrations()):
+            migrations.show_users_columns(session)
         path = session.value("search_path_with_public")
     url, secret = split_password(address.url)
     setting = path.replace("\\", "\\\\").replace(" ", "\\ ")

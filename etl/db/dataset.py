@@ -45,6 +45,7 @@ def find_dataset(session: Session) -> Dataset | None:
     if version is None:
         return None
     migrations.upgrade(session, version)
+    migrations.show_users_columns(session)
     fields = session.row("dataset")._asdict()
     del fields["id"]
     is_known = fields.pop("is_known")

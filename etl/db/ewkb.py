@@ -20,11 +20,6 @@ TRIANGLE_RECORD = np.dtype(
 Face = Sequence[Sequence[int]]  # rings of vertex indices, none closed by repetition
 
 
-class EncodedShell(NamedTuple):
-    solid: bytes  # a PolyhedralSurfaceZ
-    faces: list[bytes]  # each of its faces as a PolygonZ
-
-
 class DecodedShell(NamedTuple):
     vertices: np.ndarray  # (n, 3), each once
     faces: list[list[list[int]]]  # for each face, its rings of vertex indices
@@ -42,18 +37,17 @@ def multipoint(places: np.ndarray, srid: int) -> bytes:
     return HEADER.pack(1, MULTIPOINT | HAS_Z | HAS_SRID, srid, len(places)) + records.tobytes()
 
 
-def shell(vertices: np.ndarray, faces: Sequence[Face], srid: int) -> EncodedShell:
-    """A PolyhedralSurfaceZ, and each of its faces as a PolygonZ."""
+def shell(vertices: np.ndarray, faces: Sequence[Face], srid: int) -> bytes:
+    """A PolyhedralSurfaceZ."""
     corners = [corner.tobytes() for corner in vertices.astype("<f8")]
-    whole, polygons = [HEADER.pack(1, POLYHEDRAL_SURFACE | HAS_Z | HAS_SRID, srid, len(faces))], []
+    whole = [HEADER.pack(1, POLYHEDRAL_SURFACE | HAS_Z | HAS_SRID, srid, len(faces))]
     for face in faces:
         rings = b"".join(
             COUNT.pack(len(ring) + 1) + b"".join(corners[i] for i in (*ring, ring[0]))
             for ring in face
         )
         whole.append(PART_HEADER.pack(1, POLYGON | HAS_Z, len(face)) + rings)
-        polygons.append(HEADER.pack(1, POLYGON | HAS_Z | HAS_SRID, srid, len(face)) + rings)
-    return EncodedShell(b"".join(whole), polygons)
+    return b"".join(whole)
 
 
 def read_shell(wkb: bytes) -> DecodedShell:

@@ -1,5 +1,6 @@
 """Creating, upgrading and dropping a dataset's schema."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import psycopg
@@ -11,10 +12,17 @@ from etl.errors import UserError
 
 # Views and functions, which are replaced after any migration. They are never dropped, since
 # users build on them.
-REPLACEABLE = ("roots.sql", "views.sql", "functions.sql")
+REPLACEABLE = ("roots.sql", "keeping.sql", "views.sql", "functions.sql")
 
 # What a migration raises when a user's own column or table has a name that it wants.
 NAME_CLASHES = (psycopg.errors.DuplicateColumn, psycopg.errors.DuplicateTable)
+
+# What keeps a view from being replaced just now. The next command tries again.
+BUSY = (
+    psycopg.errors.LockNotAvailable,
+    psycopg.errors.DeadlockDetected,
+    psycopg.errors.ReadOnlySqlTransaction,
+)
 
 VERSION_TABLE = """
 CREATE TABLE pgcity_format (version integer PRIMARY KEY, relations text[]);
@@ -79,6 +87,14 @@ def upgrade(session: Session, version: int) -> None:
                 f" {newest}: {error.diag.message_primary}. pgcity now uses that name, so rename"
                 " yours with ALTER ... RENAME, and try again. Nothing was changed."
             ) from None
+
+
+def show_users_columns(session: Session) -> None:
+    """Add a user's new columns of `buildings` to the GIS views, unless those are being read."""
+    if session.value("layers_are_outdated"):
+        with suppress(*BUSY), session.transaction():
+            session.connection.execute("SET LOCAL lock_timeout = '1s'")
+            session.run("refresh_layers")
 
 
 def ensure_extensions(session: Session) -> None:

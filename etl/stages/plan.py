@@ -9,7 +9,7 @@ from etl.grid import Cell
 from etl.operators.classify import SCAN_REACH
 from etl.operators.detectors import MAP_REACH, load_detector
 from etl.options.settings import Settings
-from etl.stages import classify, detection, model, party_walls, scan, split, terrain
+from etl.stages import classify, detection, identity, model, party_walls, scan, split, terrain
 from etl.states import State
 from etl.store import Store
 
@@ -39,6 +39,7 @@ def _publish(cell: Cell, store: Store) -> None:
     store.session.run("publish_cell", cell=cell.id)
 
 
+SOLIDS = FinalPass("solids", "cells_with_matched_buildings", identity.publish_solids)
 PARTY_WALLS = FinalPass(
     "party walls", "cells_without_party_walls", party_walls.run, party_walls.gather
 )

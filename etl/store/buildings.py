@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -20,21 +20,24 @@ from etl.operators.solids.solid import Kind, Solid, face_measures
 from etl.operators.solids.validity import Grid
 from etl.store.part import StorePart
 
+STAGED_COLUMNS = {
+    "cell_id": "int8",
+    "key": "text",
+    "origin": "text",
+    "footprint": "bytea",
+    "facts": "text",
+    "extracted": "bytea",
+}
 SOLID_COLUMNS = {
-    "building_id": "int8",
+    "staged_id": "int8",
     "lod": "numeric",
     "volume_m3": "float8",
     "rmse_m": "float8",
-    "geom": "bytea",
-}
-SURFACE_COLUMNS = {
-    "building_id": "int8",
-    "lod": "numeric",
-    "kind": "text",
-    "area_m2": "float8",
-    "slope_deg": "float8",
-    "azimuth_deg": "float8",
-    "geom": "bytea",
+    "wkb": "bytea",
+    "kinds": "text[]",
+    "areas_m2": "float8[]",
+    "slopes_deg": "float8[]",
+    "azimuths_deg": "float8[]",
 }
 
 
@@ -131,41 +134,50 @@ class Buildings(StorePart):
         return [Footprint._make((*row[:-1], p)) for row, p in zip(rows, polygons, strict=True)]
 
     def save(self, cell: Cell, buildings: Sequence[Building], read: Bounds | None) -> None:
-        """Replace the cell's buildings. `read` bounds all the data that they were made from."""
-        session, cell_id, keys = self.session, cell.id, [building.key for building in buildings]
-        session.run("save_model_extent", cell=cell_id, extent=read and self.rectangle(read))
-        session.run("delete_other_buildings", cell=cell_id, keys=keys)
+        """Stage the cell's buildings. `read` bounds all the data that they were made from."""
+        session = self.session
+        session.run("save_model_extent", cell=cell.id, extent=read and self.rectangle(read))
+        session.run("delete_staged_buildings", cell=cell.id)
         if not buildings:
             return
-        ids = dict(session.rows("claim_buildings", cell=cell_id, keys=keys))
-        session.run("describe_buildings", rows=_as_json(list(map(self._row, buildings))))
-        session.run("delete_solids_and_surfaces", buildings=list(ids.values()))
-        solids, surfaces = [], list[tuple[Any, ...]]()
-        for building in buildings:
-            for level in building.levels:
-                owner = ids[building.key], Decimal(level.lod)
-                vertices = (level.solid.vertices / self.dataset.units_m).round(DECIMALS)
-                shell, faces = ewkb.shell(vertices, level.solid.faces, self.dataset.srid)
-                solids.append((*owner, level.volume, _known(level.rmse), shell))
-                surfaces += ((*owner, *face) for face in _measured(level.solid, faces))
-        session.copy("solids", SOLID_COLUMNS, solids)
-        session.copy("surfaces", SURFACE_COLUMNS, surfaces)
-        self._save_extracted({ids[building.key]: building.extracted for building in buildings})
+        session.copy("staged_buildings", STAGED_COLUMNS, (self._staged(cell, b) for b in buildings))
+        ids = dict(session.rows("staged_ids", cell=cell.id))
+        solids = (self._solid(ids[each.key], level) for each in buildings for level in each.levels)
+        session.copy("staged_solids", SOLID_COLUMNS, solids)
 
     def save_unlisted(self, cell: Cell, buildings: Sequence[Building]) -> None:
         """Replace the cell's list of those that no footprint covers, from all its buildings."""
         rows = [self._row(each) for each in buildings if each.is_unlisted and each.levels]
         self.session.run("replace_unlisted", cell=cell.id, rows=_as_json(rows))
 
-    def _save_extracted(self, points: dict[int, np.ndarray | None]) -> None:
-        self.session.run("delete_extracted_points", buildings=list(points))
-        units, srid = self.dataset.units_m, self.dataset.srid
-        if rows := [
-            (building_id, ewkb.multipoint((xyz / units).round(DECIMALS), srid))
-            for building_id, xyz in points.items()
-            if xyz is not None
-        ]:
-            self.session.copy("extracted_points", {"building_id": "int8", "geom": "bytea"}, rows)
+    def _staged(self, cell: Cell, building: Building) -> tuple[Any, ...]:
+        row, points = self._row(building), building.extracted
+        return (
+            cell.id,
+            building.key,
+            "given" if building.is_given else "detected",
+            bytes.fromhex(row.pop("footprint", "")) or None,
+            _as_json(row),
+            None if points is None else ewkb.multipoint(self._stored(points), self.dataset.srid),
+        )
+
+    def _solid(self, staged_id: int, level: Level) -> tuple[Any, ...]:
+        solid = level.solid
+        areas, slopes, azimuths = (np.asarray(values).tolist() for values in face_measures(solid))
+        return (
+            staged_id,
+            Decimal(level.lod),
+            level.volume,
+            _known(level.rmse),
+            ewkb.shell(self._stored(solid.vertices), solid.faces, self.dataset.srid),
+            list(map(str, solid.kinds)),
+            areas,
+            slopes,
+            list(map(_known, azimuths)),
+        )
+
+    def _stored(self, places: np.ndarray) -> np.ndarray:
+        return (places / self.dataset.units_m).round(DECIMALS)
 
     def best_solids(self, building_ids: Sequence[int]) -> dict[int, Solid]:
         """The most detailed solid of each building that has one."""
@@ -193,13 +205,8 @@ class Buildings(StorePart):
         return row
 
 
-def _as_json(rows: list[dict[str, Any]]) -> str:
-    return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-
-
-def _measured(solid: Solid, faces: list[bytes]) -> Iterator[tuple[Any, ...]]:
-    area, slope, azimuth = (np.asarray(values).tolist() for values in face_measures(solid))
-    return zip(map(str, solid.kinds), area, slope, map(_known, azimuth), faces, strict=True)
+def _as_json(value: object) -> str:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
 def _known(value: float) -> float | None:

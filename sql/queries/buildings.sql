@@ -21,27 +21,24 @@ SELECT new.key, :'cell', new.area_m2, new.height_m, new.footprint
 FROM json_populate_recordset(NULL::buildings, :'rows'::json) AS new;
 
 -- name: save_model_extent
--- Record the area that a cell's buildings were made from.
-UPDATE cells SET model_extent = :'extent'::bytea::geometry WHERE id = :'cell';
+-- Record the area that a cell's buildings were made from, and that they are yet to be matched.
+UPDATE cells SET model_extent = :'extent'::bytea::geometry, is_unmatched = true WHERE id = :'cell';
 
--- name: delete_other_buildings
--- Delete a cell's buildings, except those with the given keys.
-DELETE FROM buildings WHERE cell_id = :'cell' AND key <> ALL (:'keys'::text[]);
+-- name: delete_staged_buildings
+-- Delete a cell's staged buildings, and with them their solids.
+DELETE FROM staged_buildings WHERE cell_id = :'cell';
 
--- name: claim_buildings
--- Give a cell a row for each key, and return their ids.
--- A building that was there before keeps its row, and so its id and whatever users hung on that.
-INSERT INTO buildings (key, cell_id, status, point_count)
-SELECT key, :'cell', 'failed', 0 FROM unnest(:'keys'::text[]) AS key
-ON CONFLICT (key) DO UPDATE SET cell_id = excluded.cell_id
-RETURNING key, id;
+-- name: staged_ids
+-- The key and id of each of a cell's staged buildings.
+SELECT key, id FROM staged_buildings WHERE cell_id = :'cell';
 
 -- name: describe_buildings
--- Set the status, footprint and facts of buildings from a JSON array, by key.
+-- Set the status, footprint and facts of the `heirs` from their staged buildings.
 -- To the doubts that the points raised, it adds those that follow from the facts.
 UPDATE buildings SET
+    key = heirs.key, cell_id = coalesce(staged.cell_id, buildings.cell_id),
     source_id = new.source_id, root_id = new.root_id, status = new.status, note = new.note,
-    footprint = new.footprint, ground_z = new.ground_z, roof_z = new.roof_z,
+    footprint = staged.footprint, ground_z = new.ground_z, roof_z = new.roof_z,
     height_m = new.height_m, area_m2 = new.area_m2, volume_m3 = new.volume_m3,
     point_count = new.point_count, rmse_m = new.rmse_m, roof_type = new.roof_type,
     eave_z = new.eave_z, ridge_z = new.ridge_z, p50_z = new.p50_z, p70_z = new.p70_z,
@@ -65,17 +62,12 @@ UPDATE buildings SET
         WHERE applies
         ORDER BY 1
     )
-FROM json_populate_recordset(NULL::buildings, :'rows'::json) AS new
-WHERE buildings.key = new.key;
-
--- name: delete_solids_and_surfaces
--- Delete the solids and faces of some buildings.
-WITH gone AS (DELETE FROM solids WHERE building_id = ANY (:'buildings'))
-DELETE FROM surfaces WHERE building_id = ANY (:'buildings');
-
--- name: delete_extracted_points
--- Delete the points that a detector extracted for some buildings.
-DELETE FROM extracted_points WHERE building_id = ANY (:'buildings');
+FROM heirs LEFT JOIN staged_buildings AS staged ON staged.id = heirs.staged_id,
+    json_populate_record(NULL::buildings, coalesce(staged.facts, '{
+        "status": "gone", "point_count": 0, "party_wall_m2": 0,
+        "note": "it is no longer there, but a table of yours refers to it"
+    }')) AS new
+WHERE buildings.id = heirs.building_id;
 
 -- name: best_solids
 -- The most detailed solid of each given building, with the kind of each face.

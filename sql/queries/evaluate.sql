@@ -113,5 +113,8 @@ WHERE ST_DWithin(footprint, area, ST_Length(ST_BoundingDiagonal(area)) + (
 ));
 
 -- name: least_state
--- The earliest state that any cell is in.
-SELECT min(state)::text FROM cells;
+-- The earliest state that any cell is in. One whose buildings are still staged is not modelled.
+SELECT least(min(state), (
+    SELECT 'split'::cell_state WHERE bool_or(is_unmatched) OR EXISTS (SELECT FROM staged_buildings)
+))::text
+FROM cells;

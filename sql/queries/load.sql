@@ -197,13 +197,13 @@ DELETE FROM footprints;
 -- Record the hash of the user's footprints; NULL where there are none.
 UPDATE dataset SET footprints_digest = :'digest';
 
--- name: has_staged_patches
--- Whether any patch is still staged.
-SELECT EXISTS (SELECT FROM staged_patches);
+-- name: has_staged_rows
+-- Whether any patch or building is still staged.
+SELECT EXISTS (SELECT FROM staged_patches) OR EXISTS (SELECT FROM staged_buildings);
 
 -- name: truncate_staged
 -- Empty the staging tables, and give their space back.
-TRUNCATE staged_patches, staged_rasters;
+TRUNCATE staged_patches, staged_rasters, staged_buildings, staged_solids;
 
 -- name: analyze_tables
 -- Refresh the planner's statistics at the end of a run.

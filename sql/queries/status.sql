@@ -37,7 +37,7 @@ SELECT status, count(*) AS buildings FROM buildings GROUP BY status ORDER BY 2 D
 
 -- name: solids_by_lod
 -- How many solids there are at each level of detail.
-SELECT lod::text, count(*) AS solids FROM solids GROUP BY lod ORDER BY lod;
+SELECT lod::text, count(*) AS solids FROM solids WHERE building_id IS NOT NULL GROUP BY lod ORDER BY lod;
 
 -- name: failures
 -- The commonest errors of cells, each with a count and one such cell.

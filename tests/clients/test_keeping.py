@@ -130,7 +130,7 @@ def test_upgrade_adds_a_column_under_a_users_view_and_beside_their_columns(
     next_release(monkeypatch, tmp_path, "ALTER TABLE buildings ADD novelty integer")
     edit_sql(monkeypatch, tmp_path, "views.sql", "\n    ];", ", 'novelty'];")
     loaded.ok("status")
-    assert columns(loaded, "buildings_lod22") == [*before, "novelty"]
+    assert columns(loaded, "buildings_lod22") == [*before, "novelty", "kind", "lod", "building_id"]
     assert columns(loaded, "mine") == before
 
 
