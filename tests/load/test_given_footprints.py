@@ -149,3 +149,29 @@ def test_table_behind_a_url_leaks_no_password(built, city, check, refused, tile,
     assert "hush" not in check(url, *layer, "--footprint-id", "name")
     kept = city.sql("SELECT d::text, t::text, f::text FROM dataset d, tiles t, footprints f")
     assert "hush" not in str(kept)
+
+
+def test_fields_of_any_type_become_attributes(city, check, shapes, tmp_path):
+    fields = {
+        "id": np.array(IDS, object),
+        "built": np.array(["1923-05-01", "NaT"], "datetime64[D]"),
+        "share": np.array([0.1, np.nan], np.float32),
+        "homes": np.array([3, 2**40]),
+        'a "name"': np.array(["Zoë; --", None], object),
+    }
+    wkbs, path = shapely.to_wkb(shapes()), tmp_path / "a.gpkg"
+    pyogrio.raw.write(
+        path, wkbs, [*fields.values()], [*fields], geometry_type="Polygon", crs="EPSG:28992"
+    )
+    check(path)
+    assert city.sql("SELECT attributes FROM footprints ORDER BY ST_XMin(geom)") == [
+        ({"built": "1923-05-01", "share": 0.1, "homes": 3, 'a "name"': "Zoë; --"},),
+        ({"built": None, "share": None, "homes": 2**40, 'a "name"': None},),
+    ]
+
+
+def test_changed_field_of_a_table_is_noticed(built, city, check, cadastre):
+    for top in (5.5, 7):
+        built.sql(f'UPDATE "{cadastre.partition(".")[0]}".lots SET top = {top}')
+        check(cadastre, "--footprint-id", "name")
+        assert city.value("SELECT attributes FROM footprints ORDER BY id") == {"gid": 7, "top": top}

@@ -22,7 +22,8 @@ EAVE_OVERHANG = 0.25  # metres; ground this near a roof point was seen under the
 MAX_HIDDEN_ROOF = 6.0  # metres of roof under a tree that are filled in
 MIN_CANOPY_SHARE = 0.4  # of a gap in a roof that must lie under points, for it to be filled in
 GLASS_WINDOW = 6  # pixels to each side, over which a roof is judged to be glass
-MIN_GLASS_SHARE = 0.7  # of the pixels with a roof point there, that have ground beside them
+# Of the pixels there with a roof point, the share with ground beside it: in sparse and dense scans.
+MIN_GLASS_SHARES = (0.5, 0.7)
 MIN_GLASS_PIXELS = 8  # fewer such pixels are chance
 
 _ROOF, _GROUND = int(Class.BUILDING), int(Class.GROUND)
@@ -63,13 +64,12 @@ def _glass(
     """
     roof = roof_z > -np.inf
     mixed = roof & ground & (cover_z < roof_z - 1)
-    is_clear = summed(mixed, GLASS_WINDOW) > np.maximum(
-        MIN_GLASS_SHARE * summed(roof, GLASS_WINDOW), MIN_GLASS_PIXELS
-    )
+    is_sparse = np.kron(spacing > MASK_PIXEL, np.ones((_PER_SQUARE, _PER_SQUARE), bool))
+    least = np.where(is_sparse, *MIN_GLASS_SHARES) * summed(roof, GLASS_WINDOW)
+    is_clear = summed(mixed, GLASS_WINDOW) > np.maximum(least, MIN_GLASS_PIXELS)
     if not is_clear.any():
         return is_clear
     # No wider gap is closed than the pulses' spacing explains, or wires would merge into a roof.
-    is_sparse = np.kron(spacing > MASK_PIXEL, np.ones((_PER_SQUARE, _PER_SQUARE), bool))
     narrow, wide = (closed(roof.view(np.uint8), radius).view(bool) for radius in (1, 2))
     return is_clear & np.where(is_sparse, wide, narrow)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -13,18 +14,28 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
 
-MAX_OFFSET = 3.0  # metres along each axis
+MAX_OFFSET = 3.5  # metres
 MIN_OFFSET = 0.7  # metres; eaves explain a smaller one
 PIXEL = 0.5  # metres
 MAX_PIXELS = 4_000_000  # a larger footprint is taken to be in place
 MAX_STATIONS = 400  # places on the outlines at which they are compared with the points
 PROBES = np.array([0.25, 0.75, 1.25])  # metres to each side of an outline
+CLEAR_PROBES = slice(1, None)  # those that a sparse scan's ragged roof edge does not reach
 FULL_STEP = 2.0  # metres; a step in height of this much is a wall for certain
 MAX_FILLED = 2.0  # metres from a point, within which a pixel takes its height
-MIN_BARE_SHARE = 0.15  # of the outer outlines, that must have ground just inside them at first
-MIN_AGREEMENT = 0.6  # the share of the outer outlines that must lie on walls once shifted
-MIN_GAIN = 0.15  # in that share, for a shift to be believed
-COST_PER_METRE = 0.02  # in that share; along a terrace, where any shift fits, none wins
+MIN_BARE_SHARE = 0.08  # of the outer outlines with ground just inside, that is more than chance
+COST_PER_METRE = 0.02  # of a shift's score; along a terrace, where any shift fits, none wins
+
+
+class Proof(NamedTuple):
+    """What a shift has to achieve to be believed."""
+
+    agreement: float  # the share of the outer walls that then lie on roof edges
+    gain: float  # in its score, over that of no shift
+
+
+OFF_OPEN_GROUND = Proof(0.6, 0.15)  # for one that takes the outlines off open ground
+ON_ROOFS_ALONE = Proof(0.85, 0.25)  # a roof past an outline may be one that the cadastre lacks
 
 
 def find_offset(
@@ -37,52 +48,74 @@ def find_offset(
     """
     if (window.east - window.west) * (window.north - window.south) > MAX_PIXELS * PIXEL**2:
         return 0j
-    outlines = [footprint, *neighbours]
-    places, outward = map(np.concatenate, zip(*map(along_border, outlines), strict=True))
-    inner = window.grown(-MAX_OFFSET - PROBES[-1] - PIXEL)
-    chosen = np.flatnonzero(inner.holds(places.real, places.imag))
-    chosen = chosen[:: len(chosen) // MAX_STATIONS + 1]
-    places, across = places[chosen, None], outward[chosen, None] * PROBES
-    beyond = (places + across)[:, 0]
-    is_shared = shapely.contains_xy(shapely.union_all(outlines), beyond.real, beyond.imag)
-    heights, is_ground = _surface(cloud, window)
-
-    def bare_share(shift: complex) -> float:
-        within = (places - across)[~is_shared, 0] + shift
-        return float(is_ground.at(within.real, within.imag).sum() / max(len(within), 1))
-
-    def agreement(shifts: np.ndarray) -> np.ndarray:
-        moved = places + shifts[:, None, None]
-        inside, outside = (heights.at(at.real, at.imag) for at in (moved - across, moved + across))
-        # At a party wall, either side may be the higher, or neither.
-        steps = np.where(is_shared[:, None], abs(inside - outside) / 2, inside - outside)
-        on_walls = np.nan_to_num(steps / FULL_STEP).clip(0, 1).mean(axis=2).sum(axis=1)
-        return on_walls / max(np.count_nonzero(~is_shared), 1) - COST_PER_METRE * abs(shifts)
-
-    # A roof that goes on past an outline may be one that the cadastre lacks. Only ground on the
-    # inside shows that the outline is out of place.
-    if bare_share(0) < MIN_BARE_SHARE:
-        return 0j
-    best, [in_place] = 0j, agreement(np.zeros(1, complex))
-    for reach, step in ((MAX_OFFSET, 0.75), (0.5, 0.25)):
+    walls = _Walls([footprint, *neighbours], cloud, window)
+    best, [in_place] = 0j, walls.scores(np.zeros(1))
+    for reach, step in ((MAX_OFFSET - 0.5, 0.75), (0.5, 0.25)):
         steps = np.arange(-reach, reach + step / 2, step)
         shifts = best + (steps + 1j * steps[:, None]).ravel()
-        scores = agreement(shifts)
+        scores = walls.scores(shifts)
         best = complex(shifts[scores.argmax()])
-    is_clear = scores.max() >= max(MIN_AGREEMENT, in_place + MIN_GAIN)
-    is_mended = bare_share(best) <= bare_share(0) / 2
-    return best if is_clear and is_mended and abs(best) >= MIN_OFFSET else 0j
+    if not MIN_OFFSET <= abs(best) <= MAX_OFFSET:
+        return 0j
+    is_mended = walls.bare_share(0) >= max(MIN_BARE_SHARE, 2 * walls.bare_share(best))
+    needed = OFF_OPEN_GROUND if is_mended else ON_ROOFS_ALONE
+    [agreement] = walls.on_roof_edges(np.array([best]), CLEAR_PROBES)
+    return best if agreement >= needed.agreement and scores.max() >= in_place + needed.gain else 0j
+
+
+class _Walls:
+    """Places to both sides of some outlines, and the roofs and ground to compare them with."""
+
+    def __init__(self, outlines: Sequence[shapely.Polygon], cloud: Cloud, window: Bounds) -> None:
+        places, outward = map(np.concatenate, zip(*map(along_border, outlines), strict=True))
+        inner = window.grown(-MAX_OFFSET - PROBES[-1] - PIXEL)
+        chosen = np.flatnonzero(inner.holds(places.real, places.imag))
+        chosen = chosen[:: len(chosen) // MAX_STATIONS + 1]
+        across = outward[chosen, None] * PROBES
+        sides = np.stack([places[chosen, None] - across, places[chosen, None] + across])
+        beyond = sides[1, :, 0]
+        is_party = shapely.contains_xy(shapely.union_all(outlines), beyond.real, beyond.imag)
+        self._outer, self._party = sides[:, ~is_party], sides[:, is_party]
+        self._count = max(np.count_nonzero(~is_party), 1)
+        self._heights, self._classes = _surface(cloud, window)
+
+    def scores(self, shifts: np.ndarray) -> np.ndarray:
+        """How well each shift fits. At a party wall either roof may be the higher, or neither."""
+        inside, outside = _sampled(self._heights, self._party, shifts)
+        steps = np.nan_to_num(abs(inside - outside) / FULL_STEP).clip(0, 1).mean(axis=2).sum(axis=1)
+        party = steps / 2 / self._count  # both footprints have that wall
+        return self.on_roof_edges(shifts, slice(None)) + party - COST_PER_METRE * abs(shifts)
+
+    def on_roof_edges(self, shifts: np.ndarray, probes: slice) -> np.ndarray:
+        """For each shift, the share of the outer walls with roof inside and none outside."""
+        inside, outside = (
+            _sampled(self._classes, self._outer[..., probes], shifts) == Class.BUILDING
+        )
+        return (inside & ~outside).mean(axis=2).sum(axis=1) / self._count
+
+    def bare_share(self, shift: complex) -> float:
+        """The share of the outer walls that have open ground just inside them."""
+        within = self._outer[0, :, CLEAR_PROBES.start] + shift
+        is_bare = self._classes.at(within.real, within.imag) == Class.GROUND
+        return float(is_bare.sum() / self._count)
+
+
+def _sampled(raster: Raster, sides: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """A raster's values by side, shift, place and probe."""
+    moved = sides[:, None] + shifts[:, None, None]
+    return raster.at(moved.real, moved.imag)
 
 
 def _surface(cloud: Cloud, window: Bounds) -> tuple[Raster, Raster]:
-    """The top of the roofs and the ground, NaN far from their points; and where it is ground."""
+    """The height and the class of the roofs and the ground; NaN and 0 far from their points."""
     top = Raster.covering(window.grown(MAX_OFFSET + PIXEL), PIXEL, -np.inf, float)
-    solid = cloud[(cloud.classes == Class.BUILDING) | (cloud.classes == Class.GROUND)]
-    np.maximum.at(top.values, top.index(solid.x, solid.y), solid.z)
-    top.values[np.isinf(top.values)] = np.nan
-    gaps, nearest = ndimage.distance_transform_edt(np.isnan(top.values), return_indices=True)
-    is_seen, roofs = gaps * PIXEL <= MAX_FILLED, cloud.of_class(Class.BUILDING)
-    is_roof = np.zeros(is_seen.shape, bool)
-    is_roof[top.index(roofs.x, roofs.y)] = True
-    heights = np.where(is_seen, top.values[tuple(nearest)], np.nan)
-    return top.like(heights), top.like(is_seen & ~is_roof[tuple(nearest)])
+    classes = np.zeros(top.values.shape, np.uint8)
+    for code in (Class.GROUND, Class.BUILDING):
+        points = cloud.of_class(code)
+        at = top.index(points.x, points.y)
+        np.maximum.at(top.values, at, points.z)
+        classes[at] = code
+    gaps, (rows, columns) = ndimage.distance_transform_edt(classes == 0, return_indices=True)
+    is_seen = gaps * PIXEL <= MAX_FILLED
+    heights = np.where(is_seen & (classes[rows, columns] > 0), top.values[rows, columns], np.nan)
+    return top.like(heights), top.like(classes[rows, columns] * is_seen)

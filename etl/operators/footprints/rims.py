@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from scipy import ndimage
 
 from etl.operators.footprints.mask import POINT_RADIUS, POINT_RADIUS_RANGE
 from etl.operators.geometry.cloud import Class, Cloud
@@ -47,6 +48,7 @@ def find_rims(mask: Raster, cloud: Cloud) -> BuildingRims:
     depth = min(max(POINT_RADIUS * spacing, 1), POINT_RADIUS_RANGE[1] / mask.pixel) + 1
     probe = BALL_RADIUS * max(spacing, 1 / mask.pixel)
     places, ends, areas, floors = _trace(on, ground)
+    places = _within_survey(places, u, v, on.shape, depth)
     courtyards = (-areas * mask.pixel**2 >= SMALLEST_COURTYARD) & (-floors >= FEWEST_GROUND)
     rims, shift = [], _MARGIN * (1 + 1j)
     for ring in (areas.argmax(), *np.flatnonzero(courtyards)):
@@ -54,6 +56,23 @@ def find_rims(mask: Raster, cloud: Cloud) -> BuildingRims:
         found = _roll(contour, u, v, latest, earlier, probe, depth, MAX_OVERHANG / mask.pixel)
         rims.append(Rim((contour - shift) * mask.pixel, (found - shift) * mask.pixel))
     return BuildingRims(rims, spacing * mask.pixel)
+
+
+def _within_survey(
+    places: np.ndarray, u: np.ndarray, v: np.ndarray, shape: tuple[int, ...], depth: float
+) -> np.ndarray:
+    """Contours, drawn back to the last points wherever a mask reaches past the survey's edge.
+
+    Otherwise that side would have no rim, and its wall would be guessed from the other sides.
+    """
+    held = (v >= 0) & (v < shape[0]) & (u >= 0) & (u < shape[1])
+    is_empty = np.ones(shape, bool)
+    is_empty[v[held].astype(int), u[held].astype(int)] = False
+    rows, columns = ndimage.distance_transform_edt(
+        is_empty, return_distances=False, return_indices=True
+    )[:, places.imag.astype(int), places.real.astype(int)]
+    away = places - (columns + 0.5 + 1j * (rows + 0.5))
+    return np.where(abs(away) > depth, places - away + np.sign(away), places)
 
 
 @numba.njit(cache=True)

@@ -29,7 +29,7 @@ OVERSHOOT = 1.5  # metres by which a cut runs on past the outline, so that it le
 def standing_parts(footprint: shapely.Polygon, roof: Cloud, floor: Cloud) -> list[shapely.Polygon]:
     """What is left of a footprint without its open ground, largest first. It may be nothing.
 
-    `roof` and `floor` are the points inside it on buildings and at ground level. Ground under
+    `roof` is the building points inside it, and `floor` those at ground level. Ground under
     glass, an eave or an arch has roof points over it, and so is not open.
     """
     depths = to_edges(edges_of(footprint), floor.x, floor.y, 2 * WALL_TOLERANCE)
@@ -83,6 +83,7 @@ def _open_pixels(footprint: shapely.Polygon, roof: Cloud, floor: Cloud) -> tuple
 
 def _distances(frame: Raster, points: Cloud) -> np.ndarray:
     """Metres from each pixel to the nearest that holds a point; infinite without points."""
+    points = points[frame.bounds.holds(points.x, points.y)]
     if not len(points):
         return np.full(frame.values.shape, np.inf)
     is_empty = np.ones(frame.values.shape, bool)

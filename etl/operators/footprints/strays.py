@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +14,17 @@ from scipy import ndimage
 from etl.operators.footprints.planarity import PLANAR, planarity
 from etl.operators.footprints.standing import standing_parts
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import Cloud
+from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.morphology import closed, dilated, opened
 from etl.operators.geometry.raster import Raster
 from etl.operators.solids.block import roof_points
 
 MIN_CLEARANCE = 3.0  # metres over the roof around it, from which a point has to be explained
-MIN_PIXEL = 0.75  # metres; three of them are wider than a crane's jib
+MAX_RISE = 6.0  # point spacings from one point of a spire up to the next, if that is more
+MIN_PIXEL = 1.0  # metres; three of them are wider than a crane's jib
 MAX_PIXELS = 4_000_000  # for one building; a larger building gets coarser pixels
 MIN_PLATFORM_AREA = 4.0  # m2; so much opaque surface is a tower's top, even with no wall seen
+MIN_HIDDEN = 12  # roof points that a platform must hide; fewer can be missing by chance
 MAX_PLATFORM_ELONGATION = 4.0  # its length over its width; a jib or a wire has more
 MIN_OPAQUE_SHARE = 0.6  # of a thing's echoes that end their pulse, if it is masonry
 MIN_GLASS_SHARE = 2 / 3  # of a footprint; a clear thing that covers more is its roof
@@ -41,7 +44,9 @@ def own_roof(outline: shapely.Polygon, cloud: Cloud) -> Roofed:
     """A detected outline and its points without strays, and without what only those covered."""
     points = roof_points(outline, cloud)
     is_own = ~find_strays(points, outline.area)
-    if not is_own.all() and (parts := standing_parts(outline, points[is_own], points[~is_own])):
+    if not is_own.all() and (
+        parts := standing_parts(outline, points[is_own], cloud.of_class(Class.GROUND))
+    ):
         return Roofed(parts[0], roof_points(parts[0], points[is_own]))
     return Roofed(outline, points[is_own])
 
@@ -57,7 +62,8 @@ def find_strays(points: Cloud, area: float) -> np.ndarray:
     spacing = math.sqrt(area / len(points))
     surface = _opaque_surface(points, spacing)
     at = surface.index(points.x, points.y)
-    broad = dilated(opened(closed(surface.values, 1), 1), 2)
+    filled = np.where(np.isinf(surface.values), closed(surface.values, 1), surface.values)
+    broad = dilated(opened(filled, 1), 2)
     limit = np.maximum(broad[at], np.median(points.z)) + MIN_CLEARANCE
     high = np.flatnonzero(points.z > limit)
     if not len(high):
@@ -65,15 +71,21 @@ def find_strays(points: Cloud, area: float) -> np.ndarray:
     under = np.zeros(surface.values.shape, bool)
     under[at[0][high], at[1][high]] = True
     things = ndimage.label(ndimage.binary_dilation(under))[0][at][high]
-    max_gap = max(MIN_CLEARANCE, 6 * spacing)
+    is_platform = partial(_is_platform, points=points, surface=surface, spacing=spacing)
     for thing in np.unique(things):
         members = high[things == thing]
         members = members[np.argsort(points.z[members], kind="stable")]
         own = points[members]
-        if np.mean(own.return_number == own.return_count) >= MIN_OPAQUE_SHARE:
-            is_stray[members[_count_supported(own, limit[members[0]], max_gap, surface) :]] = True
-        elif not _is_glass(own, area):
-            is_stray[members] = True
+        if np.mean(own.return_number == own.return_count) < MIN_OPAQUE_SHARE:
+            is_stray[members] = not _is_glass(own, area)
+            continue
+        # From the top down, layers that nothing joins to those below go, until one is a platform.
+        rises = np.diff(own.z, prepend=limit[members[0]] - MIN_CLEARANCE / 2)
+        gaps = np.flatnonzero(rises > max(MIN_CLEARANCE, MAX_RISE * spacing))
+        for layer in reversed(np.split(members, gaps)[1:]):
+            if is_platform(points[layer]):
+                break
+            is_stray[layer] = True
     return is_stray
 
 
@@ -89,7 +101,10 @@ def without_overhang(points: Cloud, neighbours: Sequence[shapely.Polygon]) -> Cl
 
 
 def _opaque_surface(points: Cloud, spacing: float) -> Raster:
-    """The median height at which pulses end in each pixel; minus infinity where none does."""
+    """The height at which pulses end in each pixel; minus infinity where few do.
+
+    That is their median, so that walls do not lower it, or their lowest where some get through.
+    """
     bounds = Bounds.around(points.x, points.y)
     extent = (bounds.east - bounds.west) * (bounds.north - bounds.south)
     pixel = max(MIN_PIXEL, spacing, math.sqrt(extent / MAX_PIXELS))
@@ -98,25 +113,23 @@ def _opaque_surface(points: Cloud, spacing: float) -> Raster:
     pixels = np.ravel_multi_index(surface.index(last.x, last.y), surface.values.shape)
     order = np.lexsort((last.z, pixels))
     filled, first, counts = np.unique(pixels[order], return_index=True, return_counts=True)
-    surface.values.flat[filled] = last.z[order[first + (counts - 1) // 2]]
+    passed = points[points.return_number < points.return_count]
+    is_pierced = np.zeros(surface.values.shape, bool)
+    is_pierced[surface.index(passed.x, passed.y)] = True
+    heights = last.z[order[first + np.where(is_pierced.flat[filled], 0, (counts - 1) // 2)]]
+    surface.values.flat[filled] = np.where(counts >= (pixel / spacing) ** 2 / 3, heights, -np.inf)
     return surface
 
 
-def _count_supported(thing: Cloud, limit: float, max_gap: float, surface: Raster) -> int:
-    """How many of a thing's points, sorted upward from `limit`, belong to the building."""
-    starts = np.flatnonzero(np.diff(thing.z, prepend=limit - MIN_CLEARANCE / 2) > max_gap).tolist()
-    ends = [*starts, len(thing)]
-    for start, end in reversed(list(zip(starts, ends[1:], strict=True))):
-        if _is_platform(thing[start:end], surface):
-            return end
-    return ends[0]
-
-
-def _is_platform(layer: Cloud, surface: Raster) -> bool:
-    """Whether some points, sorted upward, hide a compact piece of what is under them."""
+def _is_platform(layer: Cloud, points: Cloud, surface: Raster, spacing: float) -> bool:
+    """Whether some of a building's points, sorted upward, hide a compact piece of the rest."""
     hiding = layer[surface.at(layer.x, layer.y) >= layer.z[0]]
-    pixels = np.unique(np.column_stack(surface.index(hiding.x, hiding.y)), axis=0)
-    if len(pixels) < max(MIN_PLATFORM_AREA / surface.pixel**2, 3):
+    is_hidden = np.zeros(surface.values.shape, bool)
+    is_hidden[surface.index(hiding.x, hiding.y)] = True
+    pixels, below = np.argwhere(is_hidden), points[points.z < layer.z[0]]
+    area = len(pixels) * surface.pixel**2
+    seen_area = is_hidden[surface.index(below.x, below.y)].sum() * spacing**2
+    if len(pixels) < 3 or area < max(MIN_PLATFORM_AREA, MIN_HIDDEN * spacing**2, 2 * seen_area):
         return False
     across, along = np.linalg.eigvalsh(np.cov(pixels.T))
     return bool(along <= MAX_PLATFORM_ELONGATION**2 * across)
