@@ -16,7 +16,7 @@ from etl.simulate import Sensor, Town, scan
 from etl.simulate.terraces import STYLES, Style, outline_of, terrace
 
 DENSITIES = (2, 5, 15)  # pulses per m2
-SEEDS = range(100, 110)  # of the rows; the method was designed on others
+SEEDS = range(200, 210)  # of the rows; the method was designed on others
 
 
 def main() -> None:

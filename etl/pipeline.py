@@ -20,12 +20,14 @@ from etl.engine.scheduler import FinalPass, Stage, apply_changes, run_step, set_
 from etl.errors import EtlError, UserError
 from etl.load import intake
 from etl.load.delivery import Delivery, find_files
+from etl.load.features import Features
 from etl.load.footprints import Footprints, check_overlap, read_footprints, store_footprints
 from etl.load.overlap import warn_of_overlaps
+from etl.load.parcels import check_parcels, read_parcels, store_parcels
 from etl.load.pdal import drop_staging, find_pdal
 from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
-from etl.options.request import Request
+from etl.options.request import NO_POLYGONS, Request
 from etl.options.settings import Settings, flag
 from etl.stages import identity
 from etl.stages.plan import PARTY_WALLS, PUBLISH, SOLIDS, stages_for
@@ -33,8 +35,6 @@ from etl.stages.tasks import CellTask, LoadTask, Locator
 from etl.states import STATE_AFTER, STATE_BEFORE, State
 from etl.status import Status, read_status
 from etl.store import Store
-
-NO_FOOTPRINTS = "none"
 
 
 def run(
@@ -56,11 +56,15 @@ def run(
         dataset = find_dataset(session) if paths else open_dataset(session)
         settings = _settings(session, dataset, request)
         footprints = _footprints(session, request)
+        parcels = None
+        if request.has_parcels:
+            parcels = read_parcels(session, str(request.parcels), request.parcel_layer)
+            settings = settings.changed({"buildings": "houses"})
         executor = executor or _executor(request)
         locate = RemoteAddress.of(address) if request.scheduler else partial(replace, address)
         with closing(executor):
             job = _Run(session, request, reporter, executor, locate)
-            dataset = job.take_in(dataset, paths, settings)
+            dataset = job.take_in(dataset, paths, settings, parcels)
             if (
                 request.footprints
                 and (footprints and footprints.digest) != dataset.footprints_digest
@@ -71,6 +75,8 @@ def run(
             warn_of_overlaps(session, reporter)
             if footprints:
                 check_overlap(session, footprints, reporter)
+            if parcels:
+                check_parcels(session, parcels, reporter)
             job.compute(settings)
         _tidy(session)
         return read_status(session)
@@ -84,7 +90,13 @@ class _Run:
     executor: Executor
     locate: Locator
 
-    def take_in(self, dataset: Dataset | None, paths: list[Path], settings: Settings) -> Dataset:
+    def take_in(
+        self,
+        dataset: Dataset | None,
+        paths: list[Path],
+        settings: Settings,
+        parcels: Features | None,
+    ) -> Dataset:
         """Record what is to be loaded, removed and done again."""
         session, request = self.session, self.request
         found = intake.examine(session, dataset, paths, request)
@@ -102,6 +114,8 @@ class _Run:
                     dataset = widen_dataset(session, dataset, found.new)
             intake.remove(session, map(Path, request.remove))
             intake.admit(session, dataset, found, self.reporter)
+            if request.parcels:
+                store_parcels(session, dataset, parcels)
             if request.from_:
                 set_back(session, STATE_BEFORE[request.from_])
         return dataset
@@ -203,6 +217,8 @@ def _settings(session: Session, dataset: Dataset | None, request: Request) -> Se
     if dataset is None:
         return Settings(**given)
     stored = Settings(**dataset.settings)
+    if request.has_parcels:
+        given.pop("buildings", None)  # parcels need no --from: they have all modelled again
     settings = stored.changed(given)
     reached = State(session.value("furthest_state") or State.LOADED)
     if request.from_:
@@ -222,7 +238,7 @@ def _settings(session: Session, dataset: Dataset | None, request: Request) -> Se
 
 
 def _footprints(session: Session, request: Request) -> Footprints | None:
-    if request.footprints in (None, NO_FOOTPRINTS):
+    if request.footprints in (None, NO_POLYGONS):
         return None
     return read_footprints(
         session,

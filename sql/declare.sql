@@ -15,6 +15,7 @@ BEGIN
             ('patches', 'geom', 'Polygon'),
             ('fragments', 'geom', 'Polygon'),
             ('footprints', 'geom', 'Polygon'),
+            ('given_parcels', 'geom', 'Polygon'),
             ('buildings', 'footprint', 'Polygon'),
             ('unlisted_buildings', 'geom', 'Polygon'),
             ('staged_buildings', 'footprint', 'Polygon'),

@@ -74,7 +74,7 @@ DECLARE
         'volume_m3', 'point_count', 'rmse_m', 'roof_type', 'eave_z', 'ridge_z', 'p50_z', 'p70_z',
         'p95_z', 'roof_area_m2', 'wall_area_m2', 'party_wall_m2', 'storeys', 'density_per_m2',
         'gap_share', 'rmse_lod12_m', 'rmse_lod13_m', 'rmse_lod22_m', 'confidence', 'doubts',
-        'built_share', 'offset_m', 'attributes'
+        'built_share', 'offset_m', 'attributes', 'block_key'
     ];
     identifier text := '("(?:[^"]|"")+"|\w+)';
     layer record;

@@ -30,6 +30,7 @@ class Dataset:
     has_survey_ground: bool
     has_survey_buildings: bool
     footprints_digest: str | None
+    parcels_digest: str | None
     settings: dict[str, Any]
     layout: Layout
 

@@ -79,7 +79,7 @@ def _read(path: Path) -> Area:
     if not path.exists():
         raise UserError(f"{name} does not exist. {way_out}")
     try:
-        features = read_file(path, None)
+        features = read_file(path, None, "polygon")
     except UserError as error:
         cause = str(error).rpartition(". ")[0]  # without the way out, which is for footprints
         raise UserError(f"--area cannot be used: {cause}. {way_out}") from None

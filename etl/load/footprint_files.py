@@ -22,29 +22,30 @@ from etl.load.readers.streams import open_bytes, plain_errors, suffix_of
 _POLYGON = re.compile(r"\s*(MULTI)?POLYGON[ ZM]*\(", re.IGNORECASE)
 
 
-def read_file(path: Path, layer: str | None) -> Features:
+def read_file(path: Path, layer: str | None, noun: str) -> Features:
+    """`noun` is what messages and flags call a polygon: footprint or parcel."""
     with plain_errors(path):
         if suffix_of(path) in (".csv", ".tsv", ".txt"):
-            return _read_spreadsheet(path)
+            return _read_spreadsheet(path, noun)
         if suffix_of(path) not in (".geojson", ".json"):
-            return _read_with_gdal(path, path, layer)
+            return _read_with_gdal(path, path, layer, noun)
         with TemporaryDirectory(prefix="pgcity-") as folder:  # GDAL knows only UTF-8
             copy = Path(folder, "footprints.geojson")
             copy.write_text(_text(path), encoding="utf-8")
-            return _read_with_gdal(copy, path, None)
+            return _read_with_gdal(copy, path, None, noun)
 
 
-def _read_with_gdal(path: Path, shown: Path, layer: str | None) -> Features:
+def _read_with_gdal(path: Path, shown: Path, layer: str | None, noun: str) -> Features:
     try:
         with warnings.catch_warnings(action="ignore"):
-            layer = layer or _only_layer(path, shown)
+            layer = layer or _only_layer(path, shown, noun)
             meta, fids, wkbs, values = pyogrio.raw.read(
                 path, layer=layer, return_fids=True, datetime_as_string=True
             )
     except (DataSourceError, DataLayerError, UnicodeError) as error:
         cause = str(error).partition(";")[0].rstrip(".").replace(str(path), shown.name)
         raise UserError(
-            f"GDAL cannot read the footprints {shown}: {cause}. Save them as a GeoPackage."
+            f"GDAL cannot read the {noun}s {shown}: {cause}. Save them as a GeoPackage."
         ) from None
     return Features(
         str(shown),
@@ -55,19 +56,19 @@ def _read_with_gdal(path: Path, shown: Path, layer: str | None) -> Features:
     )
 
 
-def _only_layer(path: Path, shown: Path) -> str:
+def _only_layer(path: Path, shown: Path, noun: str) -> str:
     layers = [(name, kind) for name, kind in pyogrio.list_layers(path) if kind]
     names = [name for name, kind in layers if "Point" not in kind and "Line" not in kind]
     if len(names) > 1:
         raise UserError(
-            f"{shown} has several layers: {', '.join(names)}. Choose one with --footprint-layer."
+            f"{shown} has several layers: {', '.join(names)}. Choose one with --{noun}-layer."
         )
     if not names:
-        raise UserError(f"{shown} holds no polygons. Name another file, or leave --footprints out.")
+        raise UserError(f"{shown} holds no polygons. Name another file, or leave --{noun}s out.")
     return str(names[0])
 
 
-def _read_spreadsheet(path: Path) -> Features:
+def _read_spreadsheet(path: Path, noun: str) -> Features:
     text = _text(path)
     csv.field_size_limit(max(len(text), csv.field_size_limit()))
     for delimiter in ";\t|,":
@@ -78,7 +79,7 @@ def _read_spreadsheet(path: Path) -> Features:
     else:
         raise UserError(
             f"{path} has no column of polygons under a header. Write them as WKT, in quotes, or"
-            " save the footprints as a GeoPackage."
+            f" save the {noun}s as a GeoPackage."
         )
     start, position = found
     header, body = rows[start - 1][1], rows[start:]

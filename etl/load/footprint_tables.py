@@ -16,32 +16,33 @@ URL_STARTS = ("postgresql://", "postgres://", "PG:")  # the last is how GDAL mar
 MAX_LISTED = 8
 
 
-def read_remote_table(url: str, table: str | None, as_text: Collection[str]) -> Features:
+def read_remote_table(url: str, table: str | None, as_text: Collection[str], noun: str) -> Features:
     try:
         session = Session(Address(url.removeprefix("PG:")))
     except UserError as error:
         cause = str(error).partition(" Check --db")[0]
-        raise UserError(f"{cause} Check --footprints.") from None
+        raise UserError(f"{cause} Check --{noun}s.") from None
     with session:
-        if table and (features := read_table(session, table, as_text)):
+        if table and (features := read_table(session, table, as_text, noun)):
             return features
         names = [row.name for row in session.rows("geometry_tables", most=MAX_LISTED)]
     cause = f"has no table {table} with geometry" if table else "can hold many tables"
     known = f", such as {', '.join(names)}" if names else ""
-    raise UserError(f"The footprints' database {cause}. Name one with --footprint-layer{known}.")
+    raise UserError(f"The {noun}s' database {cause}. Name one with --{noun}-layer{known}.")
 
 
-def read_table(session: Session, name: str, as_text: Collection[str]) -> Features | None:
+def read_table(session: Session, name: str, as_text: Collection[str], noun: str) -> Features | None:
     """Read `table`, `schema.table` or `schema.table.column`; None if nothing has that name.
 
     The columns in `as_text`, in lower case, come as the server spells them, and the rest as JSON.
+    `noun` is what messages and flags call a polygon: footprint or parcel.
     """
     found = session.rows("geometry_columns_named", name=name)
     if not found:
         return None
     if len(found) > 1:
         choices = ", ".join(f"{row.schema}.{row.table}.{row.geometry}" for row in found)
-        raise UserError(f"The footprints {name} could be any of {choices}. Name one of these.")
+        raise UserError(f"The {noun}s {name} could be any of {choices}. Name one of these.")
     [source] = found
     shown = f"the table {source.schema}.{source.table}"
     try:
@@ -49,13 +50,13 @@ def read_table(session: Session, name: str, as_text: Collection[str]) -> Feature
         rows = cursor.execute(_selection(source, as_text)).fetchall()
     except (psycopg.ProgrammingError, psycopg.InternalError, psycopg.DataError) as error:
         raise UserError(
-            f"The footprints in {shown} cannot be read: {error.diag.message_primary}. Have its"
+            f"The {noun}s in {shown} cannot be read: {error.diag.message_primary}. Have its"
             " owner mend that, or GRANT SELECT on it."
         ) from None
     srids = {row[1] for row in rows if row[0]}
     if len(srids) > 1:
         raise UserError(
-            f"The footprints in {shown} have several SRIDs: {', '.join(map(str, sorted(srids)))}."
+            f"The {noun}s in {shown} have several SRIDs: {', '.join(map(str, sorted(srids)))}."
             " Name a view that transforms them to one."
         )
     wkt = session.value("srid_text", srid=srids.pop()) if srids else None

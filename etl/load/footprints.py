@@ -6,7 +6,7 @@ import hashlib
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ from etl.load.footprint_fields import as_attributes
 from etl.load.footprint_tables import URL_STARTS, read_remote_table, read_table
 from etl.load.frames import Frame
 from etl.load.readers.notation import Notation
-from etl.operators.footprints.repair import repair
+from etl.operators.footprints.repair import TOUCHING, repair
 from etl.states import State
 
 ID_COLUMNS = ("id", "identificatie", "building_id", "gml_id", "osm_id", "cleabs", "objectid")
@@ -81,23 +81,27 @@ class Footprints:
 def read_footprints(
     session: Session, name: str, layer: str | None, id_column: str | None, height_column: str | None
 ) -> Footprints:
-    """Read a file, a table at a database's URL, or a table in the session's database."""
+    """The footprints of a source that `read_features` reads."""
     ids = [id_column.lower()] if id_column else ID_COLUMNS
-    features: Features | None
+    return _checked(read_features(session, name, layer, "footprint", ids), id_column, height_column)
+
+
+def read_features(
+    session: Session, name: str, layer: str | None, noun: str, as_text: Collection[str] = ()
+) -> Features:
+    """Read a file, a table at a database's URL, or a table in the session's database."""
     if name.startswith(URL_STARTS):
-        features = read_remote_table(name, layer, as_text=ids)
-    elif os.path.exists(path := Path(name).expanduser()):  # noqa: PTH110, as a name may be too long
+        return read_remote_table(name, layer, as_text, noun)
+    if os.path.exists(path := Path(name).expanduser()):  # noqa: PTH110, as a name may be too long
         from etl.load.footprint_files import read_file  # GDAL takes a second to import
 
-        features = read_file(path, layer)
-    else:
-        features = read_table(session, storable(name), as_text=ids)
-    if features is None:
-        raise UserError(
-            f"The footprints {without_passwords(name)} are neither a file nor a table with"
-            " geometry. Check the name."
-        )
-    return _checked(features, id_column, height_column)
+        return read_file(path, layer, noun)
+    if features := read_table(session, storable(name), as_text, noun):
+        return features
+    raise UserError(
+        f"The {noun}s {without_passwords(name)} are neither a file nor a table with geometry."
+        " Check the name."
+    )
 
 
 def _checked(features: Features, id_column: str | None, height_column: str | None) -> Footprints:
@@ -135,6 +139,7 @@ def store_footprints(session: Session, dataset: Dataset, footprints: Footprints 
         session.run("note_footprints_changed")
         session.run("delete_footprints")
         session.copy("footprints", COLUMNS, rows)
+        session.run("name_blocks_of_footprints", gap=TOUCHING / dataset.unit_m)
         session.run("note_footprints_changed")
         session.run("save_footprints_digest", digest=footprints and footprints.digest)
         set_back(session, State.SPLIT)
@@ -151,7 +156,7 @@ def check_overlap(session: Session, footprints: Footprints, reporter: Reporter) 
 
 def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[FootprintRow]:
     """A row for each part of each footprint, reprojected and repaired."""
-    shapes = _in_metres(footprints, dataset)
+    shapes = in_metres(footprints.wkbs, footprints.frame, footprints.name, dataset)
     usable = abs(shapely.bounds(shapes)).max(axis=1) < FARTHEST
     if not usable.any():
         raise UserError(
@@ -180,15 +185,17 @@ def footprint_rows(footprints: Footprints, dataset: Dataset) -> Iterator[Footpri
             )
 
 
-def _in_metres(footprints: Footprints, dataset: Dataset) -> np.ndarray:
+def in_metres(
+    wkbs: list[bytes | None], frame: Frame | None, name: str, dataset: Dataset
+) -> np.ndarray:
     """The shapes in the dataset's CRS, in metres. If either lacks a CRS, none is converted."""
     target = Frame.of_dataset(dataset)
-    source = footprints.frame if footprints.frame and target.crs else target
+    source = frame if frame and target.crs else target
     with np.errstate(invalid="ignore"):
-        shapes = shapely.force_2d(shapely.from_wkb(footprints.wkbs, on_invalid="fix"))
+        shapes = shapely.force_2d(shapely.from_wkb(wkbs, on_invalid="fix"))
         if source.crs and source.crs.is_geographic and not _has_degrees(shapes):
             source = target  # GeoJSON that names no CRS claims to be in degrees
-        if mapping := source.mapping_to(target, footprints.name):
+        if mapping := source.mapping_to(target, name):
             shapes = shapely.transform(shapes, mapping, interleaved=False)
         return shapely.transform(shapes, lambda xy: xy * dataset.unit_m)
 

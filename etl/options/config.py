@@ -117,8 +117,8 @@ def _located(name: str, value: Any, folder: Path) -> Any:
         return str(folder / os.path.expanduser(value))  # noqa: PTH111
     if name == "workspace":
         return folder / os.path.expanduser(value)  # noqa: PTH111, as it must not raise
-    if name in ("footprints", "classifier", "crs"):  # each may also be a plain name
-        is_there = os.path.exists if name == "footprints" else os.path.isfile
+    if name in ("footprints", "parcels", "classifier", "crs"):  # each may also be a plain name
+        is_there = os.path.exists if name in ("footprints", "parcels") else os.path.isfile
         return str(folder / value) if is_there(folder / value) else value
     return value
 

@@ -10,6 +10,8 @@ from etl.errors import UserError
 from etl.options.settings import Settings, check_options, flag
 from etl.states import STAGE_NAMES
 
+NO_POLYGONS = "none"  # as --footprints or --parcels, it forgets those given before
+
 
 def option(default: Any, text: str, **rules: Any) -> Any:
     return field(default=default, metadata={"help": text, **rules})
@@ -36,6 +38,12 @@ class Request:
     footprint_height: str | None = option(
         None, "A column of heights in metres, for footprints that hold no points."
     )
+    parcels: str | None = option(
+        None,
+        "Part blocks into houses along these land parcels: a vector file or a PostGIS table. It"
+        " implies --buildings houses. none goes back to parting them by their roofs.",
+    )
+    parcel_layer: str | None = option(None, "The parcels' layer or table, where there are several.")
     remove: tuple[str, ...] = option((), "Take this tile out of the dataset. May be repeated.")
     skip_bad_files: bool = option(False, "Go on without the files that cannot be read.")
     until: str = option("terrain", "Stop after this stage.", choices=STAGE_NAMES)
@@ -60,8 +68,16 @@ class Request:
             raise UserError("--bbox and --area both say what to load. Keep one.")
         if not self.inputs and (self.bbox or self.area):
             raise UserError("--bbox and --area choose among the tiles named, so name those too.")
+        if self.parcel_layer and not self.parcels:
+            raise UserError("--parcel-layer describes --parcels, so pass that too.")
+        if self.has_parcels and self.settings.get("buildings") == "blocks":
+            raise UserError("--parcels parts blocks into houses. Leave it or --buildings out.")
         if self.from_ and STAGE_NAMES.index(self.from_) > STAGE_NAMES.index(self.until):
             raise UserError(f"--from {self.from_} comes after --until {self.until}. Swap them.")
+
+    @property
+    def has_parcels(self) -> bool:
+        return bool(self.parcels) and self.parcels != NO_POLYGONS
 
     @classmethod
     def of(cls, inputs: tuple[str, ...], options: Mapping[str, Any]) -> Request:

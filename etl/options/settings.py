@@ -41,6 +41,12 @@ class Settings:
         "How buildings are found; voxel, voronoi and histogram read no classes.",
         choices=("classes", "voxel", "voronoi", "histogram", "kinetic"),
     )
+    buildings: str = option(
+        "blocks",
+        "model",
+        "What a detected building is: a whole block, or each house between its party walls.",
+        choices=("blocks", "houses"),
+    )
     unlisted: bool = option(
         False, "model", "With --footprints, also model the buildings that none of them covers."
     )

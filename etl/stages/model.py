@@ -17,6 +17,7 @@ from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.roofs import describe, reconstruct
 from etl.operators.solids.block import Block, block, ground_level, prism
 from etl.stages import terrain
+from etl.stages.houses import as_houses
 from etl.stages.outlines import MARGIN, BuildingPoints, Plot, plots_of
 from etl.store import Store
 from etl.store.buildings import Building, Level
@@ -33,7 +34,7 @@ def run(cell: Cell, store: Store) -> None:
     buildings = [plot.building for plot in plots if not plot.bounds]
     for plot, cloud in _with_points(cell, plots, store):
         with _recording_failure(plot.building, buildings):
-            for found in plot.find(cloud):
+            for found in as_houses(plot.find(cloud), store):
                 with _recording_failure(found.building, buildings):
                     if _model(found, store, read):
                         buildings.append(found.building)

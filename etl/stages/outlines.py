@@ -83,7 +83,11 @@ def _given(footprint: Footprint, cadastre: _Cadastre, store: Store) -> Plot:
         "ok" if polygon else "invalid_footprint",
         [footprint.note] if footprint.note else [],
         polygon,
-        facts=BuildingFacts(source_id=footprint.source_id, attributes=footprint.attributes),
+        facts=BuildingFacts(
+            source_id=footprint.source_id,
+            block_key=footprint.block_key,
+            attributes=footprint.attributes,
+        ),
     )
     if not polygon:
         return Plot(building, None, lambda cloud: [])
@@ -179,8 +183,9 @@ def _buildings_in(
 
 def _building(group: FragmentGroup, is_unlisted: bool) -> Building:
     key = "_".join(f"{index * MASK_PIXEL:.1f}" for index in first_pixel(group.root_id))
-    facts = BuildingFacts(root_id=group.root_id)
+    key = UNLISTED_PREFIX * is_unlisted + key
+    facts = BuildingFacts(root_id=group.root_id, block_key=key)
     if is_unlisted:
-        return Building(UNLISTED_PREFIX + key, facts=facts, is_unlisted=True)
+        return Building(key, facts=facts, is_unlisted=True)
     facts.party_wall_m2 = 0.0  # pixels that touch are one group, so it shares no wall with another
     return Building(key, facts=facts)

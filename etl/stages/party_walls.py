@@ -1,10 +1,9 @@
 """The wall that each building shares with its neighbours, once all of them have their solids."""
 
 from etl.grid import Cell
+from etl.operators.footprints.repair import TOUCHING
 from etl.operators.roofs import party_wall_area
 from etl.store import Store
-
-TOUCHING = 0.2  # metres between footprints, up to which their walls are compared
 
 
 def gather(store: Store) -> None:

@@ -5,6 +5,7 @@ from etl.db.session import Session
 from etl.options.settings import Settings
 from etl.store.buildings import Buildings
 from etl.store.fragments import Fragments
+from etl.store.parcels import Parcels
 from etl.store.points import Points
 from etl.store.rasters import Rasters
 
@@ -16,4 +17,5 @@ class Store:
         self.points = Points(session, dataset)
         self.rasters = Rasters(session, dataset)
         self.fragments = Fragments(session, dataset)
+        self.parcels = Parcels(session, dataset)
         self.buildings = Buildings(session, dataset)

@@ -59,6 +59,7 @@ class BuildingFacts:
 
     source_id: str | None = None
     root_id: int | None = None
+    block_key: str | None = None
     point_count: int = 0
     density_per_m2: float | None = None
     gap_share: float | None = None
@@ -108,6 +109,7 @@ class Footprint(NamedTuple):
     """A footprint that the user gave, in metres."""
 
     key: str
+    block_key: str
     source_id: str
     height_m: float | None
     note: str | None

@@ -2,12 +2,12 @@
 
 -- name: footprints_of_cell
 -- The user's footprints that a cell is to model.
-SELECT key, source_id, height_m, note, attributes, ST_AsBinary(geom) AS wkb
+SELECT key, block_key, source_id, height_m, note, attributes, ST_AsBinary(geom) AS wkb
 FROM footprints WHERE cell_id = :'cell' ORDER BY key;
 
 -- name: footprints_in
 -- The user's footprints whose bounding rectangles meet any of some areas.
-SELECT key, source_id, height_m, note, NULL AS attributes, ST_AsBinary(geom) AS wkb
+SELECT key, block_key, source_id, height_m, note, NULL AS attributes, ST_AsBinary(geom) AS wkb
 FROM footprints WHERE id IN (
     SELECT id FROM unnest(:'areas'::bytea[]) AS area JOIN footprints ON geom && area::geometry
 )
@@ -46,7 +46,7 @@ UPDATE buildings SET
     party_wall_m2 = new.party_wall_m2, storeys = new.storeys, density_per_m2 = new.density_per_m2,
     gap_share = new.gap_share, rmse_lod12_m = new.rmse_lod12_m, rmse_lod13_m = new.rmse_lod13_m,
     rmse_lod22_m = new.rmse_lod22_m, confidence = new.confidence, built_share = new.built_share,
-    offset_m = new.offset_m, attributes = new.attributes,
+    offset_m = new.offset_m, attributes = new.attributes, block_key = new.block_key,
     doubts = ARRAY(
         SELECT unnest(new.doubts)
         UNION

@@ -193,6 +193,15 @@ FROM footprints, dataset;
 -- Delete all of the user's footprints.
 DELETE FROM footprints;
 
+-- name: name_blocks_of_footprints
+-- Give footprints that touch, directly or through others, the least of their keys as a block key.
+UPDATE footprints SET block_key = coalesce(named.block_key, key)
+FROM (
+    SELECT id, min(key COLLATE "C") FILTER (WHERE block IS NOT NULL) OVER (PARTITION BY block)
+    FROM (SELECT id, key, ST_ClusterDBSCAN(geom, :'gap', 1) OVER () AS block FROM footprints) AS clustered
+) AS named (footprint, block_key)
+WHERE id = footprint;
+
 -- name: save_footprints_digest
 -- Record the hash of the user's footprints; NULL where there are none.
 UPDATE dataset SET footprints_digest = :'digest';

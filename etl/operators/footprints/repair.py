@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 CLEARANCE = 0.004  # metres from a vertex to any other edge: what a solid needs, and its rounding
+TOUCHING = 0.2  # metres between footprints, up to which they stand wall to wall
 MIN_PART_AREA = 0.01  # m2; less is a by-product of drawing or of repair
 _BUFFER_WIDTHS = (0.005, 0.02, 0.1)  # metres; tried in turn to cut spikes and necks
 

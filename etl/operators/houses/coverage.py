@@ -68,7 +68,7 @@ def _joined(
     pieces: list[shapely.Polygon], is_house: Callable[[shapely.Polygon], bool]
 ) -> list[shapely.Polygon]:
     """Join each piece that cannot be a house to the neighbour with which it shares most wall."""
-    waiting, kept = sorted(pieces, key=lambda piece: -piece.area), []
+    waiting, kept = sorted(pieces, key=lambda piece: -piece.area), list[shapely.Polygon]()
     while waiting:
         piece, others = waiting.pop(), [*kept, *waiting]
         shared = np.zeros(0) if is_house(piece) else shapely.length(piece.intersection(others))

@@ -48,8 +48,7 @@ def split_rows(block: shapely.Polygon, relief: Relief) -> list[shapely.Polygon]:
             break
         piece = waiting.pop()
         row = max(_rows(piece, relief, proof), key=lambda row: row.score, default=None)
-        parts = faces_of(piece, lengthened(row.walls, 2 * PIXEL)) if row else []
-        if not row or len(parts) < 2:
+        if not row or len(parts := faces_of(piece, lengthened(row.walls, 2 * PIXEL))) < 2:
             done.append(piece)
             continue
         if row.score >= TERRACE_SCORE:
