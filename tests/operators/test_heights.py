@@ -89,6 +89,16 @@ def test_glass_roof_is_one_building(scene, free_path):
     assert found.area == pytest.approx(1000, rel=0.05)
 
 
+@pytest.mark.parametrize(("height", "is_building"), [(40, False), (3, True)])
+def test_lattice_in_the_air_is_no_building_and_a_glass_porch_is(scene, height, is_building):
+    thing = slab(0, 0, 20, 2, height, free_path=0.2)
+    cloud = scene.cloud(thing)
+    cloud = replace(
+        cloud, return_count=np.where(cloud.classes == 6, np.uint8(2), cloud.return_count)
+    )
+    assert bool(own_roof(scene.placed(thing.footprint), cloud).roof) == is_building
+
+
 def test_alley_between_opaque_roofs_stays_open(scene):
     gap = 1.2 if scene.density > 4 else 2
     assert len(outlines(scene.cloud(cuboid(0, 0, 8, 12, 3), cuboid(8 + gap, 0, 16, 12, 3)))) == 2

@@ -29,6 +29,8 @@ MAX_PLATFORM_ELONGATION = 4.0  # its length over its width; a jib or a wire has 
 MIN_OPAQUE_SHARE = 0.6  # of a thing's echoes that end their pulse, if it is masonry
 MIN_GLASS_SHARE = 2 / 3  # of a footprint; a clear thing that covers more is its roof
 MIN_GLASS_WIDTH = 5  # squares of a metre; a narrower clear thing is a lattice
+MAX_LATTICE_THICKNESS = 2.5  # metres, as twice the area over the perimeter
+MIN_LATTICE_HEIGHT = 8.0  # metres; a lower thing that is narrow and clear may be a glass porch
 MAX_OVERHANG = 1.0  # metres by which a neighbour's eave or wall may reach into a footprint
 MIN_OVERHANG_RISE = 2.0  # metres over all the rest of the roof, from which it is the neighbour's
 
@@ -41,8 +43,13 @@ class Roofed(NamedTuple):
 
 
 def own_roof(outline: shapely.Polygon, cloud: Cloud) -> Roofed:
-    """A detected outline and its points without strays, and without what only those covered."""
+    """A detected outline and its points without strays, and without what only those covered.
+
+    An outline round nothing but a piece of a jib or of wires gets no points.
+    """
     points = roof_points(outline, cloud)
+    if _is_aloft(outline, points, cloud):
+        return Roofed(outline, points[:0])
     is_own = ~find_strays(points, outline.area)
     if not is_own.all() and (
         parts := standing_parts(outline, points[is_own], cloud.of_class(Class.GROUND))
@@ -98,6 +105,15 @@ def without_overhang(points: Cloud, neighbours: Sequence[shapely.Polygon]) -> Cl
     if is_beside.mean() > 0.75:  # too narrow to tell its own roof from the neighbour's
         return points
     return points[points.z <= points.z[~is_beside].max() + MIN_OVERHANG_RISE]
+
+
+def _is_aloft(outline: shapely.Polygon, points: Cloud, cloud: Cloud) -> bool:
+    """Whether a narrow thing hangs high in the air, with pulses passing through it."""
+    if not len(points) or 2 * outline.area > MAX_LATTICE_THICKNESS * outline.length:
+        return False
+    ground = cloud.of_class(Class.GROUND)
+    is_high = len(ground) and np.median(points.z) > np.median(ground.z) + MIN_LATTICE_HEIGHT
+    return bool(is_high and np.mean(points.return_number == points.return_count) < MIN_OPAQUE_SHARE)
 
 
 def _opaque_surface(points: Cloud, spacing: float) -> Raster:
