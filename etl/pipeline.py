@@ -29,7 +29,7 @@ from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
 from etl.options.request import NO_POLYGONS, Request
 from etl.options.settings import Settings, flag
-from etl.stages import identity
+from etl.stages import identity, survey_checks
 from etl.stages.plan import PARTY_WALLS, PUBLISH, SOLIDS, stages_for
 from etl.stages.tasks import CellTask, LoadTask, Locator
 from etl.states import STATE_AFTER, STATE_BEFORE, State
@@ -118,6 +118,8 @@ class _Run:
                 store_parcels(session, dataset, parcels)
             if request.from_:
                 set_back(session, STATE_BEFORE[request.from_])
+            if request.from_ == "classify":
+                session.run("renew_classifier")
         return dataset
 
     def load(self, use_pdal: bool) -> None:
@@ -163,6 +165,8 @@ class _Run:
                     identity.match(store, self.reporter)
                     self._run_step(SOLIDS, store, stages)
                     identity.warn_of_kept(session, self.reporter)
+                if stage.gives is State.CLASSIFIED:
+                    self._check_survey(stage, store, stages)
         if goal.rank >= State.MODELLED.rank:
             self._run_step(PARTY_WALLS, store, stages)
         self._run_step(PUBLISH, store, stages)
@@ -172,6 +176,12 @@ class _Run:
             step.gather(store)
             apply_changes(self.session, store.dataset, stages)
         run_step(self.session, step, CellTask(self.locate, step), self.executor, self.reporter)
+
+    def _check_survey(self, classifying: Stage, store: Store, stages: Sequence[Stage]) -> None:
+        """Classify again where the survey's labels proved wrong, and tell of its faults."""
+        if survey_checks.set_wrong_labels_aside(store):
+            self._run_step(classifying, store, stages)
+        survey_checks.report(store, self.reporter)
 
     def _warn_of_skipped(self, reasons: Sequence[str]) -> None:
         if reasons:

@@ -32,6 +32,7 @@ class Dataset:
     footprints_digest: str | None
     parcels_digest: str | None
     settings: dict[str, Any]
+    classifier_format: int
     layout: Layout
 
     @property

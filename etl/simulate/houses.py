@@ -7,8 +7,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -157,6 +159,39 @@ def tower(radius: float = 9, height: float = 35) -> House:
     outline = tuple((radius * math.cos(angle), radius * math.sin(angle)) for angle in angles)
     body = Prism(outline, (Plane(0, 0, height),), height)
     return House(bodies=(body,), kind="tower", roof_type="flat", eave=height)
+
+
+class Tower(NamedTuple):
+    """A box on a podium, with its top `height` over the ground."""
+
+    length: float
+    width: float
+    height: float
+    x: float = 0
+    y: float = 0
+
+
+def podium(
+    length: float = 80, width: float = 60, height: float = 8, towers: Sequence[Tower] = ()
+) -> House:
+    """A wide flat roof that towers stand on."""
+    bodies = box(length, width, height), *(box(*tower) for tower in towers)
+    return House(bodies=bodies, kind="podium", roof_type="flat", eave=height)
+
+
+def campus(
+    length: float = 70,
+    width: float = 60,
+    wing: float = 12,
+    height: float = 4,
+    wings: tuple[float, ...] = (15, 15, 15, 15),
+) -> House:
+    """A low roof enclosed by four taller wings. With a height of 0 it is an open yard."""
+    x, y = (length - wing) / 2, (width - wing) / 2
+    plans = (length, wing, 0, -y), (length, wing, 0, y), (wing, width, -x, 0), (wing, width, x, 0)
+    bodies = [box(a, b, top, u, v) for (a, b, u, v), top in zip(plans, wings, strict=True)]
+    bodies += [box(length - wing, width - wing, height)] if height else []
+    return House(bodies=tuple(bodies), kind="campus", roof_type="flat", eave=min(wings))
 
 
 def _slopes(

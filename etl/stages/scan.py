@@ -6,24 +6,39 @@ This is the part of classifying that no window is wide enough for.
 import numpy as np
 
 from etl.grid import Cell
-from etl.operators.classify import NO_LOWEST, PIXEL, SCAN_REACH, Scan, is_raised, scan
+from etl.operators.classify import (
+    NO_LOWEST,
+    PIXEL,
+    SCAN_REACH,
+    Model,
+    Scan,
+    judge_sheets,
+    load_model,
+    scan,
+)
+from etl.operators.classify.lowest import LowestSurface
+from etl.operators.classify.model import FORMAT_1_MODEL, TREES
+from etl.operators.classify.sheets import TALLIES
+from etl.operators.classify.verdicts import DECK, SURE_ROOF
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
 from etl.states import State
 from etl.store import Store
 from etl.store.fragments import resolve
 
-# In the raster `sheets`, a sheet that goes on in another cell has its label, and the others these.
-LEVEL, RAISED = 0, -1
+# In the raster `sheets`, a sheet that goes on in another cell has its label. Any other has its
+# verdict less SETTLED. Format 1 wrote -1 for a raised sheet, and 0 for the rest.
+SETTLED = 10
+LOWEST = "lowest_surface"  # format 1 staged a raster `lowest`, with fewer bands
 
 
 def run(cell: Cell, store: Store) -> None:
     found = _scanned(cell.bounds, store)
     labels, crossing = found.sheets.labels, np.unique(found.sheets.link_labels)
-    codes = np.where(np.append(False, is_raised(found.tallies)), RAISED, LEVEL).astype(np.int32)
+    codes = np.insert(_judged(found.tallies, store).astype(np.int32) - SETTLED, 0, 0)
     codes[crossing] = crossing
     store.rasters.save(cell, {"sheets": labels.like(codes[labels.values])})
-    store.rasters.stage(cell, "lowest", found.lowest)
+    store.rasters.stage(cell, LOWEST, found.lowest)
     store.fragments.save(cell, "sheet", found.sheets, crossing.tolist(), found.tallies)
 
 
@@ -34,43 +49,69 @@ def gather(store: Store) -> None:
     with session.transaction():
         resolve(session, "sheet")
         for rows in session.batches("sheets_to_judge", 20_000):
-            verdicts = is_raised(np.array([row.tallies for row in rows])).tolist()
+            missing = [0] * len(TALLIES)  # format 1 stored fewer
+            tallies = np.array([(row.tallies + missing)[: len(TALLIES)] for row in rows])
+            verdicts = _judged(tallies, store).tolist()
             session.run("judge_sheets", roots=[row.root_id for row in rows], verdicts=verdicts)
         for row in session.rows("cells_in_state", state=State.SCANNED) if is_addition else []:
             _note_new_verdicts(Cell.from_id(row.id, store.dataset.cell_size_m), store)
 
 
-def raised_sheets(bounds: Bounds, store: Store) -> Raster:
-    mask = Raster.covering(bounds, PIXEL, False, bool)
+def model_of(store: Store) -> Model:
+    """A dataset keeps the default classifier that it was first classified with."""
+    name = store.settings.classifier
+    is_kept = name == TREES.name and store.dataset.classifier_format == 1
+    return load_model(str(FORMAT_1_MODEL) if is_kept else name)
+
+
+def sheet_verdicts(bounds: Bounds, store: Store) -> Raster:
+    """The verdict on the sheet that each pixel belongs to; 0 where there is none."""
+    verdicts = Raster.covering(bounds, PIXEL, 0, np.int8)
     sheets = dict(store.rasters.around("sheets", bounds))
-    raised = dict(store.session.rows("raised_sheets", cells=list(sheets)))
+    crossing = {
+        row.cell_id: row for row in store.session.rows("sheet_verdicts", cells=list(sheets))
+    }
     for cell_id, codes in sheets.items():
-        mask.paste(codes.like(np.isin(codes.values, [RAISED, *raised.get(cell_id, [])])))
-    return mask
+        row = crossing.get(cell_id)
+        # The table is indexed by code, so the negative codes lie at its end.
+        table = np.zeros(max(row.labels if row else [0]) + 2 * SETTLED, np.int8)
+        settled = np.arange(-DECK, DECK + 1)
+        table[settled - SETTLED], table[-1] = settled, SURE_ROOF
+        if row:
+            table[row.labels] = row.verdicts
+        verdicts.paste(codes.like(table[codes.values]))
+    return verdicts
 
 
 def lowest_surface(bounds: Bounds, store: Store) -> Raster:
     """What an earlier run scanned is no longer stored, so that part is scanned again."""
-    pieces = dict(store.rasters.around("lowest", bounds))
+    parts = dict(store.rasters.around(LOWEST, bounds))
     for row in store.session.rows("cells_in", area=store.rasters.rectangle(bounds)):
         own = Cell.from_id(row.id, store.dataset.cell_size_m).bounds
-        if row.id not in pieces and own.meets(bounds):
-            pieces[row.id] = _scanned(own.clipped(bounds), store).lowest
-    sample = next(iter(pieces.values())).values
-    lowest = Raster.covering(bounds, PIXEL, NO_LOWEST, sample.dtype, *sample.shape[2:])
-    for piece in pieces.values():
-        lowest.paste(piece)
+        if row.id not in parts and own.meets(bounds):
+            parts[row.id] = _scanned(own.clipped(bounds), store).lowest
+    lowest = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(LowestSurface._fields))
+    for part in parts.values():
+        lowest.paste(part)
     return lowest
 
 
 def _scanned(own: Bounds, store: Store) -> Scan:
-    return scan(store.points.within(own.grown(SCAN_REACH)), own)
+    model, cloud = model_of(store), store.points.within(own.grown(SCAN_REACH))
+    return model.answer(scan(cloud, own, model.method.learns_scan))
+
+
+def _judged(tallies: np.ndarray, store: Store) -> np.ndarray:
+    model = model_of(store)
+    return model.answer(judge_sheets(tallies, model.method.learns_scan))
 
 
 def _note_new_verdicts(cell: Cell, store: Store) -> None:
     """A new point at one end of a sheet can turn its other end into a roof."""
     if before := store.rasters.of_cell(cell.id, "raised"):
-        rows, columns = np.nonzero(before.values != raised_sheets(cell.bounds, store).values)
+        now = sheet_verdicts(cell.bounds, store).values
+        is_mask = before.values.dtype == bool  # as format 1 stored it
+        rows, columns = np.nonzero(before.values != (now > 0 if is_mask else now))
         if len(rows):
             area = Bounds.around((before.column + columns) * PIXEL, (before.row + rows) * PIXEL)
             area_wkb = store.rasters.rectangle(area.grown(PIXEL))

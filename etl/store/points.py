@@ -12,10 +12,11 @@ from etl.db import patch
 from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD, coordinates
 from etl.grid import Cell
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import Cloud, canonical
+from etl.operators.geometry.cloud import GROUNDS, Class, Cloud, canonical
 from etl.store.part import StorePart
 
 BATCH = 100  # patches fetched at a time, where there may be any number
+_AS_READ = np.where(np.isin(np.arange(256), GROUNDS), Class.GROUND, np.arange(256)).astype(np.uint8)
 
 Columns = list[np.ndarray]  # the arguments of `canonical`
 
@@ -29,10 +30,24 @@ class PointWindow:
     survey_classes: np.ndarray  # of the points of those patches, in order
     index: np.ndarray  # where each point of those patches is in the cloud; -1 if withheld
 
+    @property
+    def tiles(self) -> np.ndarray:
+        """The tile that each of the cell's own points came from."""
+        return _per_point(self.patches, [row.tile_id for row in self.patches])
+
+    def own(self, classes: np.ndarray, withheld: np.ndarray | int) -> np.ndarray:
+        """From a class for each point of the cloud, one for each of the cell's own points."""
+        return np.where(self.index >= 0, np.append(classes, 0)[self.index], withheld).astype(
+            np.uint8
+        )
+
 
 class Points(StorePart):
     def within(self, bounds: Bounds, only_near: Sequence[Bounds] | None = None) -> Cloud:
-        """The points with our classes; `only_near` spares patches that touch none of these."""
+        """The points with our classes, in which every kind of ground is 2.
+
+        `only_near` spares the patches that touch none of these areas.
+        """
         stored = self._decoded(self._patches(only_near or [bounds]), CLASS)
         return canonical(*self._columns(stored, CLASS, self._used(stored, bounds)))[0]
 
@@ -54,6 +69,9 @@ class Points(StorePart):
         own = [row for row in rows if row.cell_id == cell_id]
         others = [row for row in rows if row.cell_id != cell_id and own]
         stored = self._decoded(own + others, SURVEY_CLASS)
+        if wrong := {row.id for row in self.session.rows("mislabelled_tiles")}:
+            is_wrong = _per_point(own + others, [row.tile_id in wrong for row in own + others])
+            stored[SURVEY_CLASS] = np.where(is_wrong, np.uint8(Class.OTHER), stored[SURVEY_CLASS])
         used = self._used(stored, bounds)
         cloud, places = canonical(*self._columns(stored, SURVEY_CLASS, used))
         index = np.full(len(stored["X"]), -1)
@@ -100,8 +118,15 @@ class Points(StorePart):
         axes = zip(AXES, self.dataset.units_m, strict=True)
         return [
             *(coordinates(stored[a].take(used), self.dataset.layout[a], unit) for a, unit in axes),
-            *(stored[name].take(used) for name in ("ReturnNumber", "NumberOfReturns", classes)),
+            *(stored[name].take(used) for name in ("ReturnNumber", "NumberOfReturns")),
+            _AS_READ[stored[classes].take(used)]
+            if classes == CLASS
+            else stored[classes].take(used),
         ]
+
+
+def _per_point(patches: Sequence[Any], values: Sequence[int]) -> np.ndarray:
+    return np.repeat(np.array(values, np.int32), [row.point_count for row in patches])
 
 
 def _thinned(columns: Columns, halvings: int) -> Columns:

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +14,26 @@ from etl.operators.classify.model import METHODS, SVM, TREES
 from etl.operators.geometry.cloud import Cloud, canonical
 from etl.training.fit import TrainingScene, train
 from etl.training.fit_svm import train_svm
-from etl.training.scenes import bare_scenes, scenes_of, simulated_scenes
+from etl.training.scenes import bare_scenes, hard_scenes, scenes_of, simulated_scenes
 
 # The open sites, all in metres: the number of altered copies of each, and the original's weight.
 SITES = {
-    "delft": (20, 12),
-    "amsterdam-ahn3": (2, 1),
-    "amsterdam-ahn4": (3, 2),
-    "sparse-rural": (12, 3),
-    "montpellier": (28, 6),
-    "overhang": (10, 2),
-    "sparse-town": (16, 13),
+    "delft": (24, 20),
+    "amsterdam-ahn3": (2, 2),
+    "amsterdam-ahn4": (4, 2),
+    "sparse-rural": (12, 8),
+    "montpellier": (30, 12),
+    "overhang": (12, 7),
+    "sparse-town": (16, 18),
+    "dordogne": (24, 6),
 }
-SIMULATED_TOWNS = 16
+SVM_SITES = {  # with their weights
+    **{"delft": 6, "amsterdam-ahn3": 0.5, "amsterdam-ahn4": 1, "sparse-rural": 1.5},
+    **{"montpellier": 3, "overhang": 1, "sparse-town": 6.5},
+}
+SIMULATED_TOWNS = 10
 BARE_LANDS = 20
+HARD_PLACES = 12  # of each kind
 _COLUMNS = "X", "Y", "Z", "ReturnNumber", "NumberOfReturns", "Classification"
 
 
@@ -41,16 +48,18 @@ def read_site(folder: Path, pattern: str = "*.la[sz]") -> Cloud:
 def shipped_scenes(data: Path, without: Collection[str] = ()) -> Iterator[TrainingScene]:
     for seed, (site, (copies, weight)) in enumerate(SITES.items()):
         if site not in without:
-            yield from scenes_of(read_site(data / "sites" / site), copies, weight, seed)
+            for scene in scenes_of(read_site(data / "sites" / site), copies, weight, seed):
+                yield replace(scene, site=site)
     yield from simulated_scenes(SIMULATED_TOWNS)
     yield from bare_scenes(BARE_LANDS)
+    yield from hard_scenes(HARD_PLACES)
 
 
 def svm_scenes(data: Path, without: Collection[str] = ()) -> Iterator[TrainingScene]:
     """The sites as they were flown: the paper alters nothing."""
-    for site, (_, weight) in SITES.items():
+    for site, weight in SVM_SITES.items():
         if site not in without:
-            yield TrainingScene(read_site(data / "sites" / site), weight / 2)
+            yield TrainingScene(read_site(data / "sites" / site), weight)
 
 
 def main() -> None:
@@ -66,7 +75,7 @@ def main() -> None:
         if options.method == SVM.name:
             text = train_svm(svm_scenes(options.data, options.without))
         else:
-            text = train(shipped_scenes(options.data, options.without), on_step=print)
+            text = train(shipped_scenes(options.data, options.without), on_step=print).text
         (options.output or METHODS[options.method].shipped).write_text(text, "utf-8")
     except (UserError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

@@ -8,13 +8,13 @@ import numpy as np
 from etl.engine.report import Reporter
 from etl.evaluation.scores import SCORED
 from etl.operators.classify import Model, classify_whole, load_model
-from etl.operators.classify.model import TREES
+from etl.operators.classify.model import SCAN_STEPS, TREES, step_texts
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.training.fit import TrainingScene, train
-from etl.training.scenes import altered, bare_scenes, simulated_scenes
+from etl.training.scenes import altered, bare_scenes, hard_scenes, simulated_scenes
 
 HELD_BACK = 4  # one plot in so many
-PLOT_WEIGHT = 5  # against an altered copy or a simulated town
+PLOT_WEIGHT = 8  # against an altered copy or a simulated town
 SIMULATIONS = 3  # of each kind; a few tiles may lack halls, cliffs or labelled plants
 
 
@@ -44,8 +44,12 @@ def learn(plots: Sequence[Cloud], reporter: Reporter) -> Trained:
         *(TrainingScene(altered(plot, random)) for plot in taught[::2]),
         *simulated_scenes(SIMULATIONS),
         *bare_scenes(SIMULATIONS),
+        *hard_scenes(SIMULATIONS // 3),
     ]
-    text = train(scenes, on_step=lambda _: reporter.advance(1))
+    # A few tiles have too few sheets and false echoes, so those steps stay the default's.
+    shipped = step_texts(TREES.shipped.read_text(encoding="utf-8"))
+    given = {step: shipped[step] for step in SCAN_STEPS}
+    text = train(scenes, lambda _: reporter.advance(1), given).text
     reporter.end()
     sizes = sum(map(len, taught)), sum(map(len, held_back))
     return Trained(

@@ -9,12 +9,13 @@ from scipy.spatial.distance import cdist
 from etl.operators.classify.model import SVM
 from etl.operators.classify.passes import ask_whole
 from etl.operators.classify.svm import Svm
-from etl.operators.geometry.cloud import Class
-from etl.training.fit import BRIDGES, PLANTS, UNKNOWN, TrainingScene, examples_of
+from etl.operators.geometry.cloud import PLANTS, Class
+from etl.training.fit import BRIDGES, UNKNOWN, Lesson, TrainingScene, examples_of
 
 # The Dutch surveys file their trees under "other".
 NOT_BUILT = *PLANTS, Class.OTHER
 IGNORED = *UNKNOWN, *BRIDGES, Class.GROUND
+SAMPLES = 8_000  # from a scene of weight 1
 SUPPORT_VECTORS = 48  # a full SVM would keep tens of thousands, and ask each about every voxel
 KERNEL_WIDTH = 1.5  # standard deviations of each feature
 COST = 1.0  # C: the weight of the margin's violations against its width
@@ -27,8 +28,8 @@ def train_svm(scenes: Iterable[TrainingScene]) -> str:
     examples = []
     for scene in scenes:
         question = next(ask_whole(scene.cloud, SVM))
-        examples.append(examples_of(question, scene, NOT_BUILT, IGNORED, random))
-    features, answers = map(np.concatenate, zip(*examples, strict=True))
+        examples.append(examples_of(question, scene, Lesson(NOT_BUILT, IGNORED), SAMPLES, random))
+    features, answers, _ = map(np.concatenate, zip(*examples, strict=True))
     return SVM.text({"vegetation": fit_svm(tuple(question.features), features, answers).text()})
 
 

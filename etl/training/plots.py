@@ -12,8 +12,8 @@ from etl.load.delivery import Tile
 from etl.load.frames import Frame, TileFrame, choose_frame
 from etl.load.layouts import extent_in
 from etl.operators.classify.survey_classes import standardised
-from etl.operators.geometry.cloud import Class, Cloud, canonical
-from etl.training.scenes import density_of
+from etl.operators.geometry.cloud import Class, Cloud
+from etl.training.sensors import density_of, in_order, joined
 
 BUDGET = 1_200_000  # points in all the plots
 PLOT_POINTS = 100_000  # what a plot's side is chosen to hold; thrice as many are thinned to that
@@ -54,7 +54,7 @@ def read_plots(
                 plots, lots = _plots(points, side), random.random(len(points))
                 for plot in wanted:
                     parts[plot].append(points[(plots == plot) & (lots < shares[plot])])
-    return [_joined(parts.pop(plot)) for plot in shares]
+    return [in_order(joined(*parts.pop(plot))) for plot in shares]
 
 
 def _side(tiles: Sequence[Tile], frame: Frame) -> float:
@@ -129,8 +129,3 @@ def _choose(
             break
         shares[plot] = kept / counts[plot][0]
     return dict(sorted(shares.items(), key=lambda item: counts[item[0]][2] < ENOUGH))
-
-
-def _joined(parts: list[Cloud]) -> Cloud:
-    columns = zip(*(vars(part).values() for part in parts), strict=True)
-    return canonical(*map(np.concatenate, columns))[0]

@@ -1,19 +1,38 @@
 """Training scenes: a survey as it is, its altered copies, and simulated towns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
+from etl.operators.classify import load_model
+from etl.operators.classify.model import SVM
 from etl.operators.classify.passes import scan_whole
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import Class, Cloud, canonical
+from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.morphology import dilated
-from etl.simulate import Sensor, Town, random_town, scan
+from etl.simulate import Sensor, Town, districts, random_town, scan
+from etl.training.faults import (
+    first_returns,
+    flights_apart,
+    lumpy,
+    matched,
+    spoiled,
+    with_low_echoes,
+)
 from etl.training.fit import TrainingScene
-from etl.training.landscapes import on_rough_land, paved, with_glass_roofs, with_halls
-from etl.training.sensors import another_sensor, regular, thinned, turned, without_returns
+from etl.training.landscapes import on_cliffs, on_rough_land, paved, with_glass_roofs, with_halls
+from etl.training.sensors import (
+    another_sensor,
+    density_of,
+    in_order,
+    regular,
+    thinned,
+    turned,
+    without_returns,
+)
 
 SPARSEST = 0.25  # points per m2 that a copy is thinned to
 COPY_POINTS = 90_000  # at most; many small copies teach more than a few large ones
@@ -29,9 +48,21 @@ def scenes_of(cloud: Cloud, copies: int, weight: float, seed: int = 0) -> Iterat
     yield TrainingScene(cloud, weight)
     random = np.random.default_rng(seed)
     yield TrainingScene(
-        _in_order(without_returns(turned(_part(cloud, 2 * COPY_SIDE, random), random))), weight / 3
+        in_order(without_returns(turned(_part(cloud, 2 * COPY_SIDE, random), random))), weight / 3
     )
     density = density_of(cloud)
+    side = min(np.sqrt(1.5 * COPY_POINTS / density), COPY_SIDE)
+    glazed = partial(with_glass_roofs, share=0.8)
+    noisy = partial(with_low_echoes, least=0.008)
+    for fault in (matched, flights_apart, glazed, noisy, lambda part, _: first_returns(part)):
+        for _ in range(copies // 12):
+            if len(part := turned(_part(cloud, side, random), random)):
+                yield TrainingScene(in_order(fault(part, random)), 1.5)
+    # Larger than life, houses are town halls with steep roofs, and trees are those of the tropics.
+    for factor in np.geomspace(1.6, 3, copies // 5 if density > 10 else 0):
+        if len(part := turned(_part(cloud, 1.3 * side, random), random)):
+            part = replace(part, x=factor * part.x, y=factor * part.y, z=factor * part.z)
+            yield TrainingScene(in_order(another_sensor(part, random)), 1.5)
     for wanted in np.geomspace(density, min(density, 2 * SPARSEST), copies):
         part = _part(cloud, min(np.sqrt(COPY_POINTS / wanted), COPY_SIDE), random)
         share = wanted / density
@@ -61,15 +92,48 @@ def bare_scenes(count: int) -> Iterator[TrainingScene]:
         side = min(np.sqrt(COPY_POINTS / density), 0.7 * COPY_SIDE)
         sensor = Sensor(noise=random.uniform(0.005, 0.04))
         plain = scan(Town(bounds=Bounds(0, 0, side, side)), density, number, sensor=sensor).cloud()
-        yield TrainingScene(
-            _without_mesas(_in_order(another_sensor(on_rough_land(plain, random), random)))
-        )
+        yield TrainingScene(_delivered(on_rough_land(plain, random), random))
 
 
-def density_of(cloud: Cloud) -> float:
-    """Points per m2 where there are any."""
-    squares = np.unique(np.floor(cloud.x / 4) + 1j * np.floor(cloud.y / 4))
-    return max(len(cloud), 1) / (16 * max(len(squares), 1))
+def hard_scenes(count: int) -> Iterator[TrainingScene]:
+    """So many each of the places that the open surveys lack, at all densities."""
+    random = np.random.default_rng(count)
+
+    def flown(make: Callable[[float, Generator], Town], density: float) -> Cloud:
+        side = float(min(np.sqrt(COPY_POINTS / density), 0.75 * COPY_SIDE))
+        sensor = Sensor(noise=random.uniform(0.008, 0.04), slant=random.uniform(0, 25))
+        cloud = scan(
+            make(side, random), density, int(random.integers(2**31)), sensor=sensor
+        ).cloud()
+        return turned(lumpy(cloud, random), random)
+
+    def crossed(side: float, random: Generator) -> Town:
+        town = districts.wood if random.random() < 0.4 else districts.downtown
+        return districts.with_flyovers(town(side, random), random)
+
+    for share in np.linspace(0, 1, count):
+        sparse, dense = 0.4 * 12**share, 1.2 * 16**share  # points per m2
+        for cloud in (
+            flown(districts.downtown, sparse),
+            on_rough_land(flown(districts.downtown, 0.6 * sparse), random),
+            flown(crossed, 1.3 * sparse),
+            flown(districts.hillside, 0.7 * dense),
+            flown(districts.gardens, dense),
+            on_cliffs(flown(districts.wood, 0.7 * dense), random),
+        ):
+            yield TrainingScene(_delivered(cloud, random), 0.7)
+        # Closed crowns, which no pulse gets through, beside roofs that are as clean as can be.
+        leafy = flown(districts.gardens if random.random() < 0.6 else districts.wood, 1.3 * dense)
+        yield TrainingScene(in_order(lumpy(matched(leafy, random), random)), 1.5)
+        yield TrainingScene(in_order(first_returns(flown(districts.gardens, dense))), 0.7)
+        yield TrainingScene(in_order(flown(districts.hillside, dense)), 1)
+        noisy = with_low_echoes(flown(districts.gardens, 3 * dense), random, least=0.008)
+        yield TrainingScene(in_order(noisy), 0.7)
+        glass = with_glass_roofs(flown(districts.gardens, 2 * dense), random, 0.8)
+        yield TrainingScene(in_order(another_sensor(glass, random)), 0.7)
+        # A town on broken land, in a thin and noisy scan.
+        rough = on_rough_land(flown(districts.gardens, 0.2 * 7**share), random)
+        yield TrainingScene(_without_mesas(in_order(another_sensor(rough, random))), 1.5)
 
 
 def _part(cloud: Cloud, side: float, random: Generator) -> Cloud:
@@ -92,7 +156,12 @@ def altered(cloud: Cloud, random: Generator) -> Cloud:
         cloud = with_glass_roofs(cloud, random)
     if random.random() < (0.8 if np.ptp(cloud.x) > 2 * HALL_SIDE else 0.5):
         cloud = on_rough_land(cloud, random)
-    return _without_mesas(_in_order(another_sensor(cloud, random)))
+    return _delivered(cloud, random)
+
+
+def _delivered(cloud: Cloud, random: Generator) -> Cloud:
+    """From another sensor, and with the faults of a real delivery, each by chance."""
+    return _without_mesas(in_order(spoiled(another_sensor(cloud, random), random)))
 
 
 def _without_mesas(cloud: Cloud) -> Cloud:
@@ -102,13 +171,9 @@ def _without_mesas(cloud: Cloud) -> Cloud:
     """
     if not len(cloud):
         return cloud
-    raised = scan_whole(cloud)[1]
+    raised = load_model(SVM.name).answer(scan_whole(cloud, SVM)).verdicts  # by the fixed rule
     pixels, is_ground = raised.index(cloud.x, cloud.y), cloud.classes == Class.GROUND
-    mesas = np.zeros_like(raised.values)
+    mesas = np.zeros(raised.values.shape, bool)
     mesas[pixels[0][is_ground], pixels[1][is_ground]] = True
-    on_mesa = dilated(mesas & raised.values, MESA_RIM)[pixels]
+    on_mesa = dilated(mesas & (raised.values > 0), MESA_RIM)[pixels]
     return replace(cloud, classes=cloud.classes * ~(on_mesa & is_ground))
-
-
-def _in_order(cloud: Cloud) -> Cloud:
-    return canonical(*vars(cloud).values())[0]

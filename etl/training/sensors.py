@@ -5,7 +5,24 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.cloud import Class, Cloud, canonical
+
+LEAVES = Class.OTHER, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION  # some surveys have only 1
+
+
+def density_of(cloud: Cloud) -> float:
+    """Points per m2 where there are any."""
+    squares = np.unique(np.floor(cloud.x / 4) + 1j * np.floor(cloud.y / 4))
+    return max(len(cloud), 1) / (16 * max(len(squares), 1))
+
+
+def joined(*clouds: Cloud) -> Cloud:
+    """The points of them all, not yet in a cloud's order."""
+    return Cloud(*map(np.concatenate, zip(*(vars(c).values() for c in clouds), strict=True)))
+
+
+def in_order(cloud: Cloud) -> Cloud:
+    return canonical(*vars(cloud).values())[0]
 
 
 def turned(cloud: Cloud, random: Generator) -> Cloud:
@@ -57,7 +74,7 @@ def last_returns(cloud: Cloud) -> Cloud:
 def dense_crowns(cloud: Cloud, random: Generator) -> Cloud:
     """As over evergreens: few pulses get deep into a crown, or past their first echo."""
     square = np.unique(np.floor(cloud.x) + 1j * np.floor(cloud.y), return_inverse=True)[1]
-    leaves = np.flatnonzero(np.isin(cloud.classes, (Class.OTHER, Class.HIGH_VEGETATION)))
+    leaves = np.flatnonzero(np.isin(cloud.classes, LEAVES))
     canopy = np.full(square.max() + 1, -np.inf)
     np.maximum.at(canopy, square[leaves], cloud.z[leaves])
     lit = canopy[square] - cloud.z < random.exponential(random.uniform(0.5, 4), len(cloud))

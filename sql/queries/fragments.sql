@@ -57,9 +57,9 @@ GROUP BY root_id;
 -- Store whether each sheet is raised, and note a change where the verdict is new.
 -- Where a verdict is overturned, the cells in reach were classified with the wrong one.
 WITH judged AS (
-    UPDATE fragments SET raised = verdict
-    FROM unnest(:'roots'::bigint[], :'verdicts'::boolean[]) AS grouped (root, verdict)
-    WHERE kind = 'sheet' AND root_id = root AND raised <> verdict
+    UPDATE fragments SET verdict = sheet.verdict, raised = sheet.verdict > 0
+    FROM unnest(:'roots'::bigint[], :'verdicts'::smallint[]) AS sheet (root, verdict)
+    WHERE kind = 'sheet' AND root_id = root AND fragments.verdict <> sheet.verdict
     RETURNING cell_id, geom
 )
 INSERT INTO changes (cell_id, state, area)

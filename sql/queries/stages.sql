@@ -9,10 +9,10 @@ SELECT set_config(name, 'off', true) FROM unnest(ARRAY['enable_seqscan', 'synchr
 -- name: patches_in
 -- The patches, staged or published, whose rectangles meet any of some areas.
 -- One statement sees each patch once, even while a neighbour's task is moving it.
-SELECT id, cell_id, point_count, true AS is_staged, wkb
+SELECT id, cell_id, tile_id, point_count, true AS is_staged, wkb
 FROM staged_patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])
 UNION ALL
-SELECT id, cell_id, point_count, false, decode(pa::text, 'hex')
+SELECT id, cell_id, tile_id, point_count, false, decode(pa::text, 'hex')
 FROM patches WHERE geom && ANY (:'areas'::bytea[]::geometry[]);
 
 -- name: publish_patch
@@ -53,10 +53,10 @@ FROM cells, LATERAL (
 ) AS raster
 WHERE grid_column = ANY (:'columns'::integer[]) AND grid_row BETWEEN :'south' AND :'north';
 
--- name: raised_sheets
--- For each given cell, the labels of its fragments of raised sheets.
-SELECT cell_id, array_agg(label) FROM fragments
-WHERE cell_id = ANY (:'cells') AND raised
+-- name: sheet_verdicts
+-- For each of some cells, the labels of the sheets that cross its border, and their verdicts.
+SELECT cell_id, array_agg(label) AS labels, array_agg(verdict) AS verdicts FROM fragments
+WHERE cell_id = ANY (:'cells') AND kind = 'sheet'
 GROUP BY cell_id;
 
 -- name: cells_in

@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pyproj import CRS
 
@@ -218,6 +218,7 @@ def test_any_table_gives_its_points_wherever_the_blocks_end(saved, table, block_
 
 @settings(max_examples=300)
 @given(st.sampled_from(",; "), st.text('0123456789+-.,;e" \tnaif#', max_size=6), st.integers(0, 3))
+@example(" ", '""0', 0)
 def test_both_parsers_agree_on_any_field(saved, delimiter, field, position):
     table = open_source(saved(f"X,Y,Z,Gain\n{each_row('{},1')}".replace(",", delimiter))).table
     row = ["1", "2", "3", "4"]

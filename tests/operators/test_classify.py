@@ -13,9 +13,10 @@ from etl.operators.classify import (
     POINT_REACH,
     RASTER_REACH,
     SCAN_REACH,
+    Scanned,
     classify,
     classify_whole,
-    is_raised,
+    judge_sheets,
     load_model,
     passes,
     scan,
@@ -47,6 +48,10 @@ def far_town(density):
     return fly(random_town(FAR, seed=3), density, sensor=Sensor(strays=1e-3)).cloud()
 
 
+def scanned(cloud, bounds):
+    return load_model().answer(scan(cloud, bounds, is_learnt=True))
+
+
 def cells_of(bounds, size):
     spans = (
         range(int(low // size * size), int(high), size)
@@ -59,14 +64,12 @@ def cells_of(bounds, size):
 @pytest.mark.parametrize(("density", "size"), [(3, 21), (3, 70), (0.4, 33), (3, 2000)])
 def test_cells_give_the_classes_of_the_whole(method, density, size):
     cloud, model = far_town(density), load_model(method)
-    whole = scan(cloud, FAR.grown(POINT_REACH))
-    labels = whole.sheets.labels
-    raised = labels.like(np.append(False, is_raised(whole.tallies))[labels.values])
+    whole = model.answer(passes.scan_whole(cloud, model.method))
     classes = np.zeros(len(cloud), np.uint8)
     for cell in cells_of(FAR, size):
         near = cloud.within(cell.grown(POINT_REACH))
-        rasters = (raster.within(cell.grown(RASTER_REACH)) for raster in (whole.lowest, raised))
-        found = classify(near, *rasters, cell, model)
+        rasters = (raster.within(cell.grown(RASTER_REACH)) for raster in whole)
+        found = classify(near, Scanned(*rasters), cell, model).classes
         classes[cell.holds(cloud.x, cloud.y)] = found[cell.holds(near.x, near.y)]
     np.testing.assert_array_equal(classes, classify_whole(cloud, model))
 
@@ -74,8 +77,8 @@ def test_cells_give_the_classes_of_the_whole(method, density, size):
 @pytest.mark.parametrize(("density", "size"), [(3, 21), (0.4, 33)])
 def test_cells_scan_the_surface_and_tallies_of_the_whole(density, size):
     cloud, cells = far_town(density), cells_of(FAR, size)
-    whole = scan(cloud, Bounds(*cells[0][:2], *cells[-1][2:]))
-    parts = [scan(cloud.within(cell.grown(SCAN_REACH)), cell) for cell in cells]
+    whole = scanned(cloud, Bounds(*cells[0][:2], *cells[-1][2:]))
+    parts = [scanned(cloud.within(cell.grown(SCAN_REACH)), cell) for cell in cells]
     for cell, part in zip(cells, parts, strict=True):
         np.testing.assert_array_equal(part.lowest.values, whole.lowest.within(cell).values)
     summed = sum(part.tallies.sum(axis=0) for part in parts)
@@ -162,10 +165,10 @@ def test_few_or_collinear_points_get_classes(method, count, step):
 
 def test_an_empty_cell_has_no_sheets_and_no_classes():
     nothing, cell = far_town(3)[:0], Bounds(0, 0, 20, 20)
-    scanned = scan(nothing, cell)
-    raised = scanned.lowest.like(np.zeros((20, 20), bool))
-    assert len(is_raised(scanned.tallies)) == 0
-    assert len(classify(nothing, scanned.lowest, raised, cell, load_model())) == 0
+    found, model = scanned(nothing, cell), load_model()
+    rasters = Scanned(found.lowest, found.lowest.like(np.zeros((20, 20), np.int8)))
+    assert len(model.answer(judge_sheets(found.tallies, is_learnt=True))) == 0
+    assert len(classify(nothing, rasters, cell, model).classes) == 0
 
 
 @each_method
@@ -196,7 +199,7 @@ def test_a_model_takes_its_features_by_name_and_passes_over_new_ones():
                 return end.value
 
     cloud, model = street(), load_model()
-    found = model.answer(reshuffled(passes.ask_whole(cloud, model.method)))
+    found = model.answer(reshuffled(passes.ask_whole(cloud, model.method))).classes
     np.testing.assert_array_equal(found, classify_whole(cloud, model))
 
 

@@ -19,7 +19,7 @@ def street(last_height):
     """Four tiles in a row, with a hall across the last two."""
     things = [
         houses.gable().at(20, 25),
-        houses.hip().at(130, 25),
+        houses.hip().at(60, 25),
         houses.flat(90, 24, 8).at(300, 25),
         houses.flat(height=last_height).at(375, 25),
     ]

@@ -126,18 +126,18 @@ def test_dataset_stopped_after_split_is_finished_with_the_classes_that_it_had(ol
     assert city.sql(RESULTS["classes"]) == classes
 
 
-def test_dataset_stopped_while_classifying_is_finished(old, tmp_path):
-    """The default classifier may have changed since, so the classes need only be as good."""
+def test_dataset_stopped_while_classifying_is_finished_by_the_same_classifier(old):
     city = old("classifying")
     states = {state for (state,) in city.sql("SELECT state::text FROM cells")}
     assert states == {"scanned", "classified"}
     assert city.value("SELECT count(*) FROM staged_patches") > 0
     city.run()
     assert_whole(city, BUILDINGS)
-    found, wanted = (np.array(c.points(tmp_path).classification) for c in (city, old("finished")))
-    for code in (2, 6):
-        both, either = (found == code) & (wanted == code), (found == code) | (wanted == code)
-        assert both.sum() / either.sum() > 0.95
+    released = old("finished").sql(RESULTS["classes"])
+    assert city.sql(RESULTS["classes"]) == released
+    city.run("--from", "classify")
+    assert_whole(city, BUILDINGS)
+    assert city.sql(RESULTS["classes"]) != released
 
 
 def test_tile_is_added_and_the_users_own_things_stay(old, release):

@@ -65,7 +65,8 @@ def test_the_isprs_filter_samples_have_a_total_error_under_five_percent(data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "fit", "scenes"), [("trees", train, shipped_scenes), ("svm", train_svm, svm_scenes)]
+    ("method", "fit", "scenes"),
+    [("trees", lambda scenes: train(scenes).text, shipped_scenes), ("svm", train_svm, svm_scenes)],
 )
 def test_training_reproduces_the_shipped_model(data, method, fit, scenes):
     is_same = fit(scenes(data)) == METHODS[method].shipped.read_text()

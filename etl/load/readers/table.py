@@ -21,6 +21,7 @@ BLANKS = " "  # as a delimiter: any run of spaces and tabs
 COMMENT_MARKS = ("#", "//", "%")
 
 _WORD = re.compile(r'"([^"]*)"(?![^ \t])|([^ \t]+)')
+_TEXT_AFTER_QUOTES = re.compile(rb'(?<![^ \n])"[^"\n]*"[^ \n]')
 
 
 class Rows(NamedTuple):
@@ -60,6 +61,8 @@ class Table:
 
         if self.delimiter == BLANKS:
             content = _single_spaced(content)
+            if b'"' in content and _TEXT_AFTER_QUOTES.search(content):
+                return None  # Arrow would join the two into one number.
         names = [str(position) for position in range(self.width + self.padding)]
         types = {names[column.position]: pyarrow.float64() for column in self.columns}
         types |= dict.fromkeys(names[self.width :], pyarrow.null())

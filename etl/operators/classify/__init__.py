@@ -2,8 +2,15 @@
 
 from etl.operators.classify.lowest import NO_LOWEST, PIXEL
 from etl.operators.classify.model import Model, load_model
-from etl.operators.classify.passes import POINT_REACH, RASTER_REACH, classify, classify_whole
-from etl.operators.classify.sheets import SCAN_REACH, Scan, is_raised, scan
+from etl.operators.classify.passes import (
+    POINT_REACH,
+    RASTER_REACH,
+    Scanned,
+    classify,
+    classify_whole,
+)
+from etl.operators.classify.sheets import SCAN_REACH, Scan, scan
+from etl.operators.classify.verdicts import judge_sheets
 
 __all__ = [
     "NO_LOWEST",
@@ -13,9 +20,10 @@ __all__ = [
     "SCAN_REACH",
     "Model",
     "Scan",
+    "Scanned",
     "classify",
     "classify_whole",
-    "is_raised",
+    "judge_sheets",
     "load_model",
     "scan",
 ]

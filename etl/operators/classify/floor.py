@@ -7,13 +7,18 @@ rays, and the distance to a plane through the neighbours. Trees weigh it, in two
 import numpy as np
 
 from etl.operators.classify.lowest import LowestSurface
+from etl.operators.classify.placed import (
+    FIRST_REACH,
+    PlacedPoints,
+)
 from etl.operators.classify.planes import PlaneFitter
 from etl.operators.classify.questions import Named, Question, Questions, of_samples
+from etl.operators.classify.surroundings import descent, ranked
 from etl.operators.classify.trees import encoded, probability
+from etl.operators.classify.verdicts import SURE_ROOF
 from etl.operators.geometry.morphology import (
     AXES,
     SQUARE,
-    Step,
     ahead,
     both_ways,
     dilated,
@@ -23,8 +28,6 @@ from etl.operators.geometry.morphology import (
     trimmed,
 )
 
-FIRST_REACH = 32  # pixels that the first round looks at
-SECOND_REACH = 6  # and the second: 2 for the texture of the first, and 4 of its own
 WALL = 1.2  # m from one pixel to the next
 WIDE = 4  # pixels from the middle to the side of a square that a sheet nearly fills
 LAND_DOUBT = -1.0  # log odds down to which a wide sheet that is not raised is ground
@@ -32,26 +35,25 @@ LIKELY = 1.0  # log odds
 SURE = 4.5  # log odds that the second round would not overturn
 
 
-def floor_odds(
-    surface: LowestSurface, raised: np.ndarray, lowest_point: np.ndarray
-) -> Questions[np.ndarray]:
+def floor_odds(placed: PlacedPoints) -> Questions[np.ndarray]:
     """The log odds that each pixel's lowest point is ground; NaN where it has none.
 
     The result is smaller than the input by FIRST_REACH on each side, and right but for
     SECOND_REACH from its edge.
     """
+    surface, raised = placed.surface, placed.raised
     inner = surface.trimmed(FIRST_REACH)
     pixels = np.flatnonzero(inner.measured)
-    points = trimmed(lowest_point, FIRST_REACH).take(pixels)
+    points = trimmed(placed.lowest_point, FIRST_REACH).take(pixels)
     features = encoded(
         (name, trimmed(raster, FIRST_REACH).take(pixels))
         for name, raster in _relief(surface, raised)
     )
-    features |= encoded(_texture(inner, pixels))
+    features |= encoded(_texture(inner, pixels)) | encoded(_context(placed, inner, pixels))
     odds = np.full_like(inner.z, np.nan)
     first = yield Question("floor", features, points)
     # The middle of a wide roof looks like a plain from nearby. Only its sheet knows better.
-    first[_wide(raised).take(pixels)] = -SURE
+    first[_wide(placed.verdicts >= SURE_ROOF).take(pixels)] = -SURE
     # And land above a pit or a wall looks like a roof, unless its sheet is given the doubt.
     on_land = _wide((surface.smooth == 1) & ~raised).take(pixels) & (first > LAND_DOUBT)
     first[on_land] = np.maximum(first[on_land], LIKELY)
@@ -84,8 +86,8 @@ def _relief(surface: LowestSurface, raised: np.ndarray) -> Named:
     yield "under_closed_3", eroded(dilated(z, 3) + void, 3) - z
     for radius in (3, 15):
         ridges = [z - dilated(eroded(z, radius, (a,)), radius, (a,)) for a in AXES]
-        yield from _ranked(f"ridge_{radius}", ridges)
-    yield from _ranked("descent", [_descent(z, step) for step in both_ways(AXES)])
+        yield from _by_rank(f"ridge_{radius}", ridges)
+    yield from _by_rank("descent", [descent(z, ray, WALL, FIRST_REACH) for ray in both_ways(AXES)])
 
     yield "sheet_kind", raised.astype(np.int8) * 2 - smooth
     for radius in (2, 8):
@@ -100,25 +102,17 @@ def _relief(surface: LowestSurface, raised: np.ndarray) -> Named:
     yield "over_highest_roof_31", z - dilated(roofs, 31)
 
 
-def _descent(z: np.ndarray, step: Step) -> np.ndarray:
-    """How far a walk of FIRST_REACH steps gets below its start by walls alone, not by slopes."""
-    net = ahead(z, step) - z
-    net = np.where(np.abs(net) > WALL, net, 0)
-    deepest, walked = np.minimum(net, 0), 1
-    while walked < FIRST_REACH:
-        np.minimum(deepest, net + ahead(deepest, step, walked, 0), out=deepest)
-        net += ahead(net, step, walked, 0)
-        walked *= 2
-    return -deepest
+def _by_rank(name: str, rasters: list[np.ndarray]) -> Named:
+    return ((f"{name}_rank_{rank}", raster) for rank, raster in enumerate(ranked(rasters)))
 
 
-def _ranked(name: str, rasters: list[np.ndarray]) -> Named:
-    """Sorted pixel by pixel, so that no compass direction is special."""
-    for end in range(1, len(rasters)):
-        for k in range(end, 0, -1):
-            pair = rasters[k - 1], rasters[k]
-            rasters[k - 1], rasters[k] = np.minimum(*pair), np.maximum(*pair)
-    return ((f"{name}_rank_{rank}", raster) for rank, raster in enumerate(rasters))
+def _context(placed: PlacedPoints, inner: LowestSurface, pixels: np.ndarray) -> Named:
+    """The sheet and the segments that each pixel is on, and the land far around it."""
+    yield "verdict", trimmed(placed.verdicts, FIRST_REACH).take(pixels)
+    yield from of_samples(placed.segments, pixels).items()
+    rows, columns = np.divmod(pixels, inner.z.shape[1])
+    west, south = (edge + FIRST_REACH for edge in placed.corner)
+    yield from placed.surroundings.features(west + columns, south + rows, inner.z.take(pixels))
 
 
 def _texture(surface: LowestSurface, pixels: np.ndarray) -> Named:

@@ -3,7 +3,10 @@
 import numpy as np
 
 from etl.operators.classify.floor import LIKELY, floor_odds
-from etl.operators.classify.heights import LOW_NOISE_DEPTH, Heights, PlacedPoints
+from etl.operators.classify.heights import LOW_NOISE_DEPTH, Heights
+from etl.operators.classify.placed import (
+    PlacedPoints,
+)
 from etl.operators.classify.planes import PixelPlanes
 from etl.operators.classify.questions import Named, Question, Questions
 from etl.operators.classify.trees import encoded
@@ -17,7 +20,7 @@ NEAR_TERRAIN = 1.0  # m; no higher point is ground
 
 def find_ground(cloud: Cloud, placed: PlacedPoints) -> Questions[Heights]:
     """The result is right but for one pixel from the edge of the points' window."""
-    odds = yield from floor_odds(placed.surface, placed.raised, placed.lowest_point)
+    odds = yield from floor_odds(placed)
     found = Heights.of(placed, odds)
     floor, above_lowest = (
         found.floor.take(placed.pixel),
@@ -64,3 +67,9 @@ def _closeness(cloud: Cloud, placed: PlacedPoints, found: Heights, points: np.nd
     for radius in (0, 1):
         yield f"knee_high_{radius}", share(knee_high, in_layer + knee_high, radius).take(pixel)
         yield f"layer_share_{radius}", share(in_layer, found.everything, radius).take(pixel)
+    # Where flights disagree, the ground is as thick everywhere as it is here.
+    for name in ("thickness_here", "thickness_around", "sensor_thickness", "sensor_roughness"):
+        yield name, found.segments[name].take(pixel)
+    for name in ("thickness_around", "sensor_thickness"):
+        yield f"over_{name}", height - found.segments[name].take(pixel)
+    yield "layer_range", above_lowest - rise - found.segments["thickness_here"].take(pixel)

@@ -33,6 +33,8 @@ class LowestSurface(NamedTuple):
     east: np.ndarray  # m from the pixel's south-west corner to the point
     north: np.ndarray
     smooth: np.ndarray  # 1 where the pixel belongs to a sheet
+    thickness: np.ndarray  # m from the point to the top of its surface; NaN if it is alone there
+    covered: np.ndarray  # 1 where something hangs over that surface
 
     @classmethod
     def of(cls, lowest: Raster) -> LowestSurface:
@@ -54,12 +56,34 @@ class LowestSurface(NamedTuple):
         return np.abs(ahead(self.z, step) - self.z) <= np.minimum(allowed, STEP_LIMIT)
 
 
-def lowest_surface(cloud: Cloud, bounds: Bounds) -> Raster:
-    """The bands of `LowestSurface`. They are right but for PIT_REACH + GAP_REACH at the edge."""
+def lowest_surface(cloud: Cloud, bounds: Bounds, is_false: np.ndarray | None = None) -> Raster:
+    """The first three bands of `LowestSurface`, passing over the points marked as false echoes.
+
+    They are right but for PIT_REACH + GAP_REACH at the edge.
+    """
+    z = cloud.z if is_false is None else np.where(is_false, np.nan, cloud.z)
     lowest = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(LowestSurface._fields))
-    _keep_lowest(cloud.x, cloud.y, cloud.z, lowest.column, lowest.row, lowest.values)
+    _keep_lowest(cloud.x, cloud.y, z, lowest.column, lowest.row, lowest.values)
     lowest.values[_pits(np.ascontiguousarray(lowest.values[..., 0]))] = NO_LOWEST
     return lowest.like(_gaps_closed(lowest.values))
+
+
+def highest_surface(cloud: Cloud, pixel: np.ndarray, shape: tuple[int, ...]) -> LowestSurface:
+    """The first three bands for the highest point of each pixel, given each point's flat index."""
+    bands = np.full((len(LowestSurface._fields), *shape), np.nan, np.float32)
+    _keep_highest(cloud.x, cloud.y, cloud.z, pixel, bands.reshape(len(bands), -1))
+    return LowestSurface(*bands)
+
+
+@numba.njit(cache=True)
+def _keep_highest(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, pixel: np.ndarray, bands: np.ndarray
+) -> None:
+    for i, at in enumerate(pixel):
+        if not bands[0, at] >= np.float32(z[i]):
+            bands[0, at] = z[i]
+            bands[1, at] = np.floor((x[i] - np.floor(x[i])) * 64) / 64
+            bands[2, at] = np.floor((y[i] - np.floor(y[i])) * 64) / 64
 
 
 @numba.njit(cache=True)
@@ -70,7 +94,7 @@ def _keep_lowest(
         left, bottom = np.floor(x[i]), np.floor(y[i])
         row, column = int(bottom) - south, int(left) - west
         inside = 0 <= row < bands.shape[0] and 0 <= column < bands.shape[1]
-        if inside and not bands[row, column, 0] <= np.float32(z[i]):
+        if inside and z[i] == z[i] and not bands[row, column, 0] <= np.float32(z[i]):
             bands[row, column, 0] = z[i]
             # Steps of 1/64 m are exact in float32, stay below 1, and compress well.
             bands[row, column, 1] = np.floor((x[i] - left) * 64) / 64

@@ -13,8 +13,11 @@ import numpy as np
 from etl.errors import UserError
 from etl.operators.classify.format1 import FEATURES_BY_POSITION
 from etl.operators.classify.ground import find_ground
-from etl.operators.classify.heights import Heights, PlacedPoints
-from etl.operators.classify.objects import REFINEMENTS, classify_objects
+from etl.operators.classify.heights import Heights
+from etl.operators.classify.objects import REFINEMENTS, Prediction, classify_objects
+from etl.operators.classify.placed import (
+    PlacedPoints,
+)
 from etl.operators.classify.questions import Question, Questions, Result
 from etl.operators.classify.svm import Svm
 from etl.operators.classify.trees import Trees
@@ -24,17 +27,25 @@ from etl.operators.geometry.cloud import Cloud
 
 VERSION = 5  # of the file's form; a new feature needs no new version
 UNNAMED_VERSION = 4  # format 1's files, which know their features by position
+FORMAT_1_MODEL = Path(__file__).with_name(
+    "model-format1.txt"
+)  # for the datasets that it classified
 SIGNATURE = "pgcity classifier"
+SCAN_STEPS = "echo", "sheet"  # the SVM and the files of format 1 have none of these
 _SEPARATOR = "\n\nstep="
 
 
 class Method(NamedTuple):
     name: str
     ground: Callable[[Cloud, PlacedPoints], Questions[Heights]]
-    objects: Callable[[Cloud, np.ndarray, Heights, Bounds, Bounds], Questions[np.ndarray]]
+    objects: Callable[[Cloud, np.ndarray, Heights, Bounds, Bounds], Questions[Prediction]]
     learner: type[Trees | Svm]
     steps: tuple[str, ...]  # in the order that they are asked
     shipped: Path
+
+    @property
+    def learns_scan(self) -> bool:
+        return SCAN_STEPS[0] in self.steps
 
     def header(self, version: int = VERSION) -> str:
         return f"{SIGNATURE} {version} {self.name}"
@@ -49,7 +60,7 @@ TREES = Method(
     find_ground,
     classify_objects,
     Trees,
-    ("floor", "floor_again", "ground", "building", *REFINEMENTS, "plant"),
+    (*SCAN_STEPS, "floor", "floor_again", "ground", "building", *REFINEMENTS, "plant"),
     Path(__file__).with_name("model.txt"),
 )
 SVM = Method(
@@ -66,14 +77,16 @@ class Model:
     @classmethod
     def parse(cls, text: str) -> Model:
         """Raises ValueError, TypeError or LookupError where the text is not a whole model."""
-        header, *sections = text.split(_SEPARATOR)
+        header, texts = text.partition(_SEPARATOR)[0], step_texts(text)
         method = METHODS[header.split()[-1]]
-        texts = dict(section.split("\n", 1) for section in sections)
-        steps = {step: method.learner.parse(texts[step]) for step in method.steps}
-        if header == method.header(UNNAMED_VERSION):
-            steps = {step: _named(learnt, step) for step, learnt in steps.items()}
-        elif header != method.header():
+        is_unnamed = header == method.header(UNNAMED_VERSION)
+        if not is_unnamed and header != method.header():
             raise ValueError("the version is unknown")
+        if is_unnamed:
+            method = method._replace(steps=tuple(s for s in method.steps if s not in SCAN_STEPS))
+        steps = {step: method.learner.parse(texts[step]) for step in method.steps}
+        if is_unnamed:
+            steps = {step: _named(learnt, step) for step, learnt in steps.items()}
         return cls(method, steps)
 
     def answer(self, questions: Questions[Result]) -> Result:
@@ -93,6 +106,11 @@ class Model:
                 " lacks. Upgrade pgcity, or make the file again with `etl train`."
             )
         return learnt.score(question.features)
+
+
+def step_texts(text: str) -> dict[str, str]:
+    """The text of each step in a model file."""
+    return dict(section.rstrip().split("\n", 1) for section in text.split(_SEPARATOR)[1:])
 
 
 def _named(learnt: Trees | Svm, step: str) -> Trees | Svm:

@@ -1,9 +1,14 @@
 """What stands on the ground: buildings, plants, noise and the rest, decided voxel by voxel."""
 
+from itertools import chain
+from typing import NamedTuple
+
 import numpy as np
 
 from etl.operators.classify.heights import Heights
+from etl.operators.classify.lowest import highest_surface
 from etl.operators.classify.neighbours import REACH, RING
+from etl.operators.classify.planes import PlaneFitter
 from etl.operators.classify.questions import (
     Features,
     Named,
@@ -12,28 +17,37 @@ from etl.operators.classify.questions import (
     of_samples,
     prefixed,
 )
+from etl.operators.classify.segments import TOLERANCES
 from etl.operators.classify.shapes import describe
 from etl.operators.classify.trees import encoded, probability
+from etl.operators.classify.verdicts import DECK
 from etl.operators.classify.votes import poll
 from etl.operators.classify.voxels import Voxels
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.cloud import PLANTS, Class, Cloud
 from etl.operators.geometry.morphology import dilated, eroded, share, summed
 
 REFINEMENTS = "building_again", "building_last"
 OBJECT_REACH = REACH * (1 + len(REFINEMENTS))  # m beyond the tiles that overlap the cell
 PLANT_HEIGHTS = 0.5, 1.5  # m; where medium and high vegetation begin
-PLANT_CLASSES = np.array([Class.LOW_VEGETATION, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION])
 SURE = 4.0  # log odds that stand, unless the neighbours disagree
 ROOF_FLATNESS = 0.12  # a ball's thickness over its width; at twice this it is no roof at all
 ROOF_NZ = 0.4  # the upward part of the normal; a steeper plane is a wall
 LONELY = 3  # voxels within REACH, itself included
+CLOUD_BASE = 100.0  # m over the land; no tree or crane is as high
 HIGH_NOISE_GAP = 12.0  # m above everything else nearby: more than a lamp post or a bare treetop
+
+
+class Prediction(NamedTuple):
+    """A value for each point."""
+
+    classes: np.ndarray
+    odds: np.ndarray  # the log odds of a building; NaN from a method that has none
 
 
 def classify_objects(
     cloud: Cloud, points: np.ndarray, ground: Heights, window: Bounds, own: Bounds
-) -> Questions[np.ndarray]:
+) -> Questions[Prediction]:
     """The classes of the points that are not ground. Those inside `own` are right."""
     voxels = Voxels.of(cloud, points, window)
     described = np.flatnonzero(voxels.near(own.grown(OBJECT_REACH - REACH)))
@@ -49,6 +63,7 @@ def classify_objects(
         heard = of_samples(features, columns) | encoded([("building_odds", odds[asked]), *votes])
         odds[asked] = yield Question(step, heard, voxels.point[asked])
 
+    odds[dilated(ground.verdicts == DECK, 2).take(ground.pixel[voxels.point])] = -SURE
     classes = np.where(odds > 0, Class.BUILDING, Class.OTHER).astype(np.uint8)
     columns = np.flatnonzero((voxels.near(own) & (odds <= 0))[described])
     asked = described[columns]
@@ -56,7 +71,8 @@ def classify_objects(
         (yield Question("plant", of_samples(features, columns), voxels.point[asked])) > 0
     ]
     classes[plants] = Class.HIGH_VEGETATION
-    return point_classes(classes, lonely, points, ground, voxels)
+    classes[asked[_in_clouds(cloud, ground, voxels.point[asked])]] = Class.HIGH_NOISE
+    return Prediction(point_classes(classes, lonely, points, ground, voxels), odds[voxels.of_point])
 
 
 def point_classes(
@@ -66,7 +82,7 @@ def point_classes(
     classes[_aloft(ground, voxels, lonely)] = Class.HIGH_NOISE
     classes = classes[voxels.of_point]
     plants = np.flatnonzero(classes == Class.HIGH_VEGETATION)
-    classes[plants] = PLANT_CLASSES[np.digitize(ground.height[points[plants]], PLANT_HEIGHTS)]
+    classes[plants] = np.take(PLANTS, np.digitize(ground.height[points[plants]], PLANT_HEIGHTS))
     return classes
 
 
@@ -83,11 +99,14 @@ def _first_sight(
     density = share(everything, everything > 0, 1).take(ground.pixel[voxels.point])
     fullness = (voxels.size / density).astype(np.float32)
     small, large, support = describe(voxels, chosen, pierced, fullness)
-    planes, lonely = np.zeros((5, len(voxels)), np.float32), np.zeros(len(voxels), bool)
+    planes, lonely = np.zeros((7, len(voxels)), np.float32), np.zeros(len(voxels), bool)
     planes[:4, chosen] = [small[name] for name in ("radius", "nx", "ny", "nz")]
     thin = np.clip(2 - small["flatness"] / ROOF_FLATNESS, 0, 1)
     planes[4, chosen] = thin * (small["nz"] > ROOF_NZ)
     lonely[chosen] = support["count"] <= LONELY
+    planes[5] = scatter = voxels.scatter(cloud, points, planes[1:4])
+    planes[6, chosen] = large["thickness"]
+    noise = ground.segments["sensor_roughness"].take(ground.pixel[voxels.point[chosen]])
     # The parts of a normal across the map would teach compass directions.
     across = small.pop("nx") * large.pop("nx") + small.pop("ny") * large.pop("ny")
     shape = [
@@ -99,9 +118,11 @@ def _first_sight(
         ("pierced", pierced[chosen]),
         ("fullness", fullness[chosen]),
         ("later_returns", voxels.mean(number > 1)[chosen]),
+        ("scatter", scatter[chosen]),
+        ("thickness_over_sensor", large["thickness"] / (noise + 0.005)),
     ]
-    setting = _setting(cloud, ground, voxels.point[chosen], voxels.place[2, chosen])
-    return encoded(shape) | encoded(setting), planes, lonely
+    where = cloud, ground, voxels.point[chosen], voxels.place[2, chosen]
+    return encoded(chain(shape, _setting(*where), _context(*where), _top(*where))), planes, lonely
 
 
 def _setting(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Named:
@@ -113,7 +134,7 @@ def _setting(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -
     yield "over_dilated_1", z - dilated(surface.z, 1).take(pixel)
     yield "floor_odds", ground.floor.take(pixel)
     smooth, clearance = surface.smooth == 1, surface.z - ground.terrain
-    yield "sheet_kind", (ground.raised.astype(np.int8) * 2 - smooth).take(pixel)
+    yield "sheet_kind", ((ground.verdicts > 0).astype(np.int8) * 2 - smooth).take(pixel)
     yield "clearance", clearance.take(pixel)
     yield "least_clearance_1", eroded(clearance, 1).take(pixel)
     on_ground, everything = ground.count(ground.is_ground), ground.everything
@@ -128,6 +149,41 @@ def _setting(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -
     off_ground = everything - on_ground
     for radius in (1, 3):
         yield f"on_lowest_share_{radius}", share(on_lowest, off_ground, radius).take(pixel)
+
+
+def _context(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Named:
+    """The sheet and the segments that lie under some voxels."""
+    pixel = ground.pixel[points]
+    yield "verdict", ground.verdicts.take(pixel)
+    yield "highest_verdict_2", dilated(ground.verdicts, 2).take(pixel)
+    yield "over_far_land", z - ground.surroundings.lowest_land(cloud.x[points], cloud.y[points])
+    yield from of_samples(ground.segments, pixel).items()
+
+
+def _top(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Named:
+    """How planar the highest surface is around some voxels. Of a glass roof, only that is."""
+    pixel = ground.pixel[points]
+    top = highest_surface(cloud, ground.pixel, ground.floor.shape)
+    roughness = PlaneFitter(top, np.ones_like(top.z)).tightest().deviation
+    yield "under_top", top.z.take(pixel) - z
+    yield "top_roughness", eroded(roughness, 1).take(pixel)
+    is_high = top.z - ground.terrain > 1.8
+    for name, tolerance in TOLERANCES.items():
+        is_planar = is_high & (roughness < tolerance)
+        yield f"top_{name}_share_2", share(is_planar, is_high, 2).take(pixel)
+
+
+def _in_clouds(cloud: Cloud, ground: Heights, points: np.ndarray) -> np.ndarray:
+    """Which of some points, that are no building, hang far over the land and any roof nearby."""
+    z, pixel = cloud.z[points], ground.pixel[points]
+    known = summed((ground.floor > 0) | (ground.verdicts > 0), 1) == 9
+    under = dilated(np.where(known, ground.surface.z, np.nan), int(OBJECT_REACH) - 1).take(pixel)
+    # A thick cloud hides all that is under it.
+    hidden = np.flatnonzero(np.isnan(under))
+    under[hidden] = ground.surroundings.lowest_land(
+        cloud.x[points[hidden]], cloud.y[points[hidden]]
+    )
+    return z - under > CLOUD_BASE
 
 
 def _in_doubt(voxels: Voxels, odds: np.ndarray) -> np.ndarray:

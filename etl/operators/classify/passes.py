@@ -3,62 +3,86 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
-from etl.operators.classify.heights import GROUND_REACH, PlacedPoints
-from etl.operators.classify.lowest import NO_LOWEST, PIXEL, LowestSurface
+from etl.operators.classify.lowest import PIXEL, LowestSurface
 from etl.operators.classify.model import Method, Model
-from etl.operators.classify.objects import OBJECT_REACH
+from etl.operators.classify.objects import OBJECT_REACH, Prediction
+from etl.operators.classify.placed import SCANNED_REACH, PlacedPoints
 from etl.operators.classify.questions import Questions
-from etl.operators.classify.sheets import is_raised, scan
+from etl.operators.classify.sheets import Scan, scan
+from etl.operators.classify.verdicts import judge_sheets
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
 
-# A tile may jut out of the cell by a pixel, and the ground filter counts points one further.
+# A tile of voxels may jut out of the cell by a pixel, and the ground filter looks one further.
 POINT_REACH = OBJECT_REACH + 2 * PIXEL  # m
-RASTER_REACH = POINT_REACH + GROUND_REACH * PIXEL  # m
+RASTER_REACH = POINT_REACH + SCANNED_REACH * PIXEL  # m
 LARGEST_BLOCK = 400  # m; the features of a larger cell would take hundreds of megabytes
 
 
-def classify(cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds, model: Model) -> np.ndarray:
+class Scanned(NamedTuple):
+    """What pass one leaves for pass two."""
+
+    lowest: Raster  # with the bands of `LowestSurface`
+    verdicts: Raster  # on the sheet that each pixel belongs to
+
+
+def classify(cloud: Cloud, scanned: Scanned, own: Bounds, model: Model) -> Prediction:
     """A class for each point; those inside `own` are right, whatever the size of the cell.
 
-    The cloud covers `own` grown by POINT_REACH. The scanned `lowest` surface, and the mask of
-    `raised` sheets, cover it grown by RASTER_REACH.
+    The cloud covers `own` grown by POINT_REACH, and the rasters cover it grown by RASTER_REACH.
     """
-    classes = np.full(len(cloud), Class.OTHER, np.uint8)
+    classes, odds = np.full(len(cloud), Class.OTHER, np.uint8), _no_odds(cloud)
     for block in _blocks(own):
         wanted = block.holds(cloud.x, cloud.y)
         if wanted.any():
             near = block.grown(POINT_REACH).holds(cloud.x, cloud.y)
             part = cloud if near.all() else cloud[np.flatnonzero(near)]
-            found = model.answer(_ask(part, lowest, raised, block, model.method))
-            classes[wanted] = found[wanted[near]]
-    return classes
+            found = model.answer(_ask(part, scanned, block, model.method))
+            classes[wanted], odds[wanted] = (values[wanted[near]] for values in found)
+    return Prediction(classes, odds)
 
 
 def classify_whole(cloud: Cloud, model: Model) -> np.ndarray:
     """The classes that any grid of cells would give. Memory grows with the bounding box."""
-    return classify(cloud, *scan_whole(cloud), model) if len(cloud) else np.zeros(0, np.uint8)
+    if not len(cloud):
+        return np.zeros(0, np.uint8)
+    scanned = model.answer(scan_whole(cloud, model.method))
+    return classify(cloud, scanned, _extent(cloud), model).classes
 
 
-def ask_whole(cloud: Cloud, method: Method) -> Questions[np.ndarray]:
+def ask_whole(cloud: Cloud, method: Method) -> Questions[Prediction]:
     """Both passes over a cloud of at least one point, taken as a single block."""
-    return _ask(cloud, *scan_whole(cloud), method)
+    scanned = yield from scan_whole(cloud, method)
+    return (yield from _ask(cloud, scanned, _extent(cloud), method))
 
 
-def scan_whole(cloud: Cloud) -> tuple[Raster, Raster, Bounds]:
-    """The lowest surface, the raised sheets and the bounds of a cloud of at least one point."""
-    west, south, east, north = np.floor(
-        [cloud.x.min(), cloud.y.min(), cloud.x.max(), cloud.y.max()]
-    )
-    own = Bounds(west, south, east + PIXEL, north + PIXEL)
-    scanned = scan(cloud, own.grown(POINT_REACH))
-    labels = scanned.sheets.labels
-    raised = labels.like(np.append(False, is_raised(scanned.tallies))[labels.values])
-    return scanned.lowest, raised, own
+def scan_whole(cloud: Cloud, method: Method) -> Questions[Scanned]:
+    """Pass one over a cloud of at least one point."""
+    found = yield from scan(cloud, _extent(cloud).grown(POINT_REACH), method.learns_scan)
+    verdicts = yield from judge_sheets(found.tallies, method.learns_scan, _samples(cloud, found))
+    labels = found.sheets.labels
+    return Scanned(found.lowest, labels.like(np.insert(verdicts, 0, 0)[labels.values]))
+
+
+def _extent(cloud: Cloud) -> Bounds:
+    west, south, east, north = np.floor(Bounds.around(cloud.x, cloud.y)).tolist()
+    return Bounds(west, south, east + PIXEL, north + PIXEL)
+
+
+def _samples(cloud: Cloud, found: Scan) -> np.ndarray:
+    """For each sheet, the middle one of its points; -1 where it only bridges a gap."""
+    at = found.lowest.index(cloud.x, cloud.y)
+    z = found.lowest.values[..., LowestSurface._fields.index("z")]
+    points = np.flatnonzero(z[at] == cloud.z.astype(np.float32))
+    labels = found.sheets.labels.values[at][points]
+    counts = np.bincount(labels, minlength=found.sheets.count + 1)
+    middles = np.where(counts, np.cumsum(counts) - (counts + 1) // 2, -1)
+    return np.append(points[np.argsort(labels, kind="stable")], -1)[middles[1:]]
 
 
 def _blocks(own: Bounds) -> Iterator[Bounds]:
@@ -72,22 +96,20 @@ def _blocks(own: Bounds) -> Iterator[Bounds]:
         yield Bounds(west, south, east, north)
 
 
-def _ask(
-    cloud: Cloud, lowest: Raster, raised: Raster, own: Bounds, method: Method
-) -> Questions[np.ndarray]:
+def _ask(cloud: Cloud, scanned: Scanned, own: Bounds, method: Method) -> Questions[Prediction]:
     """The classes of a cloud that lies within POINT_REACH of `own`."""
-    placed = _placed(cloud, lowest, raised, own.grown(RASTER_REACH))
+    window = own.grown(POINT_REACH)
+    placed = PlacedPoints.of(cloud, window, *scanned)
     ground = yield from method.ground(cloud, placed)
     standing = np.flatnonzero(~ground.is_ground & ~ground.sunken(placed.z))
+    del placed  # training holds hundreds of scenes at this point
     classes = np.where(ground.is_ground, np.uint8(Class.GROUND), np.uint8(Class.LOW_NOISE))
-    window = own.grown(POINT_REACH)
-    classes[standing] = yield from method.objects(cloud, standing, ground, window, own)
-    return classes
+    odds = _no_odds(cloud)
+    classes[standing], odds[standing] = yield from method.objects(
+        cloud, standing, ground, window, own
+    )
+    return Prediction(classes, odds)
 
 
-def _placed(cloud: Cloud, lowest: Raster, raised: Raster, bounds: Bounds) -> PlacedPoints:
-    surface = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(LowestSurface._fields))
-    roofs = Raster.covering(bounds, PIXEL, False, bool)
-    surface.paste(lowest)
-    roofs.paste(raised)
-    return PlacedPoints.of(cloud, surface, roofs)
+def _no_odds(cloud: Cloud) -> np.ndarray:
+    return np.full(len(cloud), np.nan, np.float32)

@@ -8,8 +8,9 @@ import numpy as np
 from etl.operators.classify.lowest import LowestSurface
 
 UNIT = 64  # steps to a metre across
-Z_UNIT = 256  # and up
-FULL_WEIGHT = 16
+Z_UNIT = 256  # steps to a metre of height
+FULL_WEIGHT = 16  # steps to a weight of 1
+FEWEST_POINTS = 6  # whose roughness says anything about a plane
 DAMPING = 0.02  # m2 added to the points' spread, which levels a plane through one line of them
 
 
@@ -27,6 +28,11 @@ class PixelPlanes(NamedTuple):
     def slope(self) -> np.ndarray:
         return np.sqrt(self.rise_east**2 + self.rise_north**2)
 
+    @property
+    def deviation(self) -> np.ndarray:
+        """The roughness, measured square to the plane."""
+        return self.roughness / np.sqrt(1 + self.rise_east**2 + self.rise_north**2)
+
 
 class PlaneFitter:
     """Summed-area tables of moments. They are integers, and so exact whatever the window."""
@@ -39,6 +45,19 @@ class PlaneFitter:
     def around(self, pixels: np.ndarray, radius: int, with_centre: bool = True) -> PixelPlanes:
         """The planes of the squares around some pixels, given as flat indices."""
         return PixelPlanes(*_fit(self._tables, pixels, radius, with_centre))
+
+    def tightest(self) -> PixelPlanes:
+        """Rasters of the planes through three by three pixels, or five by five if few have points.
+
+        Their roughness is NaN where even those are too few.
+        """
+        shape = self._tables.shape[0] - 1, self._tables.shape[1] - 1
+        bands = _fit(self._tables, np.arange(shape[0] * shape[1]), 1, True)
+        lacking = np.flatnonzero(PixelPlanes(*bands).support < FEWEST_POINTS)
+        bands[:, lacking] = _fit(self._tables, lacking, 2, True)
+        planes = PixelPlanes(*bands.reshape(-1, *shape))
+        planes.roughness[planes.support < FEWEST_POINTS] = np.nan
+        return planes
 
 
 @numba.njit(cache=True)

@@ -25,6 +25,7 @@ class Question:
     step: str
     features: Features
     points: np.ndarray  # the point of the cloud that stands for each sample, or -1
+    weights: np.ndarray | None = None  # how much each sample matters, where they differ
 
 
 Result = TypeVar("Result")

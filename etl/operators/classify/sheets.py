@@ -1,26 +1,49 @@
-"""Pass one: cut the lowest surface into smooth sheets, and tally what lies beyond their rims.
+"""Pass one: cut the lowest surface into smooth sheets, and tally their rims and their texture.
 
-A sheet may span any number of cells. Once its tallies are summed, one whose rim mostly drops
-away is a roof, however wide it is.
+A sheet may span any number of cells, so every tally is a sum. `verdicts.py` judges the totals.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
+import numba
 import numpy as np
 
+from etl.operators.classify.echoes import ECHO_REACH, false_echoes
 from etl.operators.classify.lowest import GAP_REACH, PIT_REACH, LowestSurface, lowest_surface
+from etl.operators.classify.planes import PixelPlanes, PlaneFitter
+from etl.operators.classify.questions import Questions
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.components import Components, find_components
-from etl.operators.geometry.morphology import SQUARE, ahead, both_ways
+from etl.operators.geometry.morphology import AXES, SQUARE, ahead
 from etl.operators.geometry.raster import Raster
 
 RIM_REACH = 4  # pixels looked at beyond a rim: past a parapet, a gutter or a facade
-SCAN_REACH = float(PIT_REACH + GAP_REACH + RIM_REACH)  # m
+NECK_REACH = 9  # pixels across the widest ramp or footbridge that is cut off
+SCAN_REACH = float(ECHO_REACH + PIT_REACH + GAP_REACH + NECK_REACH + 1)  # m
 STOREY = 2.0  # m; a smaller drop is a kerb, a bank or a garden wall
-LARGEST_WING = 3_000  # m2
-LARGEST_ROOF = 1_000_000  # m2
-TALLIES = "area", "drops", "rises", "level", "open"
+NECK_WALL, NECK_TOP = 1.5, 3.5  # m; every ramp up to a roof passes through these heights
+THICKEST = 0.6  # m over a pixel's lowest point, up to which others belong to the same surface
+COVER = 1.5  # m over it, from which they hang above that surface
+PLANAR = 0.04  # m of roughness
+ON_RIM = 0.25  # m of roughness, from which a plane spans a wall, and its slope means nothing
+LEVEL_SLOPE = 0.03  # rise over run
+
+# Format 1 stored the first five. New tallies go at the end.
+TALLIES = (
+    "area",
+    *("drops", "rises", "level", "open"),  # sides of pixels on the rim, by what lies beyond
+    *("drop_dm", "rise_dm"),  # the heights of those steps
+    *("sheer_drops", "rises_to_sheets"),  # walls rather than banks, and roofs rather than crowns
+    # Sums of the sides' directions. They cancel all round a roof, and at both ends of a bridge.
+    *("drops_east", "drops_north", "rises_east", "rises_north", "open_east", "open_north"),
+    *("covered", "planar", "flat"),  # pixels
+    *("slope_percent", "roughness_cm"),
+    "necks",  # pixels
+    "cuts",  # sides at which a neck meets a wider sheet
+)
+_RECORD = np.dtype([(name, np.int64) for name in TALLIES])
 
 
 @dataclass(frozen=True)
@@ -30,32 +53,28 @@ class Scan:
     lowest: Raster  # float32 over the cell, with the bands of `LowestSurface`
 
 
-def scan(cloud: Cloud, own: Bounds) -> Scan:
-    """The sheets of a cell, from the points within SCAN_REACH of it."""
-    lowest = lowest_surface(cloud, own.grown(SCAN_REACH))
-    smooth = _smooth(LowestSurface.of(lowest))
-    lowest.values[..., LowestSurface._fields.index("smooth")] = smooth
-    sheets = find_components(lowest.like(smooth), own)
-    labels = sheets.labels.values.ravel()
-    sums = [
-        np.bincount(labels, lowest.like(counts).within(own).values.ravel(), sheets.count + 1)[1:]
-        for counts in (smooth, *_rims(np.ascontiguousarray(lowest.values[..., 0]), smooth))
-    ]
-    inside = lowest.within(own)
-    return Scan(sheets, np.column_stack(sums).astype(np.int64), inside.like(inside.values.copy()))
+def scan(cloud: Cloud, own: Bounds, is_learnt: bool) -> Questions[Scan]:
+    """The sheets of a cell, from the points within SCAN_REACH of it.
 
-
-def is_raised(tallies: np.ndarray) -> np.ndarray:
-    """Which whole sheets stand above what surrounds them."""
-    area, drops, rises, level, unseen = tallies.astype(np.float64).reshape(-1, len(TALLIES)).T
-    # A terrace rises as much as it drops. A hilltop and a bridge run out level. The survey's edge
-    # may hide two sides of a roof, but land with a single cliff is open on three.
-    # A small sheet that rises on one side is more often a low wing than a terrace.
-    rises = rises * np.where(area < LARGEST_WING, 0.6, 1.2)
-    mostly_drops = drops > rises + 0.25 * level + 0.6 * unseen
-    # The rim of a quarry is too short to enclose the plain around it.
-    encloses = area <= np.minimum(drops**2 / 2, LARGEST_ROOF)
-    return mostly_drops & encloses
+    Only where trees judge them are false echoes left out, and sheets cut at their necks.
+    """
+    window = own.grown(SCAN_REACH)
+    if not (held := window.holds(cloud.x, cloud.y)).all():
+        cloud = cloud[held]
+    is_false = (yield from false_echoes(cloud, window)) if is_learnt else None
+    lowest = lowest_surface(cloud, window, is_false)
+    surface = LowestSurface.of(lowest)
+    planes = PlaneFitter(surface, np.ones_like(surface.z)).tightest()
+    surface.smooth[:] = _smooth(surface)
+    _layer(cloud.x, cloud.y, cloud.z, lowest.column, lowest.row, surface, planes)
+    necks = _necks(surface.z) if is_learnt else np.zeros(surface.z.shape, bool)
+    east, north = (necks == ahead(necks, step, 1, False) for step in SQUARE)
+    sheets = find_components(lowest.like(surface.smooth == 1), own, east, north)
+    records = np.zeros(sheets.count + 1, _RECORD)
+    _tally(sheets.labels.values, surface, planes, necks, records)
+    tallies = records[1:].view(np.int64).reshape(-1, len(TALLIES))
+    bands = [lowest.like(band).within(own).values for band in surface]
+    return Scan(sheets, tallies, sheets.labels.like(np.stack(bands, axis=2)))
 
 
 def _smooth(surface: LowestSurface) -> np.ndarray:
@@ -67,14 +86,114 @@ def _smooth(surface: LowestSurface) -> np.ndarray:
     return smooth
 
 
-def _rims(z: np.ndarray, smooth: np.ndarray) -> np.ndarray:
-    """For each pixel, how many of its sides drop, rise, stay level, and face no data."""
-    counts = np.zeros((4, *z.shape), np.uint8)
-    for step in both_ways(SQUARE):
-        rim = smooth & ~ahead(smooth, step, 1, False)
-        beyond = np.fmin.reduce([ahead(z, step, count) for count in range(2, RIM_REACH + 1)]) - z
-        # A hillside that only grows steeper is no wall.
-        downhill = np.clip(np.nan_to_num(ahead(z, step, 1 - RIM_REACH) - z), 0, STOREY)
-        drops, rises, unseen = beyond < -STOREY - downhill, beyond > STOREY, np.isnan(beyond)
-        counts += rim & np.array([drops, rises, ~(drops | rises | unseen), unseen])
-    return counts
+@numba.njit(cache=True)
+def _necks(z: np.ndarray) -> np.ndarray:
+    """Narrow ways with a low wall down on both sides. They are sheets of their own.
+
+    Or else one ramp would make a podium part of the street.
+    """
+    (rows, columns), necks = z.shape, np.zeros(z.shape, np.bool_)
+    for north, east in AXES:
+        for row in range(1, rows - 1):
+            for column in range(1, columns - 1):
+                wall = z[row, column] - z[row - north, column - east]
+                if not wall > NECK_WALL:
+                    continue
+                for width in range(1, NECK_REACH + 1):  # from the top of a wall to the next one
+                    r, c = row + width * north, column + width * east
+                    is_inside = r < rows and 0 <= c < columns
+                    rise = z[r, c] - z[r - north, c - east] if is_inside else np.nan
+                    if not abs(rise) <= NECK_WALL:
+                        is_neck = rise < 0 and max(wall, -rise) < NECK_TOP
+                        for k in range(width if is_neck else 0):
+                            necks[row + k * north, column + k * east] = True
+                        break
+    return necks
+
+
+@numba.njit(cache=True)
+def _layer(
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    west: int,
+    south: int,
+    surface: LowestSurface,
+    planes: PixelPlanes,
+) -> None:
+    """Fill in the bands `thickness` and `covered`."""
+    for i in range(len(x)):
+        left, bottom = np.floor(x[i]), np.floor(y[i])
+        at = int(bottom) - south, int(left) - west
+        over = np.float32(z[i]) - surface.z[at]
+        surface.covered[at] = surface.covered[at] == 1 or over > COVER
+        if over > 0:
+            over -= planes.rise_east[at] * (x[i] - left - surface.east[at])
+            over -= planes.rise_north[at] * (y[i] - bottom - surface.north[at])
+            # In steps of 1/64 m, which compress well and add up exactly.
+            if over < THICKEST and not surface.thickness[at] >= over:
+                surface.thickness[at] = np.ceil(max(over, 0) * 64) / 64
+
+
+@numba.njit(cache=True)
+def _tally(
+    labels: np.ndarray,
+    surface: LowestSurface,
+    planes: PixelPlanes,
+    necks: np.ndarray,
+    records: np.ndarray,
+) -> None:
+    """Add each pixel to its sheet's record. The surface reaches SCAN_REACH beyond the labels."""
+    margin = int(SCAN_REACH)
+    for row in range(margin, margin + labels.shape[0]):
+        for column in range(margin, margin + labels.shape[1]):
+            label = labels[row - margin, column - margin]
+            if label == 0:
+                continue
+            sheet, roughness = records[label], planes.roughness[row, column]
+            sheet.area += 1
+            sheet.necks += necks[row, column]
+            sheet.covered += surface.covered[row, column] == 1
+            if np.isfinite(roughness):
+                slope = np.hypot(planes.rise_east[row, column], planes.rise_north[row, column])
+                sheet.planar += roughness < PLANAR
+                sheet.flat += slope < LEVEL_SLOPE
+                sheet.slope_percent += int(100 * min(slope, 1)) * (roughness < ON_RIM)
+                sheet.roughness_cm += int(100 * min(roughness, 0.2))
+            for north, east in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+                if surface.smooth[row + north, column + east] != 1:
+                    _tally_side(sheet, surface.z, surface.smooth, row, column, north, east)
+                else:
+                    sheet.cuts += necks[row, column] != necks[row + north, column + east]
+
+
+@numba.njit(cache=True)
+def _tally_side(
+    sheet: Any, z: np.ndarray, smooth: np.ndarray, row: int, column: int, north: int, east: int
+) -> None:
+    """Add one side of a pixel on the rim, by what lies beyond it."""
+    here = z[row, column]
+    first = beyond = z[row + 2 * north, column + 2 * east] - here
+    for steps in range(3, RIM_REACH + 1):
+        beyond = np.fmin(beyond, z[row + steps * north, column + steps * east] - here)
+    # A hillside that only grows steeper is no wall.
+    behind = z[row - (RIM_REACH - 1) * north, column - (RIM_REACH - 1) * east] - here
+    downhill = min(behind, np.float32(STOREY)) if behind > 0 else np.float32(0)
+    if beyond < np.float32(-STOREY) - downhill:
+        sheet.drops += 1
+        sheet.drop_dm += int(10 * min(-beyond, 15))
+        sheet.sheer_drops += first < 0.8 * beyond
+        sheet.drops_east += east
+        sheet.drops_north += north
+    elif beyond > STOREY:
+        sheet.rises += 1
+        sheet.rise_dm += int(10 * min(beyond, 15))
+        sheet.rises_to_sheets += smooth[row + RIM_REACH * north, column + RIM_REACH * east] == 1
+        sheet.rises_east += east
+        sheet.rises_north += north
+    elif np.isnan(beyond):
+        sheet.open += 1
+        sheet.open_east += east
+        sheet.open_north += north
+    else:
+        sheet.level += 1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.cloud import GROUNDS, PLANTS, Class, Cloud
 from etl.operators.geometry.raster import Raster
 
 SQUARE = 4.0  # metres; a label speaks for its square and the eight around it
@@ -25,6 +25,16 @@ def is_undecided(codes: np.ndarray) -> np.ndarray:
     return _UNDECIDED[codes]
 
 
+def completed(survey: np.ndarray, predicted: np.ndarray, seeks_roofs: bool) -> np.ndarray:
+    """The survey's classes where it has decided, and else the predicted ones.
+
+    A survey without a building class often grades all that stands as vegetation, by its height
+    alone. With `seeks_roofs`, a predicted building overrules those classes.
+    """
+    is_roof = seeks_roofs & np.isin(survey, PLANTS) & (predicted == Class.BUILDING)
+    return np.where(is_undecided(survey) | is_roof, predicted, survey)
+
+
 def deferring(
     predicted: np.ndarray, cloud: Cloud, survey: np.ndarray, labelled: Sequence[Class]
 ) -> np.ndarray:
@@ -33,7 +43,7 @@ def deferring(
     There, a point that was not called ground or building is neither. Elsewhere, as in an
     unlabelled tile among labelled ones, the prediction stands.
     """
-    known = np.flatnonzero((survey == Class.GROUND) | (survey == Class.BUILDING))
+    known = np.flatnonzero(np.isin(survey, (*GROUNDS, Class.BUILDING)))
     if not len(known):
         return predicted
     visited = Raster.covering(Bounds.around(cloud.x, cloud.y).grown(SQUARE), SQUARE, False, bool)

@@ -19,26 +19,37 @@ ROOFING = (
     *("aside", "rise"),  # m across and up to its centroid
     "leaves",  # how much that is no building hangs overhead
 )
+FACE = (  # the neighbours that lie on the voxel's plane, and face the same way
+    "count",
+    *("width", "length"),  # m, as standard deviations on the map
+    *("scatter", "thickness"),  # their means
+    "belief",
+)
+ALIKE = 0.97  # the cosine of the angle between the normals of one face
 
 
 def poll(voxels: Voxels, chosen: np.ndarray, belief: np.ndarray, planes: np.ndarray) -> Named:
-    """For some voxels: the mean belief of each kind of neighbour in VOTES, and ROOFING.
+    """For some voxels: the mean belief of each kind of neighbour in VOTES; ROOFING; and FACE.
 
-    `planes` has the rows radius, nx, ny, nz and how roof-like the plane is, for all voxels.
+    `planes` has the rows radius, nx, ny, nz, how roof-like the plane is, and its scatter and
+    thickness, for all voxels.
     """
-    channels = np.vstack([voxels.place, belief, planes[:4], belief * belief * planes[4]])
+    channels = np.vstack(
+        [voxels.place, belief, planes[:4], belief * belief * planes[4], planes[5:]]
+    )
     rows = _poll(channels, voxels.starts, voxels.columns, voxels.tile, chosen)
     for name, vote in zip(VOTES, rows, strict=False):
         # As odds, since bytes are finest near 0, and a vote matters most near 0 and near 1.
         yield f"vote_{name}", (vote + 0.01) / np.abs(1.01 - vote)
-    yield from prefixed("roof", dict(zip(ROOFING, rows[len(VOTES) :], strict=True)))
+    yield from prefixed("roof", dict(zip(ROOFING, rows[len(VOTES) :], strict=False)))
+    yield from prefixed("face", dict(zip(FACE, rows[-len(FACE) :], strict=True)))
 
 
 @numba.njit(cache=True)
 def _poll(
     channels: np.ndarray, starts: np.ndarray, columns: int, tiles: np.ndarray, chosen: np.ndarray
 ) -> np.ndarray:
-    rows = np.empty((len(VOTES) + len(ROOFING), len(chosen)), np.float32)
+    rows = np.empty((len(VOTES) + len(ROOFING) + len(FACE), len(chosen)), np.float32)
     near = room_for(channels, starts)
     tile, count = -1, 0
     for i, voxel in enumerate(chosen):
@@ -49,7 +60,10 @@ def _poll(
         normal = channels[5, voxel], channels[6, voxel], channels[7, voxel]
         radius = channels[4, voxel]
         votes = _ball_votes(near, count, at, radius, normal)
-        values = votes + _column_votes(near, count, at, radius) + _roofing(near, count, at, radius)
+        votes_and_roof = (
+            votes + _column_votes(near, count, at, radius) + _roofing(near, count, at, radius)
+        )
+        values = votes_and_roof + _face(near, count, at, normal)
         for k in range(len(values)):
             rows[k, i] = values[k]
     return rows
@@ -114,3 +128,26 @@ def _roofing(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
         n, around, x, y, z = n + inside, around + w, x + w * dx, y + w * dy, z + w * dz
     aside = np.sqrt(x * x + y * y) / around
     return overhead, eaves, underneath, touching, around / n, aside, z / around, leaves
+
+
+@vectorised
+def _face(near: np.ndarray, count: int, at: tuple, normal: tuple) -> tuple:
+    """The values of FACE."""
+    n = x = y = xx = xy = yy = scatter = thickness = belief = f32(0)
+    crowded = f32(1e-3)
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        off = dx * normal[0] + dy * normal[1] + dz * normal[2]
+        cosine = near[5, j] * normal[0] + near[6, j] * normal[1] + near[7, j] * normal[2]
+        is_near = dx * dx + dy * dy + dz * dz < f32(REACH**2)
+        w = f32(is_near & (abs(off) < f32(2 * ON_PLANE)) & (abs(cosine) > f32(ALIKE)))
+        dx, dy = dx * w, dy * w
+        n, x, y, xx, xy, yy = n + w, x + dx, y + dy, xx + dx * dx, xy + dx * dy, yy + dy * dy
+        scatter, crowded = scatter + w * near[9, j], crowded + w * f32(near[9, j] > 0)
+        thickness, belief = thickness + w * near[10, j], belief + w * near[3, j]
+    mean = f32(1) / max(n, f32(1))
+    x, y = x * mean, y * mean
+    xx, xy, yy = xx * mean - x * x, xy * mean - x * y, yy * mean - y * y
+    middle, gap = (xx + yy) / f32(2), np.sqrt((xx - yy) ** 2 / f32(4) + xy * xy)
+    width, length = np.sqrt(max(middle - gap, f32(0))), np.sqrt(max(middle + gap, f32(0)))
+    return n, width, length, scatter / crowded, thickness * mean, belief * mean

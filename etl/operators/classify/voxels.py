@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
@@ -60,8 +61,34 @@ class Voxels:
         """For each voxel, the mean of a value of its points."""
         return (np.bincount(self.of_point, values) / self.size).astype(np.float32)
 
+    def scatter(self, cloud: Cloud, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """How far each voxel's points spread along its normal, in m; 0 for a single point.
+
+        A centroid hides this, and in a dense scan it tells tiles from clipped leaves.
+        """
+        return _scatter(cloud.x, cloud.y, cloud.z, points, self.of_point, self.point, normals)
+
     def near(self, bounds: Bounds) -> np.ndarray:
         """Whether each voxel's tile overlaps the bounds."""
         chosen = self.tiles.like(np.zeros(self.tiles.values.shape, bool))
         chosen.within(bounds).values[:] = True
         return chosen.values.take(self.tile)
+
+
+@numba.njit(cache=True)
+def _scatter(
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    points: np.ndarray,
+    of_point: np.ndarray,
+    origins: np.ndarray,
+    normals: np.ndarray,
+) -> np.ndarray:
+    low, high = np.zeros((2, len(origins)), np.float32)
+    for i, voxel in zip(points, of_point):  # noqa: B905, as Numba's zip has no `strict`
+        j = origins[voxel]
+        along = (x[i] - x[j]) * normals[0, voxel] + (y[i] - y[j]) * normals[1, voxel]
+        along += (z[i] - z[j]) * normals[2, voxel]
+        low[voxel], high[voxel] = min(low[voxel], along), max(high[voxel], along)
+    return high - low

@@ -7,10 +7,13 @@ here that is done by the sheets. No step asks the default classifier's trees.
 import numba
 import numpy as np
 
-from etl.operators.classify.floor import FIRST_REACH
-from etl.operators.classify.heights import Heights, PlacedPoints
+from etl.operators.classify.heights import Heights
 from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
-from etl.operators.classify.objects import LONELY, point_classes
+from etl.operators.classify.objects import LONELY, Prediction, point_classes
+from etl.operators.classify.placed import (
+    FIRST_REACH,
+    PlacedPoints,
+)
 from etl.operators.classify.questions import (
     Features,
     Question,
@@ -45,7 +48,7 @@ def split_ground(cloud: Cloud, placed: PlacedPoints) -> Questions[Heights]:
 
 def classify_by_vote(
     cloud: Cloud, points: np.ndarray, ground: Heights, window: Bounds, own: Bounds
-) -> Questions[np.ndarray]:
+) -> Questions[Prediction]:
     """The classes of the points that are not ground. Those inside `own` are right."""
     voxels = Voxels.of(cloud, points, window)
     unused = np.zeros(len(voxels), np.float32)
@@ -63,7 +66,8 @@ def classify_by_vote(
     classes[voters[is_plant]] = Class.HIGH_VEGETATION
     lonely = support["count"] <= LONELY
     classes[lonely] = Class.OTHER  # so few points always lie in a plane
-    return point_classes(classes, lonely, points, ground, voxels)
+    classes = point_classes(classes, lonely, points, ground, voxels)
+    return Prediction(classes, np.full(len(classes), np.nan, np.float32))
 
 
 def _features(voxels: Voxels, ball: Features, chosen: np.ndarray) -> Features:

@@ -22,8 +22,16 @@ class Class(IntEnum):
     HIGH_VEGETATION = 5
     BUILDING = 6
     LOW_NOISE = 7
+    KEY_POINT = 8
+    WATER = 9
+    ROAD = 11
     OVERLAP = 12
+    BRIDGE = 17
     HIGH_NOISE = 18
+
+
+GROUNDS = Class.GROUND, Class.KEY_POINT, Class.ROAD  # what surveys call the bare earth
+PLANTS = Class.LOW_VEGETATION, Class.MEDIUM_VEGETATION, Class.HIGH_VEGETATION
 
 
 @dataclass(frozen=True)
