@@ -29,7 +29,7 @@ from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
 from etl.options.request import NO_POLYGONS, Request
 from etl.options.settings import Settings, flag
-from etl.stages import identity, survey_checks
+from etl.stages import edits, identity, survey_checks
 from etl.stages.plan import PARTY_WALLS, PUBLISH, SOLIDS, stages_for
 from etl.stages.tasks import CellTask, LoadTask, Locator
 from etl.states import STATE_AFTER, STATE_BEFORE, State
@@ -157,14 +157,13 @@ class _Run:
         self._report_classes(store.dataset, settings)
         stages = stages_for(store.settings)
         session.run("retry_failures")
+        edits.take_in(session, stages, self.reporter)
         apply_changes(session, store.dataset, stages)
         for stage in stages:
             if stage.gives.rank <= goal.rank:
                 self._run_step(stage, store, stages)
                 if stage.gives is State.MODELLED:
-                    identity.match(store, self.reporter)
-                    self._run_step(SOLIDS, store, stages)
-                    identity.warn_of_kept(session, self.reporter)
+                    self._store_buildings(store, stages)
                 if stage.gives is State.CLASSIFIED:
                     self._check_survey(stage, store, stages)
         if goal.rank >= State.MODELLED.rank:
@@ -182,6 +181,12 @@ class _Run:
         if survey_checks.set_wrong_labels_aside(store):
             self._run_step(classifying, store, stages)
         survey_checks.report(store, self.reporter)
+
+    def _store_buildings(self, store: Store, stages: Sequence[Stage]) -> None:
+        identity.match(store, self.reporter)
+        self._run_step(SOLIDS, store, stages)
+        identity.warn_of_kept(self.session, self.reporter)
+        edits.finish(self.session, self.reporter)
 
     def _warn_of_skipped(self, reasons: Sequence[str]) -> None:
         if reasons:

@@ -42,8 +42,13 @@ SELECT id, key, footprint AS geom, confidence, doubts,
         AS priority,
     status, note
 FROM buildings
-WHERE doubts <> '{}' OR confidence < 0.5;
-COMMENT ON VIEW review IS 'A building to check: it has a doubt, or a confidence under 0.5.';
+WHERE (doubts <> '{}' OR confidence < 0.5) AND NOT EXISTS (
+    SELECT FROM accepted_buildings AS accepted
+    WHERE accepted.building_id = buildings.id
+      AND ST_HausdorffDistance(accepted.footprint, buildings.footprint) < 0.1
+      AND abs(accepted.volume_m3 - coalesce(buildings.volume_m3, 0)) <= 0.01 * accepted.volume_m3
+);
+COMMENT ON VIEW review IS 'A building to check: it has a doubt, or a confidence under 0.5, and no edit has accepted it as it is.';
 COMMENT ON COLUMN review.id IS 'The building.';
 COMMENT ON COLUMN review.key IS 'The building''s key.';
 COMMENT ON COLUMN review.geom IS 'Its footprint.';

@@ -48,25 +48,46 @@ def pgpass(*, location: DatasetLocation = DEFAULT_LOCATION) -> None:
     print(*(part.replace("\\", "\\\\").replace(":", "\\:") for part in parts), sep=":")
 
 
+Role = Annotated[str, Parameter(help="The role, which is created if it is missing.")]
+NewPassword = Annotated[
+    bool, Parameter(negative=(), help="Replace the password of a role that exists.")
+]
+
+
 @db.command
 def reader(
-    name: Annotated[str, Parameter(help="The role, which is created if it is missing.")] = "reader",
+    name: Role = "reader",
     /,
     *,
-    new_password: Annotated[
-        bool, Parameter(negative=(), help="Replace the password of a role that exists.")
-    ] = False,
+    new_password: NewPassword = False,
     location: DatasetLocation = DEFAULT_LOCATION,
 ) -> None:
     """Let a role read the dataset and change nothing, and print its URL."""
-    from etl.db.roles import add_reader
+    _grant(name, location, may_edit=False, new_password=new_password)
+
+
+@db.command
+def editor(
+    name: Role = "editor",
+    /,
+    *,
+    new_password: NewPassword = False,
+    location: DatasetLocation = DEFAULT_LOCATION,
+) -> None:
+    """Let a role read the dataset and write only the table edits, and print its URL."""
+    _grant(name, location, may_edit=True, new_password=new_password)
+
+
+def _grant(name: str, location: DatasetLocation, may_edit: bool, new_password: bool) -> None:
+    from etl.db.roles import add_role
     from etl.db.session import Session
 
     with Session(location.address()) as session:
-        password = add_reader(session, name, new_password)
+        password = add_role(session, name, may_edit, new_password)
         info = session.connection.info
         login = ":".join(quote(part, safe="") for part in (name, password) if part)
         host = f"[{info.host}]" if ":" in info.host else quote(info.host, safe="")
         print(f"postgresql://{login}@{host}:{info.port}/{quote(info.dbname, safe='')}")
     kept = "Keep its password: it is shown only once." if password else "Its password is as it was."
-    print(f"{name} can read the dataset {session.address.dataset}. {kept}", file=sys.stderr)
+    edits = ", and write its edits" * may_edit
+    print(f"{name} can read the dataset {session.address.dataset}{edits}. {kept}", file=sys.stderr)

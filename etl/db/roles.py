@@ -1,4 +1,4 @@
-"""A role that may read a dataset and change nothing."""
+"""Roles that may read a dataset, and change nothing or only its edits."""
 
 import secrets
 
@@ -18,9 +18,13 @@ GRANT SELECT ON ALL TABLES IN SCHEMA {dataset} TO {role};
 ALTER DEFAULT PRIVILEGES IN SCHEMA {dataset} GRANT SELECT ON TABLES TO {role};
 GRANT SELECT ON pointcloud_formats TO {role};
 """
+_EDITORS_GRANTS = """
+GRANT INSERT, UPDATE, DELETE ON edits TO {role};
+GRANT USAGE ON SEQUENCE edits_id_seq TO {role};
+"""
 
 
-def add_reader(session: Session, name: str, new_password: bool = False) -> str | None:
+def add_role(session: Session, name: str, may_edit: bool, new_password: bool) -> str | None:
     """Let a role read the dataset, creating it if need be. Returns its password, if that is new."""
     reserved = name in ("public", "none") or name.startswith("pg_")
     if reserved or not name.isprintable() or not 0 < len(name.encode()) <= LONGEST_NAME:
@@ -30,11 +34,13 @@ def add_reader(session: Session, name: str, new_password: bool = False) -> str |
     names = {"role": name, "dataset": session.address.dataset, "database": connection.info.dbname}
     parts: dict[str, sql.Composable] = {key: sql.Identifier(text) for key, text in names.items()}
     may_write = session.value("role_may_write", role=name)
+    if may_write is False and not may_edit:
+        may_write = session.value("role_may_edit", role=name)
     if may_write:
         raise UserError(f"The role {name} exists, and can change the dataset. Choose another name.")
     is_new = may_write is None
     password = secrets.token_hex(16) if is_new or new_password else None
-    statements = "CREATE ROLE {role} LOGIN;" * is_new + _GRANTS
+    statements = "CREATE ROLE {role} LOGIN;" * is_new + _GRANTS + _EDITORS_GRANTS * may_edit
     if password:
         # Hashed here, so that the server's log cannot hold it.
         hashed = connection.pgconn.encrypt_password(password.encode(), name.encode())

@@ -26,6 +26,10 @@ SURFACE_COLUMNS = {
     **dict.fromkeys(("key", "lod", "kind"), str),
     **dict.fromkeys(("area_m2", "slope_deg", "azimuth_deg"), float),
 }
+DIFFERENCE_COLUMNS = {
+    **dict.fromkeys(("kind", "old_key", "new_key"), str),
+    **dict.fromkeys(("area_m2", "height_change_m", "volume_change_m3"), float),
+}
 TERRAIN_COLUMNS = {"cell_id": int, "triangle_count": int}
 
 Row = Mapping[str, Any]
@@ -40,7 +44,11 @@ def write(selection: Selection, path: Path) -> str:
         for lod in selection.levels():
             solids = _solids(selection.narrowed(lod=lod))
             package.add(f"buildings_lod{lod.replace('.', '')}", "MultiPolygon Z", facts, solids)
-        package.add("surfaces", "Polygon Z", SURFACE_COLUMNS, _surfaces(selection), FACES_AT_ONCE)
+        faces = _rows("export_surfaces", selection)
+        package.add("surfaces", "Polygon Z", SURFACE_COLUMNS, faces, FACES_AT_ONCE)
+        if selection.session.value("has_differences"):
+            changes = _rows("export_differences", selection)
+            package.add("differences", "MultiPolygon", DIFFERENCE_COLUMNS, changes)
     if selection.wants("terrain"):
         tins = _terrain(selection)
         terrain = package.add("terrain", "MultiPolygon Z", TERRAIN_COLUMNS, tins, TINS_AT_ONCE)
@@ -116,8 +124,8 @@ def _solids(selection: Selection) -> Iterator[Row]:
             yield {"key": building.key, **building.facts, "geom": _multipolygon(faces)}
 
 
-def _surfaces(selection: Selection) -> Iterator[Row]:
-    for rows in selection.session.batches("export_surfaces", FACES_AT_ONCE, **selection.filters):
+def _rows(query: str, selection: Selection) -> Iterator[Row]:
+    for rows in selection.session.batches(query, FACES_AT_ONCE, **selection.filters):
         yield from (row._asdict() for row in rows)
 
 

@@ -28,6 +28,7 @@ class MapLayer(NamedTuple):
     is_shown: bool
     is_detail: bool = False
     colour_3d: str | None = None
+    form: Element | None = None  # only a layer with one can be edited
 
 
 def write(selection: Selection, path: Path) -> str:
@@ -79,7 +80,11 @@ def _layers(overview: Any) -> list[MapLayer]:
         )
         for lod in LEVELS
     ]
+    edits = styles.by_category("action", styles.EDIT_COLOURS)
+    changes = styles.by_category("kind", styles.CHANGE_COLOURS)
     return [
+        MapLayer("Edits", "edits", "Polygon", edits, True, form=styles.edits_form()),
+        MapLayer("Differences", "differences", "MultiPolygon", changes, overview.has_differences),
         MapLayer("Misses", "misses", "MultiPolygon", misses, overview.has_misses),
         MapLayer("To review", "review", "Polygon", styles.outlined(styles.REVIEW_COLOUR), True),
         MapLayer("Cell progress", "cell_progress", "Polygon", progress, overview.is_unfinished),
@@ -114,10 +119,11 @@ def _map_layer(layer: MapLayer, session: Session, dataset: Dataset, overview: An
         element("provider", "postgres"),
         layer.renderer,
         *([styles.in_3d(_id(layer), layer.colour_3d)] if layer.colour_3d else []),
+        *([] if layer.form is None else [layer.form]),
         type="vector",
         geometry="Polygon",
         wkbType=layer.shape,
-        readOnly=1,
+        readOnly=int(layer.form is None),
         hasScaleBasedVisibilityFlag=int(layer.is_detail),
         minScale=DETAIL_SCALE,
         maxScale=0,

@@ -19,6 +19,15 @@ STATE_COLOURS = {
 }
 MISS_COLOURS = {"missed": "#0072b2", "false": "#cc00a7"}
 REVIEW_COLOUR = "#e6007e"
+EDIT_COLOURS = {"remove": "#d7191c", "outline": "#2c7bb6", "class": "#fdae61", "accept": "#1a9641"}
+CHANGE_COLOURS = {
+    "new": "#1a9641",
+    "demolished": "#d7191c",
+    "raised": "#2c7bb6",
+    "lowered": "#7b3294",
+    "extended": "#a6d96a",
+    "reduced": "#fdae61",
+}
 OUTLINE_COLOUR = "#4a3b33"
 
 # Lit from the north-west: faces that look there are lightened, and the opposite ones darkened.
@@ -85,6 +94,25 @@ def in_3d(layer_id: str, colour: str) -> Element:
         "symbol", element("data", **placing), material, type="polygon", material_type="phong"
     )
     return element("renderer-3d", symbol, type="vector", layer=layer_id)
+
+
+def edits_form() -> Element:
+    """The widgets that QGIS shows for a new edit: a list of actions, a class code and a note."""
+    widgets = {
+        "id": ("Hidden", {}),
+        "action": ("ValueMap", {"map": {action: action for action in EDIT_COLOURS}}),
+        "class": ("TextEdit", {}),
+        "note": ("TextEdit", {}),
+    }
+    fields = [
+        element(
+            "field",
+            element("editWidget", element("config", _options(config)), type=kind),
+            name=name,
+        )
+        for name, (kind, config) in widgets.items()
+    ]
+    return element("fieldConfiguration", *fields)
 
 
 def _renderer(kind: str, fills: Sequence[Element], *rules: Element, **attributes: str) -> Element:

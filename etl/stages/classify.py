@@ -14,6 +14,7 @@ from etl.operators.classify.survey_classes import (
 from etl.operators.geometry.cloud import Class
 from etl.operators.geometry.raster import Raster
 from etl.stages import survey_checks
+from etl.stages.edits import edited_classes, edits_reach
 from etl.stages.scan import lowest_surface, model_of, sheet_verdicts
 from etl.store import Store
 from etl.store.points import PointWindow
@@ -33,7 +34,7 @@ def run(cell: Cell, store: Store) -> None:
 
 
 def keep(cell: Cell, store: Store) -> None:
-    window = store.points.window(cell, 0)
+    window = store.points.window(cell, edits_reach(cell, store))
     classes = standardised(window.survey_classes, store.settings.building_classes)
     _publish(cell, window, classes, store)
 
@@ -68,5 +69,5 @@ def _predicted(cell: Cell, window: PointWindow, verdicts: Raster, store: Store) 
 
 
 def _publish(cell: Cell, window: PointWindow, classes: np.ndarray, store: Store) -> None:
-    store.points.save_classes(window, classes)
+    store.points.save_classes(window, edited_classes(cell, window, classes, store))
     survey_checks.note_flights(cell, window, classes, store)

@@ -17,6 +17,7 @@ from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.roofs import describe, reconstruct
 from etl.operators.solids.block import Block, block, ground_level, prism
 from etl.stages import terrain
+from etl.stages.edits import edited_plots
 from etl.stages.houses import as_houses
 from etl.stages.outlines import MARGIN, BuildingPoints, Plot, plots_of
 from etl.store import Store
@@ -29,18 +30,22 @@ log = logging.getLogger(__name__)
 
 
 def run(cell: Cell, store: Store) -> None:
-    plots = plots_of(cell, store)
+    plots = edited_plots(cell, [_in_houses(plot, store) for plot in plots_of(cell, store)], store)
     read = [plot.bounds.grown(max(plot.reach, MARGIN)) for plot in plots if plot.bounds]
     buildings = [plot.building for plot in plots if not plot.bounds]
     for plot, cloud in _with_points(cell, plots, store):
         with _recording_failure(plot.building, buildings):
-            for found in as_houses(plot.find(cloud), store):
+            for found in plot.find(cloud):
                 with _recording_failure(found.building, buildings):
                     if _model(found, store, read):
                         buildings.append(found.building)
     store.buildings.save_unlisted(cell, buildings)
     buildings = [building for building in buildings if _is_wanted(building, store)]
     store.buildings.save(cell, buildings, Bounds.union(read) if read else None)
+
+
+def _in_houses(plot: Plot, store: Store) -> Plot:
+    return replace(plot, find=lambda cloud: list(as_houses(plot.find(cloud), store)))
 
 
 def _is_wanted(building: Building, store: Store) -> bool:
@@ -99,7 +104,7 @@ def _model(found: BuildingPoints, store: Store, read: list[Bounds]) -> bool:
     if math.isnan(ground_z):
         building.status = "failed"
         building.notes.append("there is no ground within reach to stand it on")
-    elif not building.is_given and is_too_low(points, ground_z):
+    elif building.origin == "detected" and is_too_low(points, ground_z):
         return False
     elif len(points):
         _add_solids(building, block(footprint, points, ground_z, grid), points, ground_z, store)

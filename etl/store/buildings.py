@@ -99,10 +99,16 @@ class Building:
     facts: BuildingFacts = field(default_factory=BuildingFacts)
     extracted: np.ndarray | None = None  # (n, 3); its own points, from a detector that gives them
     is_unlisted: bool = False  # whether footprints are given, and none covers it
+    is_drawn: bool = False  # whether its footprint is an edit
 
     @property
     def is_given(self) -> bool:
         return self.facts.source_id is not None
+
+    @property
+    def origin(self) -> str:
+        """Where its footprint comes from."""
+        return "given" if self.is_given else "drawn" if self.is_drawn else "detected"
 
 
 class Footprint(NamedTuple):
@@ -157,7 +163,7 @@ class Buildings(StorePart):
         return (
             cell.id,
             building.key,
-            "given" if building.is_given else "detected",
+            building.origin,
             bytes.fromhex(row.pop("footprint", "")) or None,
             _as_json(row),
             None if points is None else ewkb.multipoint(self._stored(points), self.dataset.srid),

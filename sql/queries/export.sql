@@ -67,7 +67,7 @@ FROM buildings, LATERAL (
     ) AS chosen
 ) AS shells
 WHERE (:'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geometry))
-  AND (:'cell'::bigint IS NULL OR cell_id = :'cell'::bigint)
+  AND (:'cell'::bigint IS NULL OR cell_id = :'cell'::bigint) AND buildings.status <> 'gone'
 ORDER BY key;
 
 -- name: export_surfaces
@@ -81,6 +81,17 @@ WHERE (:'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geomet
       SELECT max(lod) FROM solids WHERE building_id = buildings.id
   ))
 ORDER BY buildings.key, face.id;
+
+-- name: export_differences
+-- The changes that the last `etl diff` found in the area.
+SELECT kind, old_key, new_key, area_m2, height_change_m, volume_change_m3, ST_AsBinary(geom) AS geom
+FROM differences
+WHERE :'area'::bytea IS NULL OR ST_Intersects(geom, :'area'::bytea::geometry)
+ORDER BY id;
+
+-- name: has_differences
+-- Whether the last `etl diff` found any change.
+SELECT EXISTS (SELECT FROM differences);
 
 -- name: export_terrain
 -- The TIN of each selected cell.

@@ -10,7 +10,8 @@ WHERE is_unmatched AND state >= 'modelled';
 -- name: create_outgoing
 -- List the buildings that those replace: of the same cells, or of a cell that is no more.
 CREATE TEMPORARY TABLE outgoing ON COMMIT DROP AS
-SELECT buildings.id, buildings.key, buildings.source_id, buildings.footprint
+SELECT buildings.id, buildings.key, buildings.source_id,
+    ST_MakeValid(buildings.footprint) AS footprint  -- the user may have written on it
 FROM buildings LEFT JOIN cells ON cells.id = buildings.cell_id
 WHERE buildings.status <> 'gone' AND (cells.id IS NULL OR (cells.is_unmatched AND cells.state >= 'modelled'));
 
@@ -44,8 +45,12 @@ WITH ended AS NOT MATERIALIZED (
     UNION ALL
     SELECT staged_id, old.building_id, old.key, old.source_id IS NOT NULL, 3, shared
     FROM arrivals AS new JOIN ended AS old ON old.geom && new.footprint,
-        ST_Area(ST_Intersection(old.geom, new.footprint)) AS shared
+        ST_Area(ST_Intersection(ST_MakeValid(old.geom), new.footprint)) AS shared
     WHERE shared > 0.8 * (ST_Area(old.geom) + ST_Area(new.footprint) - shared)
+    UNION ALL  -- one that failed before it had an outline has only its key
+    SELECT staged_id, old.id, key, old.source_id IS NOT NULL, 4, 0
+    FROM arrivals AS new JOIN outgoing AS old USING (key)
+    WHERE old.footprint IS NULL OR new.footprint IS NULL
 )
 SELECT staged_id, old.building_id, old.key AS old_key,
     origin = 'drawn' OR (origin = 'detected' AND NOT is_given) OR old.key = new.key AS keeps_key,

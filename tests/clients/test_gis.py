@@ -121,7 +121,13 @@ def test_project_names_the_layers_and_no_password(reader, tmp_path):
     reader.ok("export", tmp_path / "city.qgz")
     text = ZipFile(tmp_path / "city.qgz").read("city.qgs").decode()
     sources = [node.text for node in ElementTree.fromstring(text).iter("datasource")]
-    assert {source.split('"')[-2] for source in sources} == {*LAYERS, "misses", "review"}
+    assert {source.split('"')[-2] for source in sources} == {
+        *LAYERS,
+        "misses",
+        "review",
+        "edits",
+        "differences",
+    }
     assert conninfo_to_dict(reader.url)["password"] not in text
 
 
@@ -141,7 +147,8 @@ def test_qgis_opens_draws_and_identifies(reader, client, tmp_path):
     found = json.loads(client(reader.url, SYSTEM_PYTHON, *arguments, env=headless, timeout=120))
     layers = found["layers"]
     assert {(layer["valid"], layer["crs"]) for layer in layers.values()} == {(True, f"EPSG:{SRID}")}
-    assert {name for name in layers if not layers[name]["has_z"]} == {"Misses", "Cell progress"}
+    flat = {"Edits", "Differences", "Misses", "To review", "Cell progress"}
+    assert {name for name in layers if not layers[name]["has_z"]} == flat
     for name in ("Footprints", "Buildings LoD1.2", "Buildings LoD1.3", "Buildings LoD2.2"):
         assert layers[name]["identified"] == [building(reader, GABLE).id]
     for name in ("Roof faces", "Terrain", "Cell progress"):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyogrio
 import pyproj
 import pytest
 
@@ -79,6 +80,13 @@ def test_keys_name_the_buildings_of_both_datasets(surveys):
     assert (keys["new"][0], keys["demolished"][1]) == (None, None)
     assert old.value(height, keys["lowered"][:1]) == 9
     assert new.value(height, keys["lowered"][1:]) == 7
+
+
+def test_geopackage_has_the_changes_as_a_layer(surveys, tmp_path):
+    surveys[1].ok("export", tmp_path / "city.gpkg")
+    layer = pyogrio.read_dataframe(tmp_path / "city.gpkg", layer="differences")
+    assert sorted(layer.kind) == sorted(CHANGES)
+    assert (layer.area * US_FOOT**2).tolist() == pytest.approx(layer.area_m2.tolist())
 
 
 def test_the_other_way_round_gives_the_opposite(surveys):

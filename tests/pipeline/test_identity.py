@@ -88,7 +88,7 @@ def test_building_that_is_referred_to_stays_without_solids(city, fly, reference,
     assert city.sql("SELECT id, owner FROM buildings WHERE status = 'gone'") == [shed[::2]]
     assert city.value("SELECT count(*) FROM solids") == 1
     for name in ("a.gpkg", "a.city.json"):
-        city.ok("export", tmp_path / name)
+        assert "1 building " in city.ok("export", tmp_path / name).out
     city.sql("DELETE FROM permits; UPDATE buildings SET owner = 'sold'")
     assert "gone" not in city.run("--until", "model").err
     assert city.value("SELECT count(*) FROM buildings") == 1
