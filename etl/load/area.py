@@ -87,6 +87,9 @@ def _read(path: Path) -> Area:
         shapes = shapely.from_wkb(features.wkbs, on_invalid="fix")
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise UserError(f"{name} has coordinates that are not numbers. Correct them.")
+    if len(others := np.flatnonzero(shapely.get_dimensions(shapes) != 2)):
+        number = features.numbers[others[0]]
+        raise UserError(f"In {name}, feature {number} is no polygon. Correct or remove it.")
     shape = _polygonal(shapely.force_2d(shapes))
     if shape.is_empty:
         raise UserError(f"{name} holds no polygon. {way_out}")

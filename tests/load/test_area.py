@@ -88,6 +88,8 @@ def test_faulty_areas_are_refused(refused, tile, tmp_path):
     path = tmp_path / "point.geojson"
     path.write_text(json.dumps({"type": "Point", "coordinates": [5, 52]}))
     assert "one layer of polygons" in refused(tile(), "--area", path)
+    (broken := tmp_path / "a.csv").write_text('id,wkt\na,"POLYGON((0 0,1 0,1 1,0 0))"\nb,lost\n')
+    assert "feature 2 is no polygon" in refused(tile(), "--area", broken)
     assert "Keep one" in refused(tile(), "--area", path, *bbox(10))
 
 
