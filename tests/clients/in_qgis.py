@@ -9,9 +9,11 @@ import sys
 from qgis._3d import Qgs3D
 from qgis.core import (
     QgsApplication,
+    QgsGeometry,
     QgsMapRendererSequentialJob,
     QgsPointXY,
     QgsProject,
+    QgsVectorLayerUtils,
     QgsWkbTypes,
 )
 from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMapToolIdentify
@@ -29,7 +31,19 @@ def describe(layer, canvas, pixel):
         "features": sum(1 for _ in layer.getFeatures()),
         "identified": [hit.mFeature["id"] for hit in hits],
         "in_3d": layer.renderer3D() is not None,
+        "widgets": {field.name(): field.editorWidgetSetup().type() for field in layer.fields()},
+        "drawn": draw(layer, canvas.center()),
     }
+
+
+def draw(layer, place):
+    """Whether a polygon can be added as QGIS's own tools add one, and saved."""
+    if not layer.startEditing():
+        return False
+    polygon = QgsGeometry.fromPointXY(place).buffer(1, 2)
+    action = {layer.fields().indexOf("action"): "accept"}
+    feature = QgsVectorLayerUtils.createFeature(layer, polygon, action)
+    return layer.addFeature(feature) and layer.commitChanges()
 
 
 def main(path, picture, x, y):

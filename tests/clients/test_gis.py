@@ -132,11 +132,12 @@ def test_project_names_the_layers_and_no_password(reader, tmp_path):
 
 
 @pytest.mark.slow
-def test_qgis_opens_draws_and_identifies(reader, client, tmp_path):
+def test_qgis_opens_draws_identifies_and_edits(hill, client, tmp_path):
     if subprocess.run(["env", SYSTEM_PYTHON, "-c", "import qgis"], capture_output=True).returncode:
         pytest.skip("python3-qgis is not installed")
     project, picture = tmp_path / "city.qgz", tmp_path / "city.png"
-    reader.ok("export", project)
+    editor = type(hill)(hill.ok("db", "editor").out.strip(), hill.dataset)
+    editor.ok("export", project)
     arguments = (
         Path(__file__).with_name("in_qgis.py"),
         project,
@@ -144,13 +145,16 @@ def test_qgis_opens_draws_and_identifies(reader, client, tmp_path):
         *placed(ON_A_ROOF).coords[0],
     )
     headless = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path)}
-    found = json.loads(client(reader.url, SYSTEM_PYTHON, *arguments, env=headless, timeout=120))
+    found = json.loads(client(editor.url, SYSTEM_PYTHON, *arguments, env=headless, timeout=120))
     layers = found["layers"]
     assert {(layer["valid"], layer["crs"]) for layer in layers.values()} == {(True, f"EPSG:{SRID}")}
     flat = {"Edits", "Differences", "Misses", "To review", "Cell progress"}
     assert {name for name in layers if not layers[name]["has_z"]} == flat
     for name in ("Footprints", "Buildings LoD1.2", "Buildings LoD1.3", "Buildings LoD2.2"):
-        assert layers[name]["identified"] == [building(reader, GABLE).id]
+        assert layers[name]["identified"] == [building(hill, GABLE).id]
+    assert [name for name in layers if layers[name]["drawn"]] == ["Edits"]
+    assert layers["Edits"]["widgets"]["action"] == "ValueMap"
+    assert hill.sql("DELETE FROM edits RETURNING action, note") == [("accept", None)]
     for name in ("Roof faces", "Terrain", "Cell progress"):
         assert len(layers[name]["identified"]) == 1
     assert layers["Buildings LoD2.2"]["in_3d"]
