@@ -38,7 +38,7 @@ def model(house, density=10, noise=0.02, seen=lambda points: slice(None)):
     assert "2.2" not in (roofs.fallback or "")
     assert chosen, "the cut never ran"
     assert np.mean(np.array(chosen) >= 0) > 0.95, "the cut left sectors without a plane"
-    sectors, labels, _ = plan_of.call_args.args
+    sectors, labels, *_ = plan_of.call_args.args
     assert set(labels[sectors.inside]) <= set(chosen), "a plane that the cut did not choose"
     assert fault(roofs.lod22.solid) is None
     return roofs.lod22

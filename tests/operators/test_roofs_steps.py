@@ -10,11 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.lines import find_lines
 from etl.operators.roofs.mincut import min_cut
 from etl.operators.roofs.outlines import main_directions
-from etl.operators.roofs.plan import Plan, plan_of
+from etl.operators.roofs.plan import plan_of
 from etl.operators.roofs.planes import fit_planes, regularise
 from etl.operators.roofs.regions import grow_regions
 from etl.operators.roofs.sampling import MAX_POINTS, point_spacing, thinned
@@ -140,8 +139,8 @@ def test_any_heights_on_a_chequerboard_rise_to_a_valid_solid(seed):
     labels = np.where(
         sectors.inside, np.random.default_rng(seed).integers(0, 4, len(sectors.inside)), -1
     )
-    planes = np.array([(0, 0, 3.0), (0, 0, 6), (0, 0, 9), (0.4, 0, 2.5)])
-    solid = next(raise_plan(plan_of(sectors, labels, planes), 0.0))
+    planes = np.array([(0, 0, 3.0), (0, 0, 6), (0, 0, 9), (0.4, 0, 2.0)])
+    solid = next(raise_plan(plan_of(sectors, labels, planes, np.empty((0, 3))), 0.0))
     tops = [
         planes[labels[sector]] @ (*centre_and_area(sectors, sector)[:2], 1)
         for sector in np.flatnonzero(sectors.inside)
@@ -152,9 +151,12 @@ def test_any_heights_on_a_chequerboard_rise_to_a_valid_solid(seed):
 
 def halves(west, east):
     """A 10 m by 4 m plan, parted at x = 5."""
-    places = np.array([(0, 0), (5, 0), (10, 0), (10, 4), (5, 4), (0, 4)], float)
-    rim = [(k, (k + 1) % 6, plane, OUTSIDE) for k, plane in enumerate((0, 1, 1, 1, 0, 0))]
-    return Plan(places, np.array([*rim, (1, 4, 0, 1)]), np.array([west, east], float))
+    nothing = np.empty((0, 3))
+    sectors = cut_sectors(edges_of(shapely.box(0, 0, 10, 4)), np.array([(5.0, -1, 5, 5)]), nothing)
+    labels = np.full(len(sectors.inside), -1)
+    for sector in np.flatnonzero(sectors.inside):
+        labels[sector] = centre_and_area(sectors, sector).x > 5
+    return plan_of(sectors, labels, np.array([west, east], float), nothing)
 
 
 @pytest.mark.parametrize(

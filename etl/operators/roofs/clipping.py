@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from etl.operators.roofs.labelling import OUTSIDE
-from etl.operators.roofs.plan import Plan
 from etl.operators.roofs.planes import RoofPlanes
+from etl.operators.roofs.sectors import SECTOR, TAIL, Sectors
 from etl.operators.solids.block import LOWEST_BLOCK
 
 # Metres that a roof may rise over its highest point, plus its rise in half a point spacing.
@@ -25,20 +25,28 @@ class Clip(NamedTuple):
 
 
 def find_clip(
-    plan: Plan, xyz: np.ndarray, planes: RoofPlanes, ground_z: float, spacing: float
+    sectors: Sectors,
+    labels: np.ndarray,
+    xyz: np.ndarray,
+    planes: RoofPlanes,
+    ground_z: float,
+    spacing: float,
 ) -> Clip | None:
     """Find how to level off the planes that run too low or too high; None if none does."""
     coefficients, floor = planes.coefficients, ground_z + LOWEST_BLOCK
     top, pitches = max(xyz[:, 2].max(), floor), np.hypot(coefficients[:, 0], coefficients[:, 1])
     ceilings = top + HEADROOM + pitches * spacing / 2
-    owners, corners = plan.borders[:, 2:].ravel(), plan.borders[:, :2].ravel()
-    owners, places = owners[owners != OUTSIDE], plan.places[corners[owners != OUTSIDE]]
+    owners = labels[sectors.halves[:, SECTOR]]
+    owners, places = (
+        owners[owners != OUTSIDE],
+        sectors.places[sectors.halves[owners != OUTSIDE, TAIL]],
+    )
     z = (coefficients[owners, :2] * places).sum(axis=1) + coefficients[owners, 2]
     too_low, too_high = set(owners[z < floor].tolist()), set(owners[z > ceilings[owners]].tolist())
     if not too_low and not too_high:
         return None
     limits = np.column_stack([np.full(len(ceilings), floor), ceilings])
-    labels, cuts = planes.labels.copy(), []
+    on_plane, cuts = planes.labels.copy(), []
     levels: list[tuple[float, float, float]] = []
     for side, strays in enumerate((too_low, too_high)):
         for k in sorted(strays):
@@ -46,13 +54,13 @@ def find_clip(
             last = own[np.argsort(xyz[own, 2])[-side]]
             level = max(xyz[last, 2], floor)
             # The level plane gets this last point, which keeps it from straying far from there.
-            labels[last], limits[k, side] = len(coefficients) + len(levels), level
+            on_plane[last], limits[k, side] = len(coefficients) + len(levels), level
             levels.append((0, 0, level))
             if pitches[k]:
                 cuts.append(_contour(coefficients[k], level, places[owners == k]))
     return Clip(
         np.reshape(cuts, (-1, 4)),
-        RoofPlanes(np.vstack([coefficients, levels]), labels),
+        RoofPlanes(np.vstack([coefficients, levels]), on_plane),
         np.vstack(
             [np.add(limits, (-_SLACK, _SLACK)), np.full((len(levels), 2), (-np.inf, np.inf))]
         ),

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import cmath
+import copy
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from etl.operators.roofs.faces import find_faces
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.sectors import SECTOR, TAIL, TWIN, Sectors
 
 IN_LINE = 5e-4  # metres; a vertex this near the line between its neighbours is no corner
+SAME_HEIGHT = 0.003  # metres; nearer heights over one place are one vertex
 EXACTLY_IN_LINE = 1e-6  # metres; a vertex this near a straight border is left over from a cut
 
 
@@ -20,28 +23,18 @@ class Plan(NamedTuple):
     """The borders between a roof's faces, seen from above."""
 
     places: np.ndarray  # (n, 2): the x and y of each vertex; some may be unused
-    borders: np.ndarray  # int64 (m, 4): from, to, and the plane or OUTSIDE on the left and right
-    planes: np.ndarray  # (k, 3): z = a x + b y + c
+    borders: np.ndarray  # int64 (m, 4): from, to, and the face or OUTSIDE on the left and right
+    planes: np.ndarray  # (k, 3): z = a x + b y + c, for each face
+    moments: np.ndarray  # (k, 4, 4): the sums of the products of each face's x, y, z and 1
 
 
-def plan_of(sectors: Sectors, labels: np.ndarray, planes: np.ndarray) -> Plan:
-    """The borders between sectors that have different labels."""
-    tails, twins, left = (
-        sectors.halves[:, TAIL],
-        sectors.halves[:, TWIN],
-        labels[sectors.halves[:, SECTOR]],
-    )
+def plan_of(sectors: Sectors, labels: np.ndarray, planes: np.ndarray, xyz: np.ndarray) -> Plan:
+    """The faces that labelled sectors form, with their borders and their points."""
+    faces = find_faces(sectors, labels, planes, xyz)
+    tails, twins = sectors.halves[:, TAIL], sectors.halves[:, TWIN]
+    left = faces.of_sector[sectors.halves[:, SECTOR]]
     borders = np.column_stack([tails, tails[twins], left, left[twins]])
-    return Plan(sectors.places, borders[borders[:, 2] > borders[:, 3]], planes)
-
-
-class Edge(NamedTuple):
-    """Two vertices of a plan, and the plane or OUTSIDE on each side of the way between them."""
-
-    start: int
-    end: int
-    left: int
-    right: int
+    return Plan(sectors.places, borders[left > left[twins]], faces.planes, faces.moments)
 
 
 class Sides(NamedTuple):
@@ -57,23 +50,39 @@ class Graph:
     def __init__(self, plan: Plan) -> None:
         self.at: list[complex] = (plan.places @ (1, 1j)).tolist()
         self.planes: list[list[float]] = plan.planes.tolist()
-        # left[a][b] is the plane on the left of the edge from a to b.
+        self.moments = plan.moments.copy()
+        # left[a][b] is the face on the left of the edge from a to b.
         self.left: dict[int, dict[int, int]] = defaultdict(dict)
         for a, b, left, right in plan.borders.tolist():
             self.left[a][b], self.left[b][a] = left, right
-        for vertex in [vertex for vertex, fan in self.left.items() if len(fan) == 2]:
-            a, b = self.left[vertex]
-            if b not in self.left[a] and in_line(
-                self.at[a], self.at[vertex], self.at[b], EXACTLY_IN_LINE
-            ):
-                self.bypass(vertex)
+        self.drop_idle_vertices(EXACTLY_IN_LINE)
 
-    def edges(self) -> Iterator[Edge]:
-        """Yield each edge once."""
+    def drop_idle_vertices(self, tolerance: float) -> None:
+        """Remove the vertices midway along straight borders, and number the others anew."""
+        at, left = self.at, self.left
+        for vertex in [vertex for vertex, fan in left.items() if len(fan) == 2]:
+            a, b = left[vertex]
+            if b not in left[a] and in_line(at[a], at[vertex], at[b], tolerance):
+                left[a][b], left[b][a] = left[a].pop(vertex), left[b].pop(vertex)
+                del left[vertex]
+        if len(left) < len(at):
+            new = {old: number for number, old in enumerate(left)}
+            self.at = [at[old] for old in new]
+            fans = ({new[b]: face for b, face in fan.items()} for fan in left.values())
+            self.left = defaultdict(dict, enumerate(fans))
+
+    def copy(self) -> Graph:
+        twin = copy.copy(self)
+        twin.at, twin.planes, twin.moments = self.at.copy(), self.planes.copy(), self.moments.copy()
+        twin.left = defaultdict(dict, {vertex: fan.copy() for vertex, fan in self.left.items()})
+        return twin
+
+    def edges(self) -> Iterator[tuple[int, int, int, int]]:
+        """Yield each edge once: its start, its end, and the faces on its left and right."""
         for a, fan in self.left.items():
             for b, left in fan.items():
                 if a < b:
-                    yield Edge(a, b, left, self.left[b][a])
+                    yield a, b, left, self.left[b][a]
 
     def fan(self, vertex: int) -> list[int]:
         """A vertex's neighbours, in anticlockwise order."""
@@ -109,12 +118,6 @@ class Graph:
         self.link(a, middle, *sides)
         self.link(middle, b, *sides)
         return middle
-
-    def bypass(self, vertex: int) -> None:
-        """Remove a vertex that has two edges, and join its neighbours."""
-        a, b = self.left[vertex]
-        self.link(a, b, *self.unlink(a, vertex))
-        self.unlink(vertex, b)
 
 
 def turn(a: complex, b: complex, c: complex) -> float:

@@ -66,7 +66,7 @@ def _moments(xyz: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
 
 
 @numba.njit(cache=True)
-def _solve(m: np.ndarray) -> tuple[float, float, float]:
+def best_plane(m: np.ndarray) -> tuple[float, float, float]:
     """The least-squares plane z = a x + b y + c of the points that have these moments."""
     count = m[3, 3]
     x, y, z = m[0, 3] / count, m[1, 3] / count, m[2, 3] / count
@@ -74,7 +74,7 @@ def _solve(m: np.ndarray) -> tuple[float, float, float]:
     # The small extra spread keeps a plane through points in a row level across that row.
     xx, yy = m[0, 0] / count - x * x + 1e-4, m[1, 1] / count - y * y + 1e-4
     determinant = xx * yy - xy * xy
-    return _through_centre(m, (xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant)
+    return through_centre(m, (xz * yy - yz * xy) / determinant, (yz * xx - xz * xy) / determinant)
 
 
 @numba.njit(cache=True)
@@ -82,17 +82,17 @@ def _solve_all(moments: np.ndarray) -> np.ndarray:
     found = np.zeros((len(moments), 3))
     for k in range(len(moments)):
         if moments[k, 3, 3]:
-            found[k, 0], found[k, 1], found[k, 2] = _solve(moments[k])
+            found[k, 0], found[k, 1], found[k, 2] = best_plane(moments[k])
     return found
 
 
 @numba.njit(cache=True)
-def _through_centre(m: np.ndarray, a: float, b: float) -> tuple[float, float, float]:
+def through_centre(m: np.ndarray, a: float, b: float) -> tuple[float, float, float]:
     return a, b, (m[2, 3] - a * m[0, 3] - b * m[1, 3]) / m[3, 3]
 
 
 @numba.njit(cache=True)
-def _misfit(m: np.ndarray, plane: tuple[float, float, float]) -> float:
+def misfit(m: np.ndarray, plane: tuple[float, float, float]) -> float:
     """The mean squared height of some points over a plane."""
     terms, total = (plane[0], plane[1], -1.0, plane[2]), 0.0
     for j in range(4):
@@ -104,10 +104,10 @@ def _misfit(m: np.ndarray, plane: tuple[float, float, float]) -> float:
 @numba.njit(cache=True)
 def _allows(m: np.ndarray, plane: tuple[float, float, float], shift: float) -> bool:
     """Whether a plane is within `shift` of the points' best fit, or within their noise of it."""
-    best = _solve(m)
-    least = _misfit(m, best)
+    best = best_plane(m)
+    least = misfit(m, best)
     upright = 1 + min(best[0] ** 2 + best[1] ** 2, plane[0] ** 2 + plane[1] ** 2)
-    return _misfit(m, plane) - least < upright * shift**2 + least * (0.2 + 6 / m[3, 3])
+    return misfit(m, plane) - least < upright * shift**2 + least * (0.2 + 6 / m[3, 3])
 
 
 @numba.njit(cache=True)
@@ -120,7 +120,7 @@ def _merge_coplanar(moments: np.ndarray) -> np.ndarray:
                 continue
             for j in range(16):
                 both.flat[j] = moments[host].flat[j] + moments[k].flat[j]
-            plane = _solve(both)
+            plane = best_plane(both)
             if _allows(moments[k], plane, COPLANAR_SHIFT) and _allows(
                 moments[host], plane, COPLANAR_SHIFT / 2
             ):
@@ -138,7 +138,7 @@ def _straighten(coefficients: np.ndarray, moments: np.ndarray, directions: np.nd
     for k in range(count):
         m, a, b = moments[k], coefficients[k, 0], coefficients[k, 1]
         pitch, aspect = math.hypot(a, b), math.atan2(b, a)
-        if _allows(m, _through_centre(m, 0.0, 0.0), LEVEL_SHIFT):
+        if _allows(m, through_centre(m, 0.0, 0.0), LEVEL_SHIFT):
             pitch, aspect = 0.0, directions[0]
         for j in range(len(directions) + k):
             offer = directions[j] if j < len(directions) else aspects[j - len(directions)]
@@ -156,7 +156,7 @@ def _straighten(coefficients: np.ndarray, moments: np.ndarray, directions: np.nd
 
 @numba.njit(cache=True)
 def _sloping(m: np.ndarray, pitch: float, aspect: float) -> tuple[float, float, float]:
-    return _through_centre(m, pitch * math.cos(aspect), pitch * math.sin(aspect))
+    return through_centre(m, pitch * math.cos(aspect), pitch * math.sin(aspect))
 
 
 @numba.njit(cache=True)

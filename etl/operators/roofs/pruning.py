@@ -14,7 +14,7 @@ from etl.operators.roofs.labelling import COS, OUTSIDE, SIN, border_cost, edge_t
 from etl.operators.roofs.sectors import NEXT, SECTOR, TWIN, Sectors
 
 MAX_ROUNDS = 4  # over all borders
-MIN_WALL_HEIGHT = 0.05  # metres; a lower wall will be welded shut, so it counts as a ridge
+MIN_WALL_HEIGHT = 0.05  # metres; a lower wall will be closed by the fit, so it counts as a ridge
 WALL_END, RIDGE_END = 0.5, 0.15  # the penalty for each end of a wall or a ridge, in faces
 SHARP_CORNER_FACTOR = 3.0  # of an end's penalty, added where two borders meet at a very acute angle
 

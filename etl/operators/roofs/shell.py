@@ -9,38 +9,19 @@ from itertools import chain, pairwise
 import numpy as np
 import shapely
 
+from etl.operators.roofs.fitting import fits
 from etl.operators.roofs.labelling import OUTSIDE
-from etl.operators.roofs.mending import (
-    TINY_EDGE,
-    close_slivers,
-    collapse_short_edges,
-    merge_coplanar,
-    open_pinches,
-    split_crossings,
-    straighten_borders,
-)
-from etl.operators.roofs.plan import Graph, Plan, in_line, turn
-from etl.operators.roofs.welding import SAME_HEIGHT, find_welds, weld
+from etl.operators.roofs.mending import open_pinches, split_crossings
+from etl.operators.roofs.plan import SAME_HEIGHT, Graph, Plan, in_line, turn
 from etl.operators.solids.faces import Face
 from etl.operators.solids.solid import Kind, Solid
-
-# The longest edge that is collapsed and the widest gap that is welded, in metres, draft by draft.
-TOLERANCES = ((0.3, 0.1), (0.12, 0.05), (0.03, 0.015))
 
 _Levels = dict[int, dict[int, int]]  # for a place and a plane, the vertex of the solid
 
 
 def raise_plan(plan: Plan, ground_z: float) -> Iterator[Solid]:
     """Drafts of a plan's solid, from the tidiest to the most literal."""
-    for longest, gap in TOLERANCES:
-        graph = Graph(plan)
-        welds = find_welds(graph, gap)
-        collapse_short_edges(graph, welds, longest)
-        close_slivers(graph, welds, longest / 3)
-        straighten_borders(graph, welds, longest)
-        collapse_short_edges(graph, welds, TINY_EDGE)
-        weld(graph, welds)
-        merge_coplanar(graph)
+    for graph in fits(plan):
         open_pinches(graph)
         split_crossings(graph)
         yield _shell(graph, ground_z)

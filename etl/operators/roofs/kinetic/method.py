@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -16,7 +17,7 @@ from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.lines import RoofLines
 from etl.operators.roofs.linkage import linked
 from etl.operators.roofs.outlines import main_directions
-from etl.operators.roofs.partition import FACE_COST, FACE_COST_FACTORS
+from etl.operators.roofs.partition import FACE_COST_FACTORS, face_cost_of
 from etl.operators.roofs.plan import plan_of
 from etl.operators.roofs.planes import RoofPlanes
 from etl.operators.roofs.pruning import prune
@@ -56,9 +57,9 @@ def kinetic(
     for factor in FACE_COST_FACTORS:
         # A cut weighs areas but cannot count faces, and alone it leaves twice as many. So its
         # labels are pruned as the default method's are, with the same costs.
-        prune(sectors, evidence.planes, costs, labels, factor * FACE_COST)
-        plan = plan_of(sectors, labels, _turned(evidence.planes, turn.T))
-        yield from raise_plan(plan._replace(places=plan.places @ turn.T), ground_z)
+        prune(sectors, evidence.planes, costs, labels, factor * face_cost_of(footprint))
+        for draft in raise_plan(plan_of(sectors, labels, evidence.planes, evidence.xyz), ground_z):
+            yield replace(draft, vertices=_turned(draft.vertices, turn.T))
 
 
 def _evidence(
