@@ -52,7 +52,8 @@ def _surveys() -> None:
         for mode in ("blocks", "houses")
     ]
     runs.insert(2, ("delft", "--parcels", {"parcels": parcels}))
-    trials = [Trial(site, {"until": "model", **more}, with_points=False) for site, _, more in runs]
+    quick = {"until": "model", "lod": 1}
+    trials = [Trial(site, quick | more, with_points=False) for site, _, more in runs]
     with bench() as place:
         carry_out(place, trials)
     rows = [

@@ -16,7 +16,10 @@ MIN_FACE_AREA = 2.0  # m2; a smaller plane is the top of a chimney or the like
 MIN_FACE_POINTS = 8
 CHIMNEY_RISE = 0.4  # metres over the roof around it
 MIN_PITCH = 0.2  # rise over run; what stands on a flatter roof is a vent, and may be anywhere
-MAX_BLOCK_WIDTH = 600.0  # metres; a wider block is left whole, which bounds the work
+
+# A larger block is left whole, which bounds the memory.
+MAX_BLOCK_WIDTH = 400.0  # metres
+MAX_BLOCK_AREA = 40_000.0  # m2 of convex hull
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,11 @@ class Relief:
 
     @classmethod
     def of(cls, footprint: shapely.Polygon, xyz: np.ndarray) -> Relief | None:
-        """From a footprint just north-east of the origin. None if the points show no plane."""
+        """From a footprint just north-east of the origin. None if it is vast or has no plane."""
+        if max(footprint.bounds) > MAX_BLOCK_WIDTH or footprint.convex_hull.area > MAX_BLOCK_AREA:
+            return None
         xyz = xyz[shapely.contains_xy(footprint, xyz[:, 0], xyz[:, 1])]
-        if len(xyz) < MIN_FACE_POINTS or max(footprint.bounds) > MAX_BLOCK_WIDTH:
+        if len(xyz) < MIN_FACE_POINTS:
             return None
         xyz = thinned(xyz, footprint.area)
         spacing = point_spacing(xyz, footprint.area)

@@ -19,7 +19,7 @@ from etl.operators.solids.block import edges_of
 
 MIN_ROW_AREA = 80.0  # m2
 MAX_HOUSE_AREA = 300.0  # m2; a larger house of one row may be a row in another direction
-MAX_SEARCHES = 200  # for rows in one block, which bounds the work
+MAX_SEARCHED_AREA = 500_000.0  # m2 of convex hull over all searches of a block; it bounds the time
 
 
 class Proof(NamedTuple):
@@ -42,11 +42,10 @@ class Row(NamedTuple):
 
 def split_rows(block: shapely.Polygon, relief: Relief) -> list[shapely.Polygon]:
     """The houses of the block's rows, and whatever is left between the rows."""
-    done, waiting, proof = [], [block], ROW_ALONE
-    for _ in range(MAX_SEARCHES):
-        if not waiting:
-            break
+    done, waiting, proof, searched = [], [block], ROW_ALONE, 0.0
+    while waiting and searched < MAX_SEARCHED_AREA:
         piece = waiting.pop()
+        searched += piece.convex_hull.area
         row = max(_rows(piece, relief, proof), key=lambda row: row.score, default=None)
         if not row or len(parts := faces_of(piece, lengthened(row.walls, 2 * PIXEL))) < 2:
             done.append(piece)
