@@ -1,6 +1,7 @@
 """Parting blocks into houses, by their roofs and by parcels."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from etl.operators.houses import part_block
 from etl.operators.houses.cuts import best_cuts
 from etl.operators.solids.block import edges_of
 from etl.simulate import House, Town, houses, scan
+from etl.simulate.bodies import box
 from etl.simulate.terraces import STYLES, Style, outline_of, terrace
 
 NO_POINTS = np.empty((0, 3))
@@ -90,6 +92,16 @@ def hall_of_five_spans():
 def test_single_building_stays_whole(house):
     placed = [house.at(0, 0, rotation=20)]
     assert parted(placed, density=5) == [outline_of(placed)]
+
+
+def test_three_houses_are_parted_if_their_walls_are_clear():
+    assert len(parted(terrace(STYLES["hillside"], 3).houses)) == 3
+
+
+def test_house_with_wings_at_both_ends_stays_whole():
+    wings = box(5, 5, 3, x=-8), box(5, 5, 3, x=8)
+    house = [replace(houses.gable(), bodies=(*houses.gable().bodies, *wings))]
+    assert len(parted(house)) == 1
 
 
 def test_block_without_points_stays_whole():

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from etl.operators.houses.coverage import faces_of, lengthened
-from etl.operators.houses.cuts import STRIP_END, WIDTH_RANGE, best_cuts
+from etl.operators.houses.cuts import STRIP_END, WIDTH_RANGE, Cuts, best_cuts
 from etl.operators.houses.evidence import strips
 from etl.operators.houses.relief import PIXEL, Relief
 from etl.operators.houses.rhythm import rhythm
@@ -27,9 +27,14 @@ class Proof(NamedTuple):
 
     houses: int
     score: float
+    chance: float = 0  # further score, shared among its walls: a few fit any roof by chance
+
+    def is_met(self, cuts: Cuts) -> bool:
+        houses = len(cuts.walls) - 1
+        return houses >= self.houses and cuts.score >= self.score + self.chance / (houses - 1)
 
 
-ROW_ALONE = Proof(houses=3, score=0.7)  # two houses look just like one with a wing
+ROW_ALONE = Proof(houses=3, score=0.4, chance=2.2)  # two houses look like one with a wing
 ROW_IN_TERRACE = Proof(houses=2, score=0.3)
 TERRACE_SCORE = 1.5  # of a row so clear that the rest of its block is taken to be houses too
 
@@ -65,8 +70,8 @@ def _rows(piece: shapely.Polygon, relief: Relief, proof: Proof) -> Iterator[Row]
         for chords, depths, evidence, sections in strips(piece, relief, heading):
             if len(chords) * PIXEL < proof.houses * WIDTH_RANGE[0]:
                 continue
-            score, walls = best_cuts(evidence, depths, rhythm(sections))
-            if score >= proof.score and len(walls) > proof.houses:
+            if proof.is_met(cuts := best_cuts(evidence, depths, rhythm(sections))):
+                score, walls = cuts
                 inner = [i for i in walls if STRIP_END <= i < len(chords) - STRIP_END]
                 middles = chords[np.add(walls[1:], walls[:-1]) // 2].mean(axis=1)
                 yield Row(score, chords[inner], middles)
