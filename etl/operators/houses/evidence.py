@@ -74,11 +74,13 @@ def _weighed(sums: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndar
     chimneys = np.minimum(sums[2], 1.5)
     # On a roof that is strewn with vents, one more says nothing.
     chimneys -= ndimage.uniform_filter1d(chimneys, CLUTTER_WIDTH)
+    # Jogs to opposite sides cancel: they show a wing, not the next house.
+    jogs = _jogs(starts * PIXEL) + _jogs(stops * PIXEL)
     return (
         broken.clip(0) ** 1.5  # a break in only a part of the roof counts for little
         - CREST_WEIGHT * crested
         + CHIMNEY_WEIGHT * chimneys.clip(0)
-        + JOG_WEIGHT * (_jogs(starts * PIXEL) + _jogs(stops * PIXEL))
+        + JOG_WEIGHT * np.abs(jogs)
     )
 
 
@@ -122,10 +124,11 @@ def _chimneys(marks: np.ndarray) -> np.ndarray:
 
 
 def _jogs(facade: np.ndarray) -> np.ndarray:
-    """From 0 to 1: whether a facade, given as its offset on each chord, jumps at each chord."""
+    """From -1 to 1: whether a facade, given as its offset on each chord, jumps in or out."""
     padded = np.pad(facade, 3, "edge")
     near, wide = padded[4:-2] - padded[2:-4], padded[6:] - padded[:-6]
-    return _ramp(np.abs(near - (wide - near) / 2), JOG_RANGE)  # a slanting wall is no jog
+    jumps = near - (wide - near) / 2  # a slanting wall is no jog
+    return np.sign(jumps) * _ramp(np.abs(jumps), JOG_RANGE)
 
 
 def _ramp(values: np.ndarray, span: tuple[float, float]) -> np.ndarray:
