@@ -14,6 +14,8 @@ from etl.operators.houses.relief import PIXEL, Relief
 
 # Each range runs from a sign that begins to count to one that counts in full.
 STEP_RANGE = (0.05, 0.2)  # metres between the roofs on the two sides of a line
+STOREY_RANGE = (1.0, 2.5)  # metres by which an annex is lower than its house
+ANNEX_RANGE = (0.1, 0.4)  # the logarithm of the house's depth over the annex's
 VALLEY_RANGE = (0.1, 0.4)  # the change of gradient across a line
 SLOPE_RANGE = (0.1, 0.3)  # the gradient of a face that runs on across a line
 CREST_RANGE = (0.15, 0.5)  # metres by which a ridge or dormer stands over both its sides
@@ -30,6 +32,7 @@ CLUTTER_WIDTH = 41  # pixels along a row over which the usual number of chimneys
 CREST_WEIGHT = 0.7
 CHIMNEY_WEIGHT = 0.3
 JOG_WEIGHT = 0.25
+ANNEX_WEIGHT = 0.6
 
 
 class Strip(NamedTuple):
@@ -60,11 +63,12 @@ def strips(footprint: shapely.Polygon, relief: Relief, heading: float) -> Iterat
         ends = [np.column_stack([along[columns], across[k] - PIXEL / 2]) for k in (starts, stops)]
         rows = np.arange(starts.min(), stops.max())
         on_chord = (rows >= starts[:, None]) & (rows < stops[:, None])
+        sections, depths = np.where(on_chord, z[columns[:, None], rows], np.nan), stops - starts
         yield Strip(
             np.stack(ends, axis=1) @ axes,
-            (stops - starts) * PIXEL,
-            _weighed(sums, starts, stops),
-            np.where(on_chord, z[columns[:, None], rows], np.nan),
+            depths * PIXEL,
+            _weighed(sums, starts, stops) - ANNEX_WEIGHT * _annexes(sections, depths),
+            sections,
         )
 
 
@@ -121,6 +125,16 @@ def _chimneys(marks: np.ndarray) -> np.ndarray:
     """Weights that add up to about 1 on a line through a chimney or just beside it."""
     near = ndimage.maximum_filter(marks, (CHIMNEY_SIZE, 3)).astype(float)
     return ndimage.uniform_filter1d(near, 3, axis=0) / CHIMNEY_SIZE
+
+
+def _annexes(sections: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """From 0 to 1: whether one side of each chord is both a storey lower and much shallower."""
+    reach = 2 * SIDE
+    padded = np.pad(
+        [np.nanmedian(sections, axis=1), np.log(depths)], ((0, 0), (reach,) * 2), "edge"
+    )
+    rise, growth = padded[:, 2 * reach :] - padded[:, : -2 * reach]
+    return _ramp(np.abs(rise), STOREY_RANGE) * _ramp(np.sign(rise) * growth, ANNEX_RANGE)
 
 
 def _jogs(facade: np.ndarray) -> np.ndarray:
