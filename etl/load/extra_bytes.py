@@ -11,7 +11,8 @@ A dimension's name and description carry all that an export needs to restore the
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from urllib.parse import quote, unquote
 
@@ -20,7 +21,7 @@ import numpy as np
 from etl.db.layout import Dimension
 from etl.load.las_dimensions import STANDARD
 
-USER_ID, RECORD_ID = "LASF_Spec", 4
+RECORD_KEY = USER_ID, RECORD_ID = "LASF_Spec", 4
 
 _DESCRIPTOR = np.dtype(
     [
@@ -75,6 +76,21 @@ def original_name(stored: str) -> str:
     return unquote(_ELEMENT.sub("", stored).partition("#")[0].removeprefix(_PREFIX))
 
 
+def describing_record(records: Sequence[bytes], size: int) -> bytes | None:
+    """One record for `size` extra bytes, from a file's several. None if they do not add up.
+
+    LAS allows one such record, but some programs append their own for each field that they add.
+    Others repeat the record, or leave an earlier one behind.
+    """
+    distinct = list(dict.fromkeys(r[: len(r) - len(r) % _DESCRIPTOR.itemsize] for r in records))
+    if len(distinct) <= 1 or not size:
+        return b"".join(distinct)
+    if _describes(joined := b"".join(distinct), size):
+        return joined
+    fitting = [record for record in distinct if _describes(record, size)]
+    return fitting[0] if len(fitting) == 1 else None
+
+
 def read_descriptors(record: bytes, size: int) -> tuple[Dimension, ...]:
     """The dimensions of `size` extra bytes, in order. ValueError if the record needs more."""
     # Some programs drop the extra bytes and leave their record behind.
@@ -107,6 +123,14 @@ def write_descriptors(fields: list[list[Dimension]], taken: Collection[str] = ()
         descriptor["name"] = _fitted(name)
         _describe(descriptor, field)
     return descriptors.tobytes()
+
+
+def _describes(record: bytes, size: int) -> bool:
+    """Whether a record accounts for exactly `size` bytes."""
+    with suppress(ValueError):
+        fields = map(_field, np.frombuffer(record, _DESCRIPTOR))
+        return sum(element.size for field in fields for element in field) == size
+    return False
 
 
 def _field(descriptor: np.void) -> list[Dimension]:

@@ -39,9 +39,10 @@ def layout_for(tiles: Sequence[Tile], frame: Frame, old: Layout | None) -> Layou
         scale = min(scale, old[name].scale) if old else scale
         axes.append(Dimension(name, "int32", f"{name} in the units of the CRS", scale, offset))
     others = _merged([*(old.dimensions[3:] if old else REQUIRED_DIMENSIONS), *_dimensions(tiles)])
-    if len(others) > MAX_DIMENSIONS:
+    extras = {dimension.name for dimension in others} - {*STANDARD, SURVEY_CLASS}
+    if len(extras) > MAX_DIMENSIONS:
         raise UserError(
-            f"The tiles have {len(others)} attributes between them, and the limit is"
+            f"The tiles have {len(extras)} extra attributes between them, and the limit is"
             f" {MAX_DIMENSIONS}. Load them into several datasets."
         )
     return Layout((*axes, *others))

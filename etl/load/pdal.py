@@ -22,12 +22,14 @@ from etl.errors import EtlError
 from etl.load.las_dimensions import PointFormat
 from etl.load.pdal_program import PdalStage, installed_programs, las_reader, run_pipeline
 from etl.load.readers.las import LasSource
+from etl.load.readers.laz import needs_laszip
 from etl.load.readers.source import Chunk, Source, gathered
 from etl.load.readers.streams import is_gzipped
 
 MAX_BYTES = 400 << 20  # PDAL holds a whole tile in memory; about 5 million points fit in this
 _OVERHEAD_BYTES = 45  # per point beyond its LAS record: doubles, unpacked flags, and indexes
 _PATCH_POINTS = 50_000  # a patch travels as one SQL statement, so a dense cell is divided
+_NEWEST_VERSION = (1, 4)  # of LAS
 _OVERLAP = 12  # the legacy class that new versions of PDAL turn into a flag
 _STAGING_PREFIX = "pdal_staging_"
 _WILDCARDS = "*?[]{}"  # PDAL expands these in a file name
@@ -53,7 +55,9 @@ class Pdal:
         header, name = source.header, str(source.path.absolute())
         return (
             header.count * (header.point_size + _OVERHEAD_BYTES) <= MAX_BYTES
+            and header.version <= _NEWEST_VERSION
             and not header.point_format.has_waveform
+            and not needs_laszip(header)
             and not is_gzipped(source.path)
             and name.isprintable()
             and not any(wildcard in name for wildcard in _WILDCARDS)

@@ -193,7 +193,8 @@ def test_file_cut_after_it_was_opened_is_refused(random_tile, name):
 @pytest.mark.parametrize(
     ("at", "layout", "value", "cause"),
     [
-        (25, "B", 9, "LAS 1.9"),
+        (25, "B", 6, "LAS 1.6, a newer version"),
+        (24, "B", 0, "damaged.*LAS 0.2"),
         (100, "<I", 2**32 - 1, "header records"),
         (104, "B", 0x80 + 11, "unknown format"),
         (105, "<H", 3, "too few"),
@@ -208,7 +209,7 @@ def test_impossible_header_is_refused(random_tile, at, layout, value, cause):
         open_source(path)
 
 
-def test_every_sample_file_is_read_whole_or_refused(data, pdal, read):
+def test_every_sample_file_is_read_whole_or_refused(data, read):
     refused = set()
     for path in data.glob("formats/*/*.la[sz]"):
         try:
@@ -227,6 +228,54 @@ def test_first_version_of_laz_is_read(data, read):
     np.testing.assert_equal(old, read(data / "formats/pdal/simple.laz"))
 
 
-def test_laz_that_lazrs_does_not_know_is_read_by_pdal(data, pdal, read):
-    folder = data / "formats/loaders.gl"
-    np.testing.assert_equal(read(folder / "pdrf7-v4-1.4.laz"), read(folder / "pdrf7-v4-1.4.las"))
+def test_fourth_version_of_laz_is_read_and_kept_from_pdal(data, pdal, read, tmp_path):
+    path = data / "formats/loaders.gl/pdrf7-v4-1.4.laz"
+    (packed := tmp_path / "a.laz.gz").write_bytes(gzip.compress(path.read_bytes()))
+    np.testing.assert_equal([read(path), read(packed)], [read(path.with_suffix(".las"))] * 2)
+    assert not pdal.can_load(open_source(path))
+
+
+@pytest.mark.parametrize("name", ["a.las", "a.laz"])
+def test_las_1_5_is_read_with_its_times_as_adjusted_standard_ones(tmp_path, read, name):
+    header = laspy.LasHeader(version="1.5", point_format=6)
+    header.global_encoding.gps_time_offset, header.gps_time_offset = True, 1400
+    tile = laspy.LasData(header, laspy.ScaleAwarePointRecord.zeros(2, header=header))
+    tile.x, tile.gps_time = [1.5, 2.5], [0.25, 7]
+    tile.write(tmp_path / name, laz_backend=laspy.LazBackend.Lazrs)
+    points = read(tmp_path / name)
+    assert list(points["X"]) == [1.5, 2.5]
+    assert list(points["GpsTime"]) == [400_000_000.25, 400_000_007]
+
+
+FIELDS = {"Deviation": "u2", "confidence": "u1", "dtm": "f4", "dsm": "f4", "origin": "i4"}
+
+
+def with_records(path, *spans):
+    """A copy of a tile, with an Extra Bytes record for each span of its fields."""
+    raw, header = path.read_bytes(), laspy.read(path).header
+    descriptors = header.vlrs.get("ExtraBytesVlr")[0].record_data_bytes()
+    parts = [descriptors[192 * start : 192 * stop] for start, stop in spans]
+    records = b"".join(struct.pack("<2x16sHH32x", b"LASF_Spec", 4, len(p)) + p for p in parts)
+    copy = path.with_name("several.las")
+    copy.write_bytes(raw[:375] + records + raw[header.offset_to_point_data :])
+    overwrite(copy, 96, "<I", 375 + len(records))
+    overwrite(copy, 100, "<I", len(parts))
+    return copy
+
+
+@pytest.mark.parametrize(
+    "spans",
+    [[(0, 1), (1, 2), (2, 5)], [(0, 5), (0, 5)], [(0, 5), (0, 2)], [(0, 2), (0, 5)]],
+    ids=["in turn", "repeated", "outdated last", "outdated first"],
+)
+def test_several_extra_bytes_records_give_every_field(random_tile, read, spans):
+    path = random_tile(6, extras=[laspy.ExtraBytesParams(*field) for field in FIELDS.items()])
+    ours, theirs = read(with_records(path, *spans)), laspy.read(path)
+    np.testing.assert_equal([ours[name] for name in FIELDS], [theirs[name] for name in FIELDS])
+
+
+def test_extra_bytes_records_that_do_not_add_up_name_no_field(random_tile):
+    path = random_tile(6, extras=[laspy.ExtraBytesParams(*field) for field in FIELDS.items()])
+    source = open_source(with_records(path, (0, 1), (2, 5)))
+    assert [extra.name for extra in source.extras] == [f"ExtraBytes[{i}]" for i in range(15)]
+    assert "do not add up to its 15 bytes" in source.warnings[0]

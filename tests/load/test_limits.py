@@ -119,3 +119,11 @@ def test_tiles_that_crowd_a_cell_together_are_refused_until_one_is_removed(
     assert "points into one cell" in refused(tile("a.laz"), tile("b.las"))
     load("--remove", "b.las")
     assert stored() == len(survey)
+
+
+def test_text_with_as_many_columns_as_the_limit_is_loaded(load, city, tmp_path):
+    names = ["X", "Y", "Z", *(f"band{i}" for i in range(497))]
+    rows = np.arange(1500).reshape(3, 500) / 4
+    np.savetxt(tmp_path / "a.csv", rows, "%.2f", ",", header=",".join(names), comments="")
+    load(tmp_path / "a.csv", "--crs=local")
+    assert city.value("SELECT max(PC_PatchMax(pa, 'band496')) FROM patches") == 374.75

@@ -1,8 +1,8 @@
-"""What only an installed PDAL reads: E57, BPF, PCD and others, and the newest kinds of LAZ."""
+"""What only an installed PDAL reads: E57, BPF, PCD and others."""
 
 import json
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +12,9 @@ from typing import BinaryIO, cast
 from pyproj import CRS
 
 from etl.load.crs import crs_beside, from_wkt, height_unit
-from etl.load.pdal_program import complaint, installed_programs, las_reader, run_pipeline
-from etl.load.readers.las_header import LasHeader, read_header
+from etl.load.pdal_program import complaint, installed_programs
 from etl.load.readers.sniff import sniff
-from etl.load.readers.streams import DamagedError, ReadError, is_gzipped
+from etl.load.readers.streams import ReadError, is_gzipped
 from etl.load.readers.text import TextSource, first_lines
 
 _DECIMALS = 9  # a tenth of a millimetre, even in degrees
@@ -51,34 +50,6 @@ def open_foreign(path: Path) -> ForeignSource:
         first_line=sniffed.first_line,
         program=program,
     )
-
-
-@contextmanager
-def decompressed(
-    program: Path, path: Path, header: LasHeader, extra_types: Sequence[str]
-) -> Iterator[BinaryIO]:
-    """The point records of a LAZ file, in a temporary file that stands at the first of them."""
-    with _plainly_named(path) as link:
-        reader, copy = las_reader(link, extra_types), link.with_name("copy.las")
-        writer = {
-            "type": "writers.las",
-            "filename": str(copy),
-            "minor_version": 4,
-            "dataformat_id": header.point_format.id,
-            "extra_dims": reader.get("extra_dims", []),
-            **{f"scale_{a}": repr(scale) for a, scale in zip("xyz", header.scales, strict=True)},
-            **{f"offset_{a}": repr(shift) for a, shift in zip("xyz", header.offsets, strict=True)},
-        }
-        if not extra_types:
-            del writer["extra_dims"]
-        if said := run_pipeline(program, [reader, writer]):
-            raise DamagedError(f"PDAL cannot decompress it ({said})")
-        with copy.open("rb") as file:
-            written = read_header(file)
-            if (written.count, written.point_size) != (header.count, header.point_size):
-                raise DamagedError(f"PDAL found {written.count:,} of its {header.count:,} points")
-            file.seek(written.points_start)
-            yield file
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""LAS 1.0 to 1.4, LAZ and COPC."""
+"""LAS 1.0 to 1.5, LAZ and COPC."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,16 +11,13 @@ import numpy as np
 from etl.db.layout import Dimension
 from etl.load import extra_bytes
 from etl.load.crs import georeference_of_las
-from etl.load.pdal_program import installed_programs
 from etl.load.readers import laz
-from etl.load.readers.foreign import decompressed
 from etl.load.readers.las_header import LasHeader, read_header
 from etl.load.readers.source import CHUNK_BYTES, CHUNK_POINTS, MAX_DIMENSIONS, Chunk, Source
 from etl.load.readers.streams import (
     COPY_AGAIN,
     DamagedError,
     ReadError,
-    is_gzipped,
     open_bytes,
     plain_errors,
 )
@@ -30,7 +27,6 @@ from etl.load.readers.streams import (
 class LasSource(Source):
     header: LasHeader
     extras: tuple[Dimension, ...]  # those of `dimensions` that are extra bytes
-    decompressor: Path | None  # PDAL, where lazrs does not know the compression
 
     def chunks(self) -> Iterator[Chunk]:
         return self._chunks(CHUNK_POINTS)
@@ -56,18 +52,15 @@ class LasSource(Source):
 
     @contextmanager
     def _filler(self) -> Iterator[laz.Filler]:
-        if self.decompressor:
-            types = [extra.dtype for extra in self.extras]
-            with decompressed(self.decompressor, self.path, self.header, types) as file:
-                yield _copier(file)
-        else:
-            with open_bytes(self.path) as file:
-                file.seek(self.header.points_start)
-                yield laz.decoder(file, self.header) if self.header.compressed else _copier(file)
+        with open_bytes(self.path) as file:
+            file.seek(self.header.points_start)
+            yield laz.decoder(file, self.header) if self.header.compressed else _copier(file)
 
     def _columns(self, records: np.ndarray) -> Chunk:
         columns = {name: self.coordinate(axis, records[name]) for axis, name in enumerate("XYZ")}
         columns |= self.header.point_format.unpack(records)
+        if self.header.time_shift and "GpsTime" in columns:
+            columns["GpsTime"] += self.header.time_shift
         for extra, (field, _) in zip(self.extras, _extra_fields(self.extras), strict=True):
             columns[extra.name] = records[field].copy()
         return columns
@@ -77,8 +70,7 @@ def open_las(path: Path) -> LasSource:
     with open_bytes(path) as file:
         header = read_header(file)
         _check_length(file, header)
-        decompressor = _decompressor(path, file, header) if header.compressed else None
-    extras = _extras(header)
+    extras, doubts = _extras(header)
     if len(extras) > MAX_DIMENSIONS:
         raise ReadError(
             f"has {len(extras):,} extra attributes, and the limit is {MAX_DIMENSIONS}."
@@ -98,10 +90,9 @@ def open_las(path: Path) -> LasSource:
         maxs=header.maxs,
         dimensions=header.point_format.dimensions + extras,
         standard_gps_time=header.standard_gps_time,
-        warnings=warnings,
+        warnings=warnings + doubts,
         header=header,
         extras=extras,
-        decompressor=decompressor,
     )
 
 
@@ -117,22 +108,13 @@ def _check_length(file: BinaryIO, header: LasHeader) -> None:
         raise EOFError
 
 
-def _decompressor(path: Path, file: BinaryIO, header: LasHeader) -> Path | None:
-    if (cause := laz.unsupported(file, header)) is None:
-        return None
-    program = next(installed_programs(), None)
-    if program is None or header.point_format.has_waveform or is_gzipped(path):
-        raise ReadError(
-            f"is compressed in a way that cannot be read here ({cause}). Convert it with laszip"
-            + ("." if program else ", or install PDAL.")
-        )
-    return program
-
-
-def _extras(header: LasHeader) -> tuple[Dimension, ...]:
-    record = header.records.get((extra_bytes.USER_ID, extra_bytes.RECORD_ID), b"")
+def _extras(header: LasHeader) -> tuple[tuple[Dimension, ...], tuple[str, ...]]:
+    """The dimensions of the extra bytes, and any warning about them."""
+    size = header.point_size - header.point_format.size
+    record = extra_bytes.describing_record(header.extra_bytes_records, size)
+    doubt = f"its Extra Bytes records do not add up to its {size} bytes, which are kept unnamed"
     try:
-        return extra_bytes.read_descriptors(record, header.point_size - header.point_format.size)
+        return extra_bytes.read_descriptors(record or b"", size), (doubt,) * (record is None)
     except ValueError as error:
         raise DamagedError(error) from error
 

@@ -1,4 +1,8 @@
-"""Decompress LAZ with lazrs, which allocates what a file claims and panics at what it dislikes."""
+"""Decompress LAZ with lazrs, which allocates what a file claims and panics at what it dislikes.
+
+Version 4 of the compression goes to LASzip itself: lazrs does not know it, and PDAL takes it for
+version 3, which garbles colours and extra bytes.
+"""
 
 import os
 import struct
@@ -6,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
+import laszip
 import lazrs
 
 from etl.load.readers.las_header import LasHeader
@@ -18,9 +23,11 @@ MAX_CHUNKS = 1_000_000  # at the usual 50,000 points each, 50 billion points
 _LASZIP_RECORD = ("laszip encoded", 22204)
 _UNCHUNKED = b"\1\0"  # the compressor of LASzip 1, at the start of that record
 _LAYERED = b"\3\0"  # the compressor for the point formats from 6 on
-_ITEMS_START, _ITEM = 34, struct.Struct("<HH2x")  # the kind and width of each part of a point
+_ITEMS_START, _ITEM = 34, struct.Struct("<HHH")  # kind, width and version of each part of a point
+_NEWEST_FOR_LAZRS = 3  # version of an item
 _WIDTHS = {6: 20, 7: 8, 8: 6, 9: 29, 10: 30, 11: 6, 12: 8, 13: 29}  # by kind, where it is fixed
 _LAYERS = {10: 9, 11: 1, 12: 2, 13: 1}  # by kind; extra bytes have one each
+_DECODING_ERRORS = (lazrs.LazrsError, laszip.LaszipError)
 _TABLE_POSITION = struct.Struct("<q")
 _TABLE_START = struct.Struct("<4xI")
 
@@ -31,24 +38,18 @@ def check(file: BinaryIO, header: LasHeader) -> None:
     if record is None:
         raise DamagedError("it is compressed, and does not say how")
     items = _items(record)
-    if sum(width for _, width in items) != header.point_size or any(
-        _WIDTHS.get(kind, width) != width for kind, width in items
+    if sum(width for _, width, _ in items) != header.point_size or any(
+        _WIDTHS.get(kind, width) != width for kind, width, _ in items
     ):
         raise DamagedError("it gives two different sizes for a point")
     if not record.startswith(_UNCHUNKED):
         _check_chunk_table(file, header, record)
 
 
-def unsupported(file: BinaryIO, header: LasHeader) -> str | None:
-    """Why lazrs cannot read this kind of LAZ, if it cannot."""
-    try:
-        file.seek(header.points_start)
-        decoder(file, header)
-    except DamagedError as error:
-        if "not supported" in str(error.__cause__):
-            return str(error.__cause__)
-        raise
-    return None
+def needs_laszip(header: LasHeader) -> bool:
+    """Whether a file's compression is one that only LASzip decodes rightly."""
+    items = _items(header.records.get(_LASZIP_RECORD, b"")) if header.compressed else []
+    return any(version > _NEWEST_FOR_LAZRS for _, _, version in items)
 
 
 def decoder(file: BinaryIO, header: LasHeader) -> Filler:
@@ -57,16 +58,20 @@ def decoder(file: BinaryIO, header: LasHeader) -> Filler:
     if record.startswith(_UNCHUNKED):
         record = _as_one_chunk(record)
     with _as_damage():
-        decompressor = lazrs.LasZipDecompressor(file, record)
+        if needs_laszip(header):
+            file.seek(0)
+            decompress = laszip.LasUnZipper(file).decompress_into
+        else:
+            decompress = lazrs.LasZipDecompressor(file, record).decompress_many
 
     def fill(buffer: memoryview) -> None:
         with _as_damage():
-            decompressor.decompress_many(buffer)
+            decompress(buffer)
 
     return fill
 
 
-def _items(record: bytes) -> list[tuple[int, int]]:
+def _items(record: bytes) -> list[tuple[int, int, int]]:
     count = int.from_bytes(record[_ITEMS_START - 2 : _ITEMS_START], "little")
     listed = record[_ITEMS_START:][: count * _ITEM.size]
     return list(_ITEM.iter_unpack(listed)) if len(listed) == count * _ITEM.size else []
@@ -102,7 +107,8 @@ def _check_layers(
     file: BinaryIO, header: LasHeader, record: bytes, table: list[tuple[int, int]], size: int
 ) -> None:
     """Check the lengths of each chunk's layers, which lazrs would allocate unchecked."""
-    lengths = struct.Struct(f"<{sum(_LAYERS.get(kind, width) for kind, width in _items(record))}I")
+    layers = sum(_LAYERS.get(kind, width) for kind, width, _ in _items(record))
+    lengths = struct.Struct(f"<{layers}I")
     start, left = header.points_start + _TABLE_POSITION.size, header.count
     for points, chunk_size in table:
         if points and left > 0:
@@ -125,6 +131,6 @@ def _as_damage() -> Iterator[None]:
         yield
     except BaseException as error:
         # A Rust panic is no Exception, and its class cannot be imported.
-        if isinstance(error, lazrs.LazrsError) or type(error).__name__ == "PanicException":
+        if isinstance(error, _DECODING_ERRORS) or type(error).__name__ == "PanicException":
             raise DamagedError(f"its points cannot be decompressed ({error})") from error
         raise
