@@ -27,6 +27,10 @@ BEGIN
             ('surfaces', 'geom', 'PolygonZ'),
             ('extracted_points', 'geom', 'MultiPointZ'),
             ('terrain', 'geom', 'TINZ'),
+            ('water', 'geom', 'Polygon'),
+            ('bridges', 'geom', 'Polygon'),
+            ('trees', 'geom', 'PointZ'),
+            ('trees', 'crown', 'Polygon'),
             ('differences', 'geom', 'MultiPolygon'),
             ('misses', 'geom', 'MultiPolygon')
         ) AS columns (relation, name, shape)
