@@ -21,7 +21,8 @@ COMMENT ON COLUMN cell_progress.error IS 'Why its next stage kept failing.';
 
 CREATE OR REPLACE VIEW roof_faces AS
 SELECT face.id, face.geom, face.building_id, buildings.key, face.lod, face.area_m2, face.slope_deg,
-    face.azimuth_deg
+    face.azimuth_deg,
+    sunshine_share(face.slope_deg, face.azimuth_deg, (SELECT dataset_sky())) AS sunshine_share
 FROM surfaces AS face JOIN buildings ON buildings.id = face.building_id
 WHERE face.kind = 'roof' AND NOT EXISTS (
     SELECT FROM solids WHERE solids.building_id = face.building_id AND solids.lod > face.lod
@@ -35,6 +36,7 @@ COMMENT ON COLUMN roof_faces.lod IS 'The level of detail of that solid.';
 COMMENT ON COLUMN roof_faces.area_m2 IS 'Measured along the slope.';
 COMMENT ON COLUMN roof_faces.slope_deg IS '0 is level and 90 is upright.';
 COMMENT ON COLUMN roof_faces.azimuth_deg IS 'The way that it faces, clockwise from grid north. NULL where it is level.';
+COMMENT ON COLUMN roof_faces.sunshine_share IS 'Its yearly sunshine per square metre, as a share of the best possible here. Nothing shades it. NULL in local metres.';
 
 CREATE OR REPLACE VIEW review AS
 SELECT id, key, footprint AS geom, confidence, doubts,

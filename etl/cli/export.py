@@ -37,11 +37,16 @@ def export(
     layer: Annotated[
         str | None,
         Parameter(
-            help="Only buildings, or only terrain. For .tif: terrain, surface, height or error."
+            help="Only buildings, or only terrain. For .gpkg and .dxf: contours. For .tif:"
+            " terrain, surface, height or error."
         ),
     ] = None,
     pixel: Annotated[
         float | None, Parameter(help="For .tif: a pixel's side in metres; by default 1.")
+    ] = None,
+    interval: Annotated[
+        float | None,
+        Parameter(help="For .gpkg and .dxf: metres between contours; by default 1."),
     ] = None,
     per_building: Annotated[
         bool, _switch("Make FILE a folder, with a LAZ of each building's roof and facade points.")
@@ -57,11 +62,13 @@ def export(
     """Write the city to a file.
 
     .city.json .city.jsonl  CityJSON and CityJSONSeq
+    .gml                    CityGML 2.0
     .gpkg .geojson .csv     layers for a GIS, and a table of facts
+    .dxf                    footprints, roof lines and contours for CAD
     .obj .stl .glb          triangle meshes
     FOLDER/tileset.json     3D Tiles
     .tif                    terrain, surface, height above ground and error map
-    .laz .las               every point, with our classes
+    .laz .las .copc.laz     every point, with our classes
     .html                   a 3D page that works offline
     .qgz                    a QGIS project on the database
     """
@@ -74,6 +81,7 @@ def export(
         lod=lod,
         layer=layer,
         pixel=pixel,
+        interval=interval,
         per_building=per_building,
         joined=joined,
         closed=closed,

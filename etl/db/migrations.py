@@ -12,7 +12,7 @@ from etl.errors import UserError
 
 # Views and functions, which are replaced after any migration. They are never dropped, since
 # users build on them.
-REPLACEABLE = ("roots.sql", "keeping.sql", "views.sql", "functions.sql")
+REPLACEABLE = ("roots.sql", "keeping.sql", "sunshine.sql", "views.sql", "functions.sql")
 
 # What a migration raises when a user's own column or table has a name that it wants.
 NAME_CLASHES = (psycopg.errors.DuplicateColumn, psycopg.errors.DuplicateTable)

@@ -30,12 +30,15 @@ class Format(NamedTuple):
 
 MODEL = "buildings", "terrain"
 MESH_OPTIONS = "bbox", "lod", "joined", "closed"
+CONTOUR_OPTIONS = "bbox", "lod", "interval"
 TILESET = "tileset.json"
 
-FORMATS = {  # by the end of the name
+FORMATS = {  # by the end of the name; the first that fits counts
     ".city.json": Format("cityjson", layers=MODEL),
     ".city.jsonl": Format("cityjsonseq", layers=MODEL),
-    ".gpkg": Format("geopackage", layers=MODEL),
+    ".gml": Format("citygml", layers=MODEL),
+    ".gpkg": Format("geopackage", CONTOUR_OPTIONS, (*MODEL, "contours")),
+    ".dxf": Format("dxf", CONTOUR_OPTIONS, ("buildings", "contours")),
     ".geojson": Format("geojson"),
     ".csv": Format("csv"),
     ".obj": Format("obj", MESH_OPTIONS, MODEL),
@@ -46,6 +49,7 @@ FORMATS = {  # by the end of the name
         (".tif", ".tiff"),
         Format("geotiff", ("bbox", "lod", "pixel"), ("terrain", "surface", "height", "error")),
     ),
+    ".copc.laz": Format("copc"),
     **dict.fromkeys((".laz", ".las"), Format("points")),
     ".html": Format("page"),
     ".qgz": Format("qgis", ()),
@@ -97,6 +101,8 @@ def _check_options(path: Path, chosen: Format, options: Options) -> None:
     if options.layer not in (None, *chosen.layers):
         choices = ", ".join(chosen.layers)
         raise UserError(f"{path} has no layer {options.layer}. Choose from: {choices}.")
+    if options.interval and options.layer not in (None, "contours"):
+        raise UserError(f"--interval is for contours, and --layer {options.layer} has none.")
     if options.layer and (options.joined or options.closed):
         raise UserError("A joined mesh holds both buildings and terrain. Leave out --layer.")
 

@@ -45,11 +45,8 @@ def write(selection: Selection, path: Path) -> str:
 
 def header(selection: Selection) -> dict[str, Any]:
     metadata = {"title": selection.session.address.dataset}
-    if crs := selection.crs:
-        # The standard takes only a code, which a pairing with a height system often lacks.
-        codes = (part.to_epsg() for part in (crs, *crs.sub_crs_list[:1]))
-        if code := next(filter(None, codes), None):
-            metadata["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"
+    if code := selection.epsg:
+        metadata["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"
     west, south, *_ = selection.extent() or (0, 0)
     transform = {"scale": [1 / 10**DECIMALS] * 3, "translate": np.floor([west, south, 0.0])}
     return {"type": "CityJSON", "version": "2.0", "transform": transform, "metadata": metadata}

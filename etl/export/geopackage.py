@@ -15,6 +15,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from etl.export import wording
+from etl.export.contours import contours
 from etl.export.selection import TINS_AT_ONCE, Selection
 from etl.export.tables import batches, schema_of
 from etl.operators.solids.triangulation import face_polygons
@@ -24,12 +25,13 @@ VERSION = "1.3"  # GDAL before 3.7 warns of anything newer
 FACES_AT_ONCE = 5000
 SURFACE_COLUMNS = {
     **dict.fromkeys(("key", "lod", "kind"), str),
-    **dict.fromkeys(("area_m2", "slope_deg", "azimuth_deg"), float),
+    **dict.fromkeys(("area_m2", "slope_deg", "azimuth_deg", "sunshine_share"), float),
 }
 DIFFERENCE_COLUMNS = {
     **dict.fromkeys(("kind", "old_key", "new_key"), str),
     **dict.fromkeys(("area_m2", "height_change_m", "volume_change_m3"), float),
 }
+CONTOUR_COLUMNS = {"level_z": float, "elevation_m": float, "is_index": bool}
 TERRAIN_COLUMNS = {"cell_id": int, "triangle_count": int}
 
 Row = Mapping[str, Any]
@@ -52,7 +54,12 @@ def write(selection: Selection, path: Path) -> str:
     if selection.wants("terrain"):
         tins = _terrain(selection)
         terrain = package.add("terrain", "MultiPolygon Z", TERRAIN_COLUMNS, tins, TINS_AT_ONCE)
-    return wording.model(buildings, terrain)
+    if selection.options.layer == "contours":
+        return _add_contours(package, selection)
+    said = wording.model(buildings, terrain)
+    return (
+        f"{said}, with {_add_contours(package, selection)}," if selection.options.interval else said
+    )
 
 
 class _Package:
@@ -109,6 +116,16 @@ class _Package:
             if database.execute(question).fetchone() == (count, True):
                 return
         raise OSError(f"its layer {layer} does not read back, so the disk may be full")
+
+
+def _add_contours(package: _Package, selection: Selection) -> str:
+    rows = (
+        {**contour._asdict(), "geom": shapely.to_wkb(contour.line, flavor="iso")}
+        for contour in contours(selection)
+    )
+    return wording.counted(
+        package.add("contours", "LineString Z", CONTOUR_COLUMNS, rows), "contour"
+    )
 
 
 def _footprints(selection: Selection) -> Iterator[Row]:

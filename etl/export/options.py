@@ -8,6 +8,7 @@ from etl.options.bbox import as_bounds
 
 LEVELS = {"1": "1.2", "1.2": "1.2", "1.3": "1.3", "2": "2.2", "2.2": "2.2"}
 FINEST_PIXEL, COARSEST_PIXEL = 0.05, 1000.0  # metres
+FINEST_INTERVAL, COARSEST_INTERVAL = 0.05, 1000.0  # metres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +19,7 @@ class Options:
     lod: str | None = None  # "1.2", "1.3" or "2.2"
     layer: str | None = None
     pixel: float | None = None  # metres
+    interval: float | None = None  # metres between contours
     per_building: bool = False
     joined: bool = False
     closed: bool = False
@@ -27,6 +29,10 @@ class Options:
         object.__setattr__(self, "lod", as_level(self.lod))
         if self.pixel is not None and not FINEST_PIXEL <= self.pixel <= COARSEST_PIXEL:
             raise UserError(f"--pixel takes metres, from {FINEST_PIXEL} to {COARSEST_PIXEL:g}.")
+        if self.interval is not None and not FINEST_INTERVAL <= self.interval <= COARSEST_INTERVAL:
+            raise UserError(
+                f"--interval takes metres, from {FINEST_INTERVAL} to {COARSEST_INTERVAL:g}."
+            )
 
 
 def as_level(given: str | float | None) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 from lazrs import LazrsError
 
 from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD
+from etl.db.layout import Dimension
 from etl.export import wording
 from etl.export.las import write_las
 from etl.export.selection import Points, Selection
@@ -17,12 +18,21 @@ def write(selection: Selection, path: Path) -> str:
     return wording.counted(write_points(selection, selection.points(), path), "point")
 
 
-def write_points(selection: Selection, chunks: Iterable[Points], path: Path) -> int:
+def exported_dimensions(selection: Selection) -> list[Dimension]:
+    return [d for d in selection.dataset.layout.dimensions if d.name not in (*AXES, SURVEY_CLASS)]
+
+
+def write_points(
+    selection: Selection,
+    chunks: Iterable[Points],
+    path: Path,
+    dimensions: list[Dimension] | None = None,
+) -> int:
     layout = selection.dataset.layout
     try:
         return write_las(
             path,
-            [d for d in layout.dimensions if d.name not in (*AXES, SURVEY_CLASS)],
+            dimensions or exported_dimensions(selection),
             [layout[axis].scale for axis in AXES],
             [layout[axis].offset for axis in AXES],
             selection.crs,

@@ -76,6 +76,12 @@ class Selection:
         return CRS.from_wkt(self.dataset.crs) if self.dataset.crs else None
 
     @cached_property
+    def epsg(self) -> int | None:
+        """The CRS's code, or else its horizontal part's: a pairing with heights often has none."""
+        parts = [self.crs, *self.crs.sub_crs_list[:1]] if self.crs else []
+        return next(filter(None, (part.to_epsg() for part in parts)), None)
+
+    @cached_property
     def columns(self) -> dict[str, type]:
         """The facts that a building may have, in the table's order."""
         rows = self.session.rows("export_columns")

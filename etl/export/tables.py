@@ -26,12 +26,12 @@ def batches(
     rows: Iterable[Mapping[str, Any]], schema: pa.Schema, size: int = 500
 ) -> Iterator[pa.RecordBatch]:
     """Rows as Arrow batches. A column that a row lacks is null."""
-    remaining = ({name: _flat(value) for name, value in row.items()} for row in rows)
+    remaining = ({name: flat(value) for name, value in row.items()} for row in rows)
     while some := list(islice(remaining, size)):
         yield pa.RecordBatch.from_pylist(some, schema)
 
 
-def _flat(value: Any) -> Any:
+def flat(value: Any) -> Any:
     """A value for one field of a table: a list of words with commas, and a mapping as JSON."""
     if isinstance(value, list):
         return ",".join(value)

@@ -26,6 +26,17 @@ FROM (
 ) AS survey
 WHERE box IS NOT NULL;
 
+-- name: export_box
+-- A box round the selected buildings and terrain. No row where there are none.
+SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_ZMin(box) AS lowest,
+    ST_XMax(box) AS east, ST_YMax(box) AS north, ST_ZMax(box) AS highest
+FROM (
+    SELECT ST_3DExtent(geom) AS box
+    FROM (SELECT geom FROM solids UNION ALL SELECT geom FROM terrain) AS shapes
+    WHERE :'area'::bytea IS NULL OR geom && :'area'::bytea::geometry
+) AS model
+WHERE box IS NOT NULL;
+
 -- name: export_levels
 -- The levels of detail that have solids.
 SELECT DISTINCT lod::text FROM solids WHERE :'lod'::numeric IS NULL OR lod = :'lod'::numeric
@@ -74,7 +85,10 @@ ORDER BY key;
 -- The faces of each building's most detailed solid, or of the one asked for.
 SELECT buildings.key, face.lod::text, face.kind, round(face.area_m2::numeric, 4)::float8 AS area_m2,
     round(face.slope_deg::numeric, 2)::float8 AS slope_deg,
-    round(face.azimuth_deg::numeric, 2)::float8 AS azimuth_deg, ST_AsBinary(face.geom) AS geom
+    round(face.azimuth_deg::numeric, 2)::float8 AS azimuth_deg, ST_AsBinary(face.geom) AS geom,
+    CASE WHEN face.kind = 'roof' THEN
+        round(sunshine_share(face.slope_deg, face.azimuth_deg, (SELECT dataset_sky()))::numeric, 3)
+    END::float8 AS sunshine_share
 FROM buildings JOIN surfaces AS face ON face.building_id = buildings.id
 WHERE (:'area'::bytea IS NULL OR ST_Intersects(footprint, :'area'::bytea::geometry))
   AND face.lod = coalesce(:'lod'::numeric, (

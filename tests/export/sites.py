@@ -28,7 +28,9 @@ FIELD_ORIGIN = -25.0, -20.0
 FILES = [
     "a.city.json",
     "a.city.jsonl",
+    "a.gml",
     "a.gpkg",
+    "a.dxf",
     "a.geojson",
     "a.csv",
     "a.obj",
@@ -36,6 +38,7 @@ FILES = [
     "a.glb",
     "a.tif",
     "a.laz",
+    "a.copc.laz",
     "a.html",
 ]
 
