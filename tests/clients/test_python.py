@@ -105,7 +105,7 @@ def test_terrain_is_the_slope(town):
 
 
 def test_wrong_names_and_boxes_are_explained(town):
-    with pytest.raises(etl.UserError, match="It has: buildings"):
+    with pytest.raises(etl.UserError, match=r"It has: .*buildings"):
         town.frame("houses")
     with pytest.raises(etl.UserError, match="They have: X, Y, Z"):
         town.points(dimensions=["Red"])
