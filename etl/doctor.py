@@ -8,10 +8,12 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 
 import psycopg
 
+from etl.db import pooler
 from etl.db.programs import EXTENSIONS, OLDEST_VERSION, best_installation, find_program
 from etl.db.server import Server
 from etl.db.url import split_password
@@ -20,6 +22,7 @@ from etl.load.pdal import find_pdal
 
 _MIN_FREE_SPACE = 2e9  # bytes; the write-ahead log alone may grow to this
 _CONNECT_TIMEOUT_S = 10
+_WITHOUT_POINTCLOUD = "points are stored as plain bytes, which SQL and PDAL cannot read"
 
 
 class Verdict(StrEnum):
@@ -45,29 +48,34 @@ class System(StrEnum):
     CONDA = "conda"  # also for any other Linux, since it works on all
 
 
+_CONDA_PDAL = "conda install -c conda-forge pdal libpdal-pgpointcloud"
+_BUILD_POINTCLOUD = "only if you need that: build pgpointcloud with this server's pg_config"
 _APT = {
     "server": "sudo apt install postgresql, then run `etl doctor` for its extensions",
-    "extensions": "sudo apt install postgresql-{version}-postgis-3 postgresql-{version}-pointcloud",
+    "postgis": "sudo apt install postgresql-{version}-postgis-3",
+    "pointcloud": "sudo apt install postgresql-{version}-pointcloud",
     "psql": "sudo apt install postgresql-client",
     "openmp": "sudo apt install libgomp1",
-    "pdal": "conda install -c conda-forge pdal, and set ETL_PDAL to that pdal program",
+    "pdal": f"{_CONDA_PDAL}, and set ETL_PDAL to that pdal program",
 }
 _REPAIRS = {
-    System.DEBIAN: _APT | {"pdal": "make test-tools, in the source folder, unpacks one in .tools/"},
+    System.DEBIAN: _APT | {"pdal": "make test-tools, in the source folder, puts one in .tools/"},
     System.UBUNTU: _APT,
     System.MACOS: {
-        "server": "brew install postgresql postgis, then build pgpointcloud; or use conda",
-        "extensions": "brew install postgis, and build pgpointcloud with this server's pg_config",
+        "server": "brew install postgresql postgis; or use conda",
+        "postgis": "brew install postgis",
+        "pointcloud": _BUILD_POINTCLOUD,
         "psql": "brew install libpq && brew link --force libpq",
         "openmp": "brew install libomp",
         "pdal": "brew install pdal",
     },
     System.CONDA: {
-        "server": "conda install -c conda-forge postgresql postgis pgpointcloud",
-        "extensions": "conda install -c conda-forge postgis pgpointcloud",
+        "server": "conda install -c conda-forge postgresql postgis",
+        "postgis": "conda install -c conda-forge postgis",
+        "pointcloud": _BUILD_POINTCLOUD,
         "psql": "conda install -c conda-forge postgresql",
         "openmp": "conda install -c conda-forge lightgbm",
-        "pdal": "conda install -c conda-forge pdal",
+        "pdal": _CONDA_PDAL,
     },
 }
 
@@ -108,8 +116,12 @@ def _server_programs(repairs: dict[str, str]) -> Finding:
         return Finding("PostgreSQL", Verdict.PROBLEM, detail, repairs["server"])
     found = f"{postgres.version} in {postgres.folder}"
     if missing := postgres.missing_extensions():
-        repair = repairs["extensions"].format(version=postgres.version)
-        return Finding("PostgreSQL", Verdict.PROBLEM, f"{found} lacks {', '.join(missing)}", repair)
+        name = "postgis" if "postgis" in missing else "pointcloud"
+        repair = repairs[name].format(version=postgres.version)
+        if name == "postgis":
+            return Finding("PostgreSQL", Verdict.PROBLEM, f"{found} lacks PostGIS", repair)
+        detail = f"{found}, with PostGIS but no pgpointcloud: {_WITHOUT_POINTCLOUD}"
+        return Finding("PostgreSQL", Verdict.NOTE, detail, repair)
     return Finding("PostgreSQL", Verdict.OK, f"{found}, with PostGIS and pgpointcloud")
 
 
@@ -137,8 +149,10 @@ def _workspace(server: Server) -> Iterator[Finding]:
 
 def _database(url: str) -> Iterator[Finding]:
     address = split_password(url).public
+    connect = partial(psycopg.connect, url, autocommit=True, connect_timeout=_CONNECT_TIMEOUT_S)
     try:
-        connection = psycopg.connect(url, autocommit=True, connect_timeout=_CONNECT_TIMEOUT_S)
+        connection = connect()
+        is_shared = pooler.shares_sessions(connection, connect)
     except psycopg.Error as error:
         detail = f"{address}: {str(error).splitlines()[0]}"
         yield Finding("Database", Verdict.PROBLEM, detail, "check the address and the password")
@@ -149,27 +163,41 @@ def _database(url: str) -> Iterator[Finding]:
         if version < OLDEST_VERSION:
             yield Finding("Database", Verdict.PROBLEM, detail, f"use {OLDEST_VERSION} or newer")
             return
+        if is_shared:
+            detail = f"{detail}: {pooler.SHARED_SESSIONS}"
+            yield Finding("Database", Verdict.PROBLEM, detail, pooler.WAY_OUT)
+            return
         yield Finding("Database", Verdict.OK, detail)
         extensions = _extensions(connection, version)
         yield extensions
-        if extensions.verdict == Verdict.OK:
+        if extensions.verdict != Verdict.PROBLEM:
             yield _rights(connection)
 
 
 def _extensions(connection: psycopg.Connection, version: int) -> Finding:
     query = "SELECT name, installed_version FROM pg_available_extensions"
     offered: dict[str, str | None] = dict(connection.execute(query).fetchall())
-    if absent := [name for name in EXTENSIONS if name not in offered]:
-        repair = f"on a Debian or Ubuntu server: {_APT['extensions'].format(version=version)}"
+    made = ", ".join(f"{name} {offered[name]}" for name in EXTENSIONS if offered.get(name))
+    unmade = [name for name in EXTENSIONS if name in offered and not offered[name]]
+    create = "as a superuser: " + " ".join(f"CREATE EXTENSION {name};" for name in unmade)
+
+    def install(name: str) -> str:
+        return f"on a Debian or Ubuntu server: {_APT[name].format(version=version)}"
+
+    if "postgis" not in offered:
         return Finding(
-            "Extensions", Verdict.PROBLEM, f"the server lacks {', '.join(absent)}", repair
+            "Extensions", Verdict.PROBLEM, "the server lacks postgis", install("postgis")
         )
-    if unmade := [name for name in EXTENSIONS if not offered[name]]:
-        if connection.info.parameter_status("is_superuser") == "on":
-            return Finding("Extensions", Verdict.NOTE, f"`etl run` will create {', '.join(unmade)}")
-        repair = "as a superuser: " + " ".join(f"CREATE EXTENSION {name};" for name in unmade)
-        return Finding("Extensions", Verdict.PROBLEM, f"not created: {', '.join(unmade)}", repair)
-    return Finding("Extensions", Verdict.OK, ", ".join(f"{n} {offered[n]}" for n in EXTENSIONS))
+    if unmade and connection.info.parameter_status("is_superuser") == "on":
+        return Finding("Extensions", Verdict.NOTE, f"`etl run` will create {', '.join(unmade)}")
+    if "postgis" in unmade:
+        return Finding("Extensions", Verdict.PROBLEM, f"not created: {', '.join(unmade)}", create)
+    if not offered.get("pointcloud"):
+        detail = f"{made}, and no pgpointcloud: {_WITHOUT_POINTCLOUD}"
+        return Finding(
+            "Extensions", Verdict.NOTE, detail, create if unmade else install("pointcloud")
+        )
+    return Finding("Extensions", Verdict.OK, made)
 
 
 def _rights(connection: psycopg.Connection) -> Finding:
@@ -181,7 +209,7 @@ def _rights(connection: psycopg.Connection) -> Finding:
     ).fetchall()
     needed = {
         f"CREATE ON DATABASE {database}": may_create,
-        "SELECT, INSERT ON pointcloud_formats": may_register,
+        "SELECT, INSERT ON pointcloud_formats": may_register is not False,  # NULL: no such table
     }
     if grants := [f"GRANT {right} TO {role};" for right, held in needed.items() if not held]:
         repair = "as a superuser: " + " ".join(grants)

@@ -10,6 +10,7 @@ from pathlib import Path
 from psycopg.errors import LockNotAvailable
 from psycopg.types.json import Jsonb
 
+from etl.db import pointcloud
 from etl.db.dataset import Dataset, find_dataset, lock_dataset, open_dataset
 from etl.db.session import Address, Session
 from etl.engine.cluster import DaskExecutor, RemoteAddress
@@ -70,7 +71,7 @@ def run(
                 and (footprints and footprints.digest) != dataset.footprints_digest
             ):
                 store_footprints(session, dataset, footprints)
-            job.load(use_pdal)
+            job.load(use_pdal and dataset.has_pointcloud)
             intake.check_loaded(session, request)
             warn_of_overlaps(session, reporter)
             if footprints:
@@ -108,10 +109,17 @@ class _Run:
                 assert found.frame, "any tile gives one"
                 dataset = create_dataset(session, found.new, found.frame, settings)
                 self.reporter.note(f"{dataset.crs_name}, in cells of {dataset.cell_size_m} m.")
+                if not dataset.has_pointcloud:
+                    self.reporter.note(pointcloud.ABSENCE)
             else:
                 session.run("save_settings", settings=Jsonb(settings.as_json()))
                 if found.new:
                     dataset = widen_dataset(session, dataset, found.new)
+            if request.loader == "pdal" and not dataset.has_pointcloud:
+                raise UserError(
+                    "--loader pdal writes through pgpointcloud, which this dataset is without."
+                    " Pass --loader builtin, which gives the same result."
+                )
             intake.remove(session, map(Path, request.remove))
             intake.admit(session, dataset, found, self.reporter)
             if request.parcels:

@@ -52,7 +52,7 @@ wanted_packages() {
     echo "$postgres" "$postgres"-{postgis-3,postgis-3-scripts,pointcloud} libgomp1
     "$PYTHON" -c 'import ensurepip' 2>/dev/null || echo python3-venv
     [[ ${1:-} == --for-tests ]] || return 0
-    echo gdal-bin iproute2
+    echo gdal-bin iproute2 pgbouncer
     if has_pdal; then
         return
     elif is_offered libpdal-plugin-pgpointcloud; then

@@ -44,3 +44,8 @@ BEGIN
     END LOOP;
 END
 $$;
+
+COMMENT ON VIEW point_format IS 'The format of the patches. With pgpointcloud, a copy of their row in pointcloud_formats, which a dump of this schema carries along.';
+COMMENT ON COLUMN point_format.pcid IS 'The number of the format.';
+COMMENT ON COLUMN point_format.srid IS 'The SRID of the points.';
+COMMENT ON COLUMN point_format.schema IS 'The dimensions of a point, as pgpointcloud''s XML.';

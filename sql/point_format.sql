@@ -22,10 +22,6 @@ BEGIN
     );
 END
 $$;
-COMMENT ON VIEW point_format IS 'A copy of the patches'' row in pointcloud_formats, which a dump of this schema carries along.';
-COMMENT ON COLUMN point_format.pcid IS 'The number of the format.';
-COMMENT ON COLUMN point_format.srid IS 'The SRID of the points.';
-COMMENT ON COLUMN point_format.schema IS 'The dimensions of a point, as pgpointcloud''s XML.';
 
 CREATE OR REPLACE FUNCTION lend_point_format() RETURNS boolean
 LANGUAGE plpgsql

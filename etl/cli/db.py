@@ -48,6 +48,22 @@ def pgpass(*, location: DatasetLocation = DEFAULT_LOCATION) -> None:
     print(*(part.replace("\\", "\\\\").replace(":", "\\:") for part in parts), sep=":")
 
 
+@db.command
+def convert(*, location: DatasetLocation = DEFAULT_LOCATION) -> None:
+    """Convert a dataset that was made without pgpointcloud, once the server has it."""
+    from etl.db import pointcloud
+    from etl.db.dataset import lock_dataset, open_dataset
+    from etl.db.session import Session
+
+    with Session(location.address()) as session:
+        lock_dataset(session)
+        dataset = open_dataset(session)
+        if not dataset.has_pointcloud:
+            pointcloud.convert(session, dataset.layout, dataset.srid)
+    when = "already" if dataset.has_pointcloud else "now"
+    print(f"The points of {session.address.dataset} are {when} pgpointcloud patches.")
+
+
 Role = Annotated[str, Parameter(help="The role, which is created if it is missing.")]
 NewPassword = Annotated[
     bool, Parameter(negative=(), help="Replace the password of a role that exists.")

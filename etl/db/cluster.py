@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from etl.db.programs import EXTENSIONS, Installation
-from etl.errors import EtlError
+from etl.errors import EtlError, UserError
 
 ROLE = "etl"
 DATABASE = "city"
@@ -57,13 +57,13 @@ _SKIP_SYSTEM_OIDS = (
     "ROLLBACK",
 )
 
-# Errors are ignored at first, because a server may be built without lz4, and PostGIS's script
-# raises and catches some of its own. The second round fails if an extension is still missing.
+# Errors are ignored at first, because a server may lack lz4 and pgpointcloud, and PostGIS's script
+# raises and catches some of its own. The second round fails if PostGIS is still missing.
 _SET_UP_DATABASE = (
     f"ALTER DATABASE {DATABASE} SET default_toast_compression = lz4",
     *(f"CREATE EXTENSION {name}" for name in EXTENSIONS),
     _STOP_ON_ERROR,
-    *(f"CREATE EXTENSION IF NOT EXISTS {name}" for name in EXTENSIONS),
+    "CREATE EXTENSION IF NOT EXISTS postgis",
 )
 
 _SCRAM_ITERATIONS = 4096  # PostgreSQL's own default
@@ -128,17 +128,25 @@ class Cluster:
             identity = {"user": user, "group": group, "extra_groups": []}
             if (handed_down := Path(f"/proc/self/fd/{self._descriptor}")).exists():
                 environment["PGDATA"] = str(handed_down)
-        finished = subprocess.run(
-            [program, *arguments],
-            input="".join(f"{line}\n" for line in lines).encode(),
-            stdout=log,
-            stderr=log,
-            cwd="/",
-            env=environment,
-            pass_fds=[self._descriptor],
-            start_new_session=True,
-            **identity,
-        )
+        try:
+            finished = subprocess.run(
+                [program, *arguments],
+                input="".join(f"{line}\n" for line in lines).encode(),
+                stdout=log,
+                stderr=log,
+                cwd="/",
+                env=environment,
+                pass_fds=[self._descriptor],
+                start_new_session=True,
+                **identity,
+            )
+        except PermissionError:
+            if not identity:
+                raise
+            raise UserError(
+                f"PostgreSQL does not run as root, and no other account may run {program}. Work as"
+                " an ordinary user, or install PostgreSQL where all can read it, such as in /opt."
+            ) from None
         return finished.returncode == 0
 
     def _unprivileged_owner(self) -> tuple[int, int]:

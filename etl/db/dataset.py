@@ -7,7 +7,7 @@ from typing import Any
 
 import psycopg
 
-from etl.db import migrations
+from etl.db import migrations, pointcloud
 from etl.db.layout import Layout
 from etl.db.session import Session
 from etl.errors import UserError
@@ -40,6 +40,11 @@ class Dataset:
         """Metres in one unit of X, Y and Z."""
         return self.unit_m, self.unit_m, self.z_unit_m
 
+    @property
+    def has_pointcloud(self) -> bool:
+        """Whether the patches are pgpointcloud's, which SQL and PDAL can read."""
+        return self.pcid != pointcloud.NO_PCID
+
 
 def find_dataset(session: Session) -> Dataset | None:
     """The session's dataset, migrated to this release's format; None where there is none."""
@@ -50,14 +55,7 @@ def find_dataset(session: Session) -> Dataset | None:
     migrations.show_users_columns(session)
     fields = session.row("dataset")._asdict()
     del fields["id"]
-    is_known = fields.pop("is_known")
-    if is_known is None:
-        session.run("restore_point_format")
-    elif not is_known:
-        raise UserError(
-            f"The database has another point format under the number {fields['pcid']} than the"
-            f" dataset {session.address.dataset}. Restore the dataset into a database of its own."
-        )
+    pointcloud.check_format(session, fields["pcid"])
     return Dataset(**fields | {"layout": Layout.from_xml(fields["layout"])})
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import psycopg
 from psycopg import sql
 
+from etl.db import pointcloud
 from etl.db.queries import SCHEMA, SQL
-from etl.db.session import EXTENSIONS, Session
+from etl.db.session import Session
 from etl.errors import UserError
 
 # Views and functions, which are replaced after any migration. They are never dropped, since
@@ -54,20 +55,16 @@ def create_schema(session: Session) -> None:
     if contents is None:
         session.connection.execute(sql.SQL("CREATE SCHEMA {}").format(sql.Identifier(name)))
     session.connection.execute(VERSION_TABLE)
-    _apply_migrations(session, after=0)
+    with pointcloud.creating_tables(session):
+        _apply_migrations(session, after=0)
 
 
 def declare(session: Session) -> None:
     """Finish a new or migrated schema, once its row in `dataset` says what the SRID is."""
     for name in ("declare.sql", *REPLACEABLE):
-        _run_file(session, SQL / name)
+        session.run_file(SQL / name)
+    pointcloud.declare_functions(session)
     session.run("record_relations", dataset=session.address.dataset)
-
-
-def declare_format(session: Session, pcid: int) -> None:
-    """Make `pcid` the point format of `patches`, which must hold no patch in another format."""
-    session.run("save_pcid", pcid=pcid)
-    _run_file(session, SQL / "point_format.sql")
 
 
 def upgrade(session: Session, version: int) -> None:
@@ -97,19 +94,16 @@ def show_users_columns(session: Session) -> None:
             session.run("refresh_layers")
 
 
-def ensure_extensions(session: Session) -> None:
-    present = {row.extname for row in session.rows("installed_extensions")}
-    for name in EXTENSIONS:
-        if name in present:
-            continue
-        statement = sql.SQL("CREATE EXTENSION IF NOT EXISTS {} SCHEMA public")
-        try:
-            session.connection.execute(statement.format(sql.Identifier(name)))
-        except psycopg.Error as error:
-            raise UserError(
-                f"The database lacks the extension {name}: {error.diag.message_primary}."
-                f" Have a superuser run CREATE EXTENSION {name} CASCADE; see `etl doctor`."
-            ) from None
+def ensure_postgis(session: Session) -> None:
+    if "postgis" in {row.extname for row in session.rows("installed_extensions")}:
+        return
+    try:
+        session.connection.execute("CREATE EXTENSION IF NOT EXISTS postgis SCHEMA public")
+    except psycopg.Error as error:
+        raise UserError(
+            f"The database lacks the extension postgis: {error.diag.message_primary}."
+            " Have a superuser run CREATE EXTENSION postgis; see `etl doctor`."
+        ) from None
     session.set_search_path()
 
 
@@ -129,9 +123,5 @@ def _migrate(session: Session) -> None:
 def _apply_migrations(session: Session, after: int) -> None:
     for version, path in migrations().items():
         if version > after:
-            _run_file(session, path)
+            session.run_file(path)
             session.run("record_format_version", version=version)
-
-
-def _run_file(session: Session, path: Path) -> None:
-    session.connection.execute(path.read_bytes())

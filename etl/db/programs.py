@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-EXTENSIONS = ("postgis", "pointcloud", "pointcloud_postgis")
+EXTENSIONS = ("postgis", "pointcloud", "pointcloud_postgis")  # only the first is needed
 OLDEST_VERSION = 15
 
 _VERSIONED_FOLDERS = (
@@ -29,7 +29,7 @@ class Installation:
     version: int
 
     def missing_extensions(self) -> list[str]:
-        """The extensions that we need and this copy lacks. Empty if it has no pg_config to ask."""
+        """The extensions that we use and this copy lacks. Empty if it has no pg_config to ask."""
         shared = _output(self.folder / "pg_config", "--sharedir")
         if not shared:
             return []
@@ -45,7 +45,7 @@ def find_program(name: str) -> Path | None:
 
 
 def installations() -> Iterator[Installation]:
-    """Every server on this machine: the one on PATH first, then the newest first."""
+    """The server in $ETL_POSTGRES, or else all: the one on PATH first, then the newest first."""
     for folder in _folders():
         if _is_file(folder / "initdb"):
             version = re.search(r"\d+", _output(folder / "postgres", "--version"))
@@ -54,12 +54,20 @@ def installations() -> Iterator[Installation]:
 
 
 def best_installation() -> Installation | None:
-    """The first server that has all we need, or else the one that comes closest."""
+    """The first server that has all the extensions, or else the first that has PostGIS."""
     usable = [found for found in installations() if found.version >= OLDEST_VERSION]
-    return min(usable, key=lambda found: len(found.missing_extensions()), default=None)
+    return min(usable, key=_shortcomings, default=None)
+
+
+def _shortcomings(found: Installation) -> list[bool]:
+    missing = found.missing_extensions()
+    return [name in missing for name in EXTENSIONS]
 
 
 def _folders() -> Iterator[Path]:
+    if chosen := os.environ.get("ETL_POSTGRES"):
+        yield Path(chosen).expanduser().absolute()
+        return
     if initdb := shutil.which("initdb"):
         yield Path(initdb).resolve().parent
     yield Path(os.environ.get("CONDA_PREFIX", sys.prefix), "bin")

@@ -16,8 +16,8 @@ GRANT CONNECT ON DATABASE {database} TO {role};
 GRANT USAGE ON SCHEMA {dataset} TO {role};
 GRANT SELECT ON ALL TABLES IN SCHEMA {dataset} TO {role};
 ALTER DEFAULT PRIVILEGES IN SCHEMA {dataset} GRANT SELECT ON TABLES TO {role};
-GRANT SELECT ON pointcloud_formats TO {role};
 """
+_POINTCLOUD_GRANTS = "GRANT SELECT ON pointcloud_formats TO {role};"
 _EDITORS_GRANTS = """
 GRANT INSERT, UPDATE, DELETE ON edits TO {role};
 GRANT USAGE ON SEQUENCE edits_id_seq TO {role};
@@ -29,7 +29,7 @@ def add_role(session: Session, name: str, may_edit: bool, new_password: bool) ->
     reserved = name in ("public", "none") or name.startswith("pg_")
     if reserved or not name.isprintable() or not 0 < len(name.encode()) <= LONGEST_NAME:
         raise UserError(f"A role cannot be called {name!r}. Choose another name.")
-    open_dataset(session)
+    dataset = open_dataset(session)
     connection = session.connection
     names = {"role": name, "dataset": session.address.dataset, "database": connection.info.dbname}
     parts: dict[str, sql.Composable] = {key: sql.Identifier(text) for key, text in names.items()}
@@ -41,6 +41,7 @@ def add_role(session: Session, name: str, may_edit: bool, new_password: bool) ->
     is_new = may_write is None
     password = secrets.token_hex(16) if is_new or new_password else None
     statements = "CREATE ROLE {role} LOGIN;" * is_new + _GRANTS + _EDITORS_GRANTS * may_edit
+    statements += _POINTCLOUD_GRANTS * dataset.has_pointcloud
     if password:
         # Hashed here, so that the server's log cannot hold it.
         hashed = connection.pgconn.encrypt_password(password.encode(), name.encode())

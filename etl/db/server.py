@@ -48,7 +48,7 @@ class _Postmaster(NamedTuple):
 
 
 class Server:
-    """A PostgreSQL cluster with PostGIS and pgpointcloud that lives in a workspace."""
+    """A PostgreSQL cluster in a workspace, with PostGIS, and pgpointcloud if it is installed."""
 
     def __init__(self, workspace: Path) -> None:
         self.workspace = workspace.expanduser().resolve()
@@ -110,6 +110,8 @@ class Server:
         try:
             with Cluster(draft) as cluster, self.log.open("ab") as log:
                 cluster.initialize(postgres, password, log)
+        except UserError:
+            raise
         except EtlError as error:
             raise self._failure("could not be created") from error
         draft.rename(self.data)
@@ -218,8 +220,8 @@ def _complete_installation() -> Installation:
     postgres = best_installation()
     if postgres is None:
         problem = f"PostgreSQL {OLDEST_VERSION} or newer is not installed"
-    elif missing := postgres.missing_extensions():
-        problem = f"PostgreSQL {postgres.version} lacks {', '.join(missing)}"
+    elif "postgis" in postgres.missing_extensions():
+        problem = f"PostgreSQL {postgres.version} lacks postgis"
     else:
         return postgres
     raise EtlError(f"{problem}. `etl doctor` says what to install; or name a server with --db.")

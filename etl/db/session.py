@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
@@ -14,6 +15,7 @@ import psycopg
 from psycopg import sql
 from psycopg.rows import namedtuple_row
 
+from etl.db import pooler
 from etl.db.queries import named_queries
 from etl.errors import EtlError, UserError
 
@@ -84,6 +86,9 @@ class Session(AbstractContextManager["Session"]):
         row = self.row(query, **parameters)
         return None if row is None else row[0]
 
+    def run_file(self, path: Path) -> None:
+        self.connection.execute(path.read_bytes())
+
     def run_many(self, query: str, rows: Iterable[Mapping[str, Any]]) -> None:
         self.connection.cursor().executemany(named_queries()[query], rows)
 
@@ -116,12 +121,11 @@ def _connect(url: str) -> psycopg.Connection[Any]:
             " with any special character in the password percent-encoded."
         ) from None
     defaults: dict[str, Any] = {"application_name": "pgcity", "connect_timeout": 15}
+    conninfo = psycopg.conninfo.make_conninfo("", **defaults | given | {"client_encoding": "utf8"})
+    connect = partial(psycopg.connect, conninfo, autocommit=True, row_factory=namedtuple_row)
     try:
-        connection = psycopg.connect(
-            psycopg.conninfo.make_conninfo("", **{**defaults, **given, "client_encoding": "utf8"}),
-            autocommit=True,
-            row_factory=namedtuple_row,
-        )
+        connection = connect()
+        is_shared = pooler.shares_sessions(connection, connect)
     except psycopg.OperationalError as error:
         cause = re.sub(r"\s+", " ", str(error).partition("\n")[0])
         if "@" in str(given.get("host", "")):
@@ -129,6 +133,9 @@ def _connect(url: str) -> psycopg.Connection[Any]:
         raise Unreachable(
             f"Cannot reach the database: {cause}. Check --db, or run `etl doctor`."
         ) from None
+    if is_shared:
+        connection.close()
+        raise Unreachable(f"Cannot use the database: {pooler.SHARED_SESSIONS}. {pooler.WAY_OUT}.")
     connection.execute("SET jit = off")
     return connection
 

@@ -33,7 +33,9 @@ def write(selection: Selection, folder: Path) -> str:
             if building.footprint and (own := list(_points_of(building, selection))):
                 name = file_name(building.key, names)
                 names.add(name.lower())
-                points += write_points(selection, own, folder / name)
+                box = Bounds(*shapely.bounds(building.footprint))
+                around = selection.narrowed(bbox=box.grown(EAVE_REACH / selection.dataset.unit_m))
+                points += write_points(around, own, folder / name)
                 files += 1
     return f"{wording.counted(points, 'point')} of {wording.counted(files, 'building')}"
 

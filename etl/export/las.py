@@ -3,19 +3,23 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from uuid import UUID
 
 import laspy
 import numpy as np
 from laspy.header import GpsTimeType
+from laspy.vlrs.vlrlist import VLRList
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from etl.db.layout import Dimension
 from etl.errors import UserError
+from etl.export.provenance import Provenance, in_ascii
 from etl.load import extra_bytes
 from etl.load.las_dimensions import PointFormat, format_holding
 
 _STEPS = np.iinfo(np.int32)
+_LONGEST_RECORD = 65_535  # bytes; a longer one follows the points, as an extended record
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +32,7 @@ def write_las(
     crs: CRS | None,
     standard_gps_time: bool,
     chunks: Iterable[Mapping[str, np.ndarray]],
+    provenance: Provenance | None = None,
 ) -> int:
     """Write chunks such as the readers give, compressed if the name ends in .laz; count them.
 
@@ -39,6 +44,7 @@ def write_las(
     extras = [element for field in fields for element in field]
     header = _header(point_format, fields, crs, standard_gps_time)
     header.scales, header.offsets = np.array(scales, float), np.array(offsets, float)
+    extended_records = add_provenance(header, provenance or Provenance())
     compress = path.suffix.lower() == ".laz"
     channels: set[int] = set()
     backend = laspy.LazBackend.Lazrs
@@ -52,6 +58,8 @@ def write_las(
             writer.write_points(laspy.PackedPointRecord(packed, header.point_format))
             if compress and point_format.has_waveform:
                 channels.update(np.unique(chunk.get("ScanChannel", 0)).tolist())
+        if extended_records:
+            writer.write_evlrs(extended_records)
         if len(channels) > 1:  # a fault of lazrs 0.8's encoder
             log.warning(
                 "%s: the waveform fields of several scanner channels are not kept in LAZ."
@@ -59,6 +67,18 @@ def write_las(
                 path,
             )
         return int(writer.header.point_count)
+
+
+def add_provenance(header: laspy.LasHeader, provenance: Provenance) -> VLRList:
+    """Put the tiles' identity and records in a header. Returns the records too long for it."""
+    identity, encoding = provenance.identity, header.global_encoding
+    header.file_source_id = identity.get("file_source_id", 0)
+    header.uuid = UUID(identity["project_id"]) if "project_id" in identity else UUID(int=0)
+    header.system_identifier = in_ascii(identity.get("system_identifier", "MERGE"))
+    encoding.synthetic_return_numbers = identity.get("has_synthetic_returns", False)
+    encoding.waveform_data_packets_external = identity.get("has_external_waveforms", False)
+    header.vlrs.extend(r for r in provenance.records if len(r.record_data) <= _LONGEST_RECORD)
+    return VLRList(r for r in provenance.records if len(r.record_data) > _LONGEST_RECORD)
 
 
 def _header(

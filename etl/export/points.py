@@ -10,6 +10,7 @@ from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD
 from etl.db.layout import Dimension
 from etl.export import wording
 from etl.export.las import write_las
+from etl.export.provenance import agreed_grid, agreed_provenance
 from etl.export.selection import Points, Selection
 from etl.operators.geometry.cloud import Class
 
@@ -28,16 +29,15 @@ def write_points(
     path: Path,
     dimensions: list[Dimension] | None = None,
 ) -> int:
-    layout = selection.dataset.layout
     try:
         return write_las(
             path,
             dimensions or exported_dimensions(selection),
-            [layout[axis].scale for axis in AXES],
-            [layout[axis].offset for axis in AXES],
+            *agreed_grid(selection),
             selection.crs,
             selection.dataset.standard_gps_time,
             chunks,
+            agreed_provenance(selection),
         )
     except LazrsError as error:  # how it reports a full disk
         raise OSError(str(error)) from error

@@ -19,7 +19,8 @@ from etl.errors import UserError
 from etl.load.area import Area, area_of, header_lies_outside, rectangle
 from etl.load.delivery import Tile, inspect, stamp_of, storable
 from etl.load.frames import Frame, doubt, overrules, parse_crs
-from etl.load.layouts import extent_in
+from etl.load.grids import missing_grid
+from etl.load.layouts import SCALES, extent_in
 from etl.load.loader import MAX_CELL_POINTS, remove_tile
 from etl.load.readers.text import TextSource
 from etl.load.schema import frame_for
@@ -250,9 +251,21 @@ def _warnings(tile: Tile, frame: Frame, dataset: Dataset) -> Iterator[str]:
     mine, theirs = tile.frame.vertical, frame.vertical
     if mine and theirs and mine.datum != theirs.datum:
         yield f"its heights are in {mine.name}, and are not shifted to {theirs.name}"
+    if frame.crs == tile.frame.crs and source.scales and min(source.scales) < SCALES[-1]:
+        yield f"its coordinates are rounded to {SCALES[-1]}, the finest step that is stored"
+    if grid := _missing_grid(tile, frame):
+        yield f"reprojecting it may be metres off. {grid}, and load it into a new dataset"
     has_time = any(dimension.name == "GpsTime" for dimension in source.dimensions)
     if has_time and source.standard_gps_time != dataset.standard_gps_time:
         yield "its GPS times count from another start than the dataset's, and are kept as they are"
+
+
+def _missing_grid(tile: Tile, frame: Frame) -> str | None:
+    source, target = tile.frame.horizontal, frame.horizontal
+    if not (source and target and tile.frame.mapping_to(frame, tile.path)):
+        return None
+    place = tile.frame.degrees(*tile.extent.mean(axis=0)[:2])
+    return missing_grid(source, target, *(round(angle, 1) for angle in place))
 
 
 def _check_same_crs(tile: Tile, loaded: Any, dataset: str) -> None:

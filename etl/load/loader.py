@@ -26,7 +26,9 @@ from etl.load.delivery import stamp_of
 from etl.load.frames import Frame, frame_of
 from etl.load.layouts import converted
 from etl.load.pdal import Pdal, PdalError
+from etl.load.provenance import save_provenance
 from etl.load.readers import Chunk, Source, open_source
+from etl.load.readers.las import LasSource
 
 MAX_CELL_POINTS = 20_000_000  # from one tile; the default cell sizes hold about 300,000
 STAGED_COLUMNS = {
@@ -114,6 +116,8 @@ def _store(
             first_time=tally.first_time if has_times else None,
             last_time=tally.last_time if has_times else None,
         )
+        if isinstance(source, LasSource):
+            save_provenance(session, tile_id, source, _is_moved(source, frame, dataset))
         for earlier in session.rows("earlier_tiles", tile=tile_id):
             remove_tile(session, earlier.id)
         session.run("note_tile_changed", tile=tile_id)
@@ -124,6 +128,11 @@ def remove_tile(session: Session, tile_id: int) -> None:
     with session.transaction():
         session.run("note_tile_changed", tile=tile_id)
         session.run("delete_tile", tile=tile_id)
+
+
+def _is_moved(source: Source, frame: Frame, dataset: Dataset) -> bool:
+    target = Frame.of_dataset(dataset)
+    return frame.z_unit != target.z_unit or frame.mapping_to(target, source.path) is not None
 
 
 def _reprojected(chunk: Chunk, source: Source, frame: Frame, dataset: Dataset) -> Chunk:

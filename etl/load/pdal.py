@@ -14,10 +14,11 @@ from pathlib import Path
 import numpy as np
 import psycopg
 from psycopg import sql
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from etl.db import patch
 from etl.db.layout import Layout
-from etl.db.url import split_password
+from etl.db.url import split_password, without_passwords
 from etl.errors import EtlError
 from etl.load.las_dimensions import PointFormat
 from etl.load.pdal_program import PdalStage, installed_programs, las_reader, run_pipeline
@@ -83,7 +84,7 @@ class Pdal:
 
     def _run(self, stages: list[PdalStage], url: str) -> None:
         if said := run_pipeline(self.program, stages, split_password(url).environment):
-            raise _failure(stages[0]["filename"], said)
+            raise _failure(stages[0]["filename"], without_passwords(said))
 
 
 def find_pdal() -> Pdal | None:
@@ -125,10 +126,18 @@ def _splitter(source: LasSource, side: float) -> PdalStage:
     return {"type": "filters.splitter", "length": side, "origin_x": 0, "origin_y": 0}
 
 
+def _connection(url: str) -> str:
+    """The address for a pipeline, which PDAL reads from its standard input.
+
+    The password goes in the environment, but a key's passphrase and its like have no variable.
+    """
+    return make_conninfo("", **conninfo_to_dict(url) | {"password": None})
+
+
 def _writer(url: str, schema: str, table: str) -> PdalStage:
     return {
         "type": "writers.pgpointcloud",
-        "connection": split_password(url).public,
+        "connection": _connection(url),
         "schema": schema,
         "table": table,
         "overwrite": False,

@@ -8,9 +8,9 @@ import numpy as np
 import psycopg
 from psycopg.types.json import Jsonb
 
-from etl.db import migrations, patch
+from etl.db import migrations, patch, pointcloud
 from etl.db.dataset import Dataset, open_dataset
-from etl.db.layout import Layout, register
+from etl.db.layout import Layout
 from etl.db.session import Session
 from etl.errors import UserError
 from etl.load.delivery import Tile
@@ -34,11 +34,11 @@ def create_dataset(
 ) -> Dataset:
     layout = layout_for(tiles, frame, None)
     settings = settings.changed({"cell_size": settings.cell_size or _cell_size(tiles, frame)})
-    migrations.ensure_extensions(session)
+    migrations.ensure_postgis(session)
     with _explaining_rights(), session.transaction():
         migrations.create_schema(session)
         srid = _srid(session, frame)
-        pcid = register(session.connection, layout, srid)
+        pcid = pointcloud.number_for(session, layout, srid)
         session.run(
             "insert_dataset",
             crs=frame.crs and frame.crs.to_wkt(),
@@ -51,7 +51,7 @@ def create_dataset(
             standard_gps_time=any(tile.source.standard_gps_time for tile in tiles),
             settings=Jsonb(settings.as_json()),
         )
-        migrations.declare_format(session, pcid)
+        pointcloud.declare_format(session, pcid, layout, srid)
         migrations.declare(session)
     return open_dataset(session)
 
@@ -63,12 +63,12 @@ def widen_dataset(session: Session, dataset: Dataset, tiles: Sequence[Tile]) -> 
     if new == old:
         return dataset
     with _explaining_rights(), session.transaction():
-        pcid = register(session.connection, new, dataset.srid)
+        pcid = pointcloud.number_for(session, new, dataset.srid)
         session.run("unpublish_patches")
         for batch in session.batches("all_staged_patches", 100):
             rows = [{"id": row.id, "wkb": _recoded(row.wkb, old, new, pcid)} for row in batch]
             session.run_many("rewrite_staged_patch", rows)
-        migrations.declare_format(session, pcid)
+        pointcloud.declare_format(session, pcid, new, dataset.srid)
     return open_dataset(session)
 
 

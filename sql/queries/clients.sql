@@ -2,7 +2,7 @@
 
 -- name: patches_meeting
 -- The patches that touch an area.
-SELECT decode(pa::text, 'hex') AS wkb FROM patches
+SELECT patch_wkb(pa) AS wkb FROM patches
 WHERE ST_DWithin(geom, ST_GeomFromWKB(:'area', :'srid'), 1e-5)
 ORDER BY id;
 

@@ -11,6 +11,10 @@ SELECT set_config('search_path', concat_ws(', ', quote_ident(:'dataset'), (
 -- The names of the extensions created in this database.
 SELECT extname FROM pg_extension;
 
+-- name: offers_extension
+-- Whether the server has an extension that this database has not created yet.
+SELECT installed_version IS NULL FROM pg_available_extensions WHERE name = :'name';
+
 -- name: datasets
 -- The names of all datasets in this database.
 SELECT nspname AS name
@@ -36,10 +40,18 @@ SELECT max(version) FROM pgcity_format;
 INSERT INTO pgcity_format VALUES (:'version');
 
 -- name: dataset
--- The dataset's row and point format, and whether pointcloud_formats agrees with that.
-SELECT dataset.*, own.schema AS layout, own.schema = known.schema AS is_known
-FROM dataset JOIN point_format AS own USING (pcid)
-LEFT JOIN pointcloud_formats AS known USING (pcid);
+-- The dataset's row and point format.
+SELECT dataset.*, own.schema AS layout FROM dataset JOIN point_format AS own USING (pcid);
+
+-- name: patches_are_pcpatch
+-- Whether the dataset's patches are pgpointcloud's, and not plain bytes.
+SELECT atttypid <> 'bytea'::regtype FROM pg_attribute
+WHERE attrelid = 'patches'::regclass AND attname = 'pa';
+
+-- name: point_format_is_known
+-- Whether pointcloud_formats agrees with the dataset's point format. No row if it lacks the number.
+SELECT own.schema = known.schema
+FROM point_format AS own JOIN pointcloud_formats AS known USING (pcid);
 
 -- name: restore_point_format
 -- Put the dataset's point format back into pointcloud_formats.
@@ -121,7 +133,9 @@ SELECT has_table_privilege(oid, 'buildings', 'INSERT, UPDATE, DELETE, TRUNCATE')
 FROM pg_roles WHERE rolname = :'role';
 
 -- name: role_may_read
--- Whether a role can read the buildings and the point formats.
+-- Whether a role can read the buildings, and the point formats if the dataset uses them.
 -- A GRANT by someone without the right to give it only warns.
-SELECT bool_and(has_table_privilege(:'role', name, 'SELECT'))
-FROM unnest(ARRAY['buildings', 'pointcloud_formats']) AS name;
+SELECT bool_and(has_table_privilege(:'role', relation, 'SELECT'))
+FROM unnest(ARRAY['buildings'::regclass, (
+    SELECT to_regclass('pointcloud_formats') FROM dataset WHERE pcid <> 0
+)]) AS relation;

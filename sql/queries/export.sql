@@ -116,8 +116,35 @@ ORDER BY id;
 
 -- name: export_patches
 -- The patches, published or staged, whose rectangles meet the area.
-SELECT decode(pa::text, 'hex') AS wkb FROM patches
+SELECT patch_wkb(pa) AS wkb FROM patches
 WHERE :'area'::bytea IS NULL OR geom && :'area'::bytea::geometry
 UNION ALL
 SELECT wkb FROM staged_patches
 WHERE :'area'::bytea IS NULL OR geom && :'area'::bytea::geometry;
+
+-- name: export_tiles
+-- The tiles that have points in the area, with what their LAS headers said.
+SELECT id, las_header FROM tiles
+WHERE status = 'loaded' AND point_count > 0 AND (:'area'::bytea IS NULL OR id IN (
+    SELECT tile_id FROM patches WHERE geom && :'area'::bytea::geometry
+    UNION ALL
+    SELECT tile_id FROM staged_patches WHERE geom && :'area'::bytea::geometry
+))
+ORDER BY id;
+
+-- name: export_tile_records
+-- The LAS records that are the same in all of some tiles.
+-- A waveform descriptor need only be the same wherever it occurs, as a tile lists just its own.
+WITH contents AS (
+    SELECT tile_id, user_id, record_id, string_agg(sha256(data), '' ORDER BY position) AS digest
+    FROM tile_records WHERE tile_id = ANY (:'tiles'::integer[]) GROUP BY 1, 2, 3
+), agreed AS (
+    SELECT min(tile_id) AS tile_id, user_id, record_id FROM contents GROUP BY user_id, record_id
+    HAVING count(DISTINCT digest) = 1 AND (
+        count(*) = cardinality(:'tiles'::integer[])
+        OR (user_id = 'LASF_Spec' AND record_id BETWEEN 100 AND 354)
+    )
+)
+SELECT user_id, record_id, description, data
+FROM tile_records JOIN agreed USING (tile_id, user_id, record_id)
+ORDER BY tile_id, position;

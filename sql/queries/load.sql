@@ -62,6 +62,10 @@ UPDATE tiles SET point_count = :'points', survey_classes = :'classes',
     area = CASE WHEN NOT :'is_whole' THEN area END
 WHERE id = :'tile';
 
+-- name: save_las_header
+-- Record what a tile's LAS header says of its source and its grid.
+UPDATE tiles SET las_header = :'header' WHERE id = :'tile';
+
 -- name: has_points
 -- Whether any point is loaded.
 SELECT EXISTS (SELECT FROM tiles WHERE status = 'loaded' AND point_count > 0);
@@ -162,7 +166,7 @@ RETURNING id;
 WITH moved AS (DELETE FROM patches RETURNING *)
 INSERT INTO staged_patches (id, cell_id, tile_id, point_count, geom, wkb)
 OVERRIDING SYSTEM VALUE
-SELECT id, cell_id, tile_id, point_count, geom, decode(pa::text, 'hex') FROM moved;
+SELECT id, cell_id, tile_id, point_count, geom, patch_wkb(pa) FROM moved;
 
 -- name: all_staged_patches
 -- The id and bytes of every staged patch.
@@ -180,7 +184,7 @@ SELECT DISTINCT cell_id FROM staged_patches ORDER BY cell_id;
 -- Move a cell's staged patches to `patches`, with their classes unchanged.
 WITH moved AS (DELETE FROM staged_patches WHERE cell_id = :'cell' RETURNING *)
 INSERT INTO patches (id, cell_id, tile_id, point_count, geom, pa)
-SELECT id, cell_id, tile_id, point_count, geom, encode(wkb, 'hex')::pcpatch FROM moved;
+SELECT id, cell_id, tile_id, point_count, geom, patch_from_wkb(wkb) FROM moved;
 
 -- name: note_footprints_changed
 -- Note the cells of all footprints as changed.

@@ -12,7 +12,7 @@ SELECT set_config(name, 'off', true) FROM unnest(ARRAY['enable_seqscan', 'synchr
 SELECT id, cell_id, tile_id, point_count, true AS is_staged, wkb
 FROM staged_patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])
 UNION ALL
-SELECT id, cell_id, tile_id, point_count, false, decode(pa::text, 'hex')
+SELECT id, cell_id, tile_id, point_count, false, patch_wkb(pa)
 FROM patches WHERE geom && ANY (:'areas'::bytea[]::geometry[]);
 
 -- name: publish_patch
@@ -21,11 +21,11 @@ WITH moved AS (
     DELETE FROM staged_patches WHERE id = :'id' RETURNING id, cell_id, tile_id, point_count, geom
 )
 INSERT INTO patches (id, cell_id, tile_id, point_count, geom, pa)
-SELECT *, encode(:'wkb', 'hex')::pcpatch FROM moved;
+SELECT *, patch_from_wkb(:'wkb') FROM moved;
 
 -- name: rewrite_patch
 -- Replace the points of a published patch.
-UPDATE patches SET pa = encode(:'wkb', 'hex')::pcpatch WHERE id = :'id';
+UPDATE patches SET pa = patch_from_wkb(:'wkb') WHERE id = :'id';
 
 -- name: save_rasters
 -- Store some of a cell's rasters, in place of any with the same names.

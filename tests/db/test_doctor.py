@@ -23,7 +23,7 @@ def test_sound_machine_passes_and_nothing_is_made(tmp_path, capsys):
         (System.DEBIAN, "apt install postgresql"),
         (System.UBUNTU, "apt install postgresql"),
         (System.MACOS, "brew install postgresql"),
-        (System.CONDA, "conda-forge postgresql postgis pgpointcloud"),
+        (System.CONDA, "conda-forge postgresql postgis"),
     ],
 )
 def test_missing_server_gets_each_systems_repair(tmp_path, monkeypatch, system, repair):

@@ -13,7 +13,7 @@ import pytest
 from psycopg.conninfo import conninfo_to_dict
 
 from etl.db.server import Server, find_program
-from etl.db.url import split_password
+from etl.db.url import split_password, without_passwords
 from etl.errors import UserError
 
 AWKWARD = Path("private", "deep " * 30, """l'été "2024" $HOME `id`""")
@@ -184,10 +184,18 @@ def test_programs_are_found_off_the_path(monkeypatch):
         ("postgresql:///gis?password=x&user=ann", "postgresql:///gis?user=ann", "x"),
         (r"dbname=gis password='it\'s me'", "dbname=gis", "it's me"),
         ("dbname=gis", "dbname=gis", None),
+        ("postgresql://ann:x@db/gis?sslpassword=y&port=1", "postgresql://ann@db/gis?port=1", "x"),
+        ("postgresql:///gis?ssl%70assword=y", "postgresql:///gis", None),
+        ("dbname=gis sslpassword=y", "dbname=gis", None),
     ],
 )
 def test_password_moves_to_the_environment(given, public, password):
     assert split_password(given) == (public, {"PGPASSWORD": password} if password else {})
+
+
+def test_quoted_address_shows_no_secret():
+    message = r"in db?sslpassword=secret&a=1 or password = 'it\'s secret' b=2"
+    assert without_passwords(message) == "in db?sslpassword=...&a=1 or password=... b=2"
 
 
 def test_malformed_address_is_not_quoted():

@@ -156,7 +156,7 @@ def test_readers_never_see_half_a_building(city, village_tiles):
 
 
 HALVES = """
-    SELECT count(solids.id), bool_and(ST_NumGeometries(geom) = (
+    SELECT count(solids.id), bool_and((SELECT count(*) FROM ST_Dump(geom)) = (
         SELECT count(*) FROM surfaces WHERE building_id = buildings.id AND lod = solids.lod
     ))
     FROM buildings LEFT JOIN solids ON building_id = buildings.id GROUP BY buildings.id"""
