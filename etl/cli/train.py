@@ -30,6 +30,7 @@ def train(
     from etl.engine.progress import reporter
     from etl.export.drafts import draft_file
     from etl.load.delivery import find_files, inspect
+    from etl.load.readers import open_source
     from etl.training.custom import learn
     from etl.training.plots import read_plots
 
@@ -37,7 +38,7 @@ def train(
     if not inputs:
         raise UserError("There is nothing to learn from. Name labelled tiles, or their folder.")
     _check_replaceable(output)
-    tiles = [inspect(path, crs, None) for path in find_files(inputs).paths]
+    tiles = [inspect(open_source(path), crs, None) for path in find_files(inputs).paths]
     with draft_file(output) as draft, reporter() as progress:
         outcome = learn(read_plots(tiles, building_classes, progress), progress)
         draft.write_text(outcome.text, encoding="utf-8")

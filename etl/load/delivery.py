@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import glob
-import hashlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,10 +14,11 @@ import numpy as np
 
 from etl.errors import UserError
 from etl.load.frames import Frame, frame_of
-from etl.load.readers import Source, open_source
+from etl.load.readers import Source
+from etl.load.readers.pipelines import is_pipeline
 from etl.load.readers.scan import holds_points, is_sidecar, might_hold_points
 from etl.load.readers.source import CHUNK_POINTS
-from etl.load.readers.streams import plain_errors
+from etl.load.readers.vpc import is_vpc, listed_tiles
 
 SAMPLE_POINTS = 5_000  # read from each tile, to see whether its header's bounds are true
 MAX_BOUNDS_RATIO = 20  # of a header's area to what the sample's density calls for
@@ -47,9 +47,7 @@ class Tile:
 
     @cached_property
     def digest(self) -> str:
-        """The SHA-256 of its bytes."""
-        with plain_errors(self.path), self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return self.source.digest()
 
 
 def find_files(inputs: Sequence[str | Path]) -> Delivery:
@@ -57,14 +55,15 @@ def find_files(inputs: Sequence[str | Path]) -> Delivery:
     items = [Path(item).expanduser() for item in inputs]
     # A shell turns tiles/* into the tiles and all that lies beside them.
     parts = [_expand(item) for item in [i for i in items if not is_sidecar(i)] or items]
-    paths = {path.resolve() for part in parts for path in part.paths}
+    paths = {tile.resolve() for part in parts for path in part.paths for tile in _tiles_of(path)}
+    for path in sorted(filter(is_pipeline, paths)):
+        _check_named(path, items)
     others = {path.resolve() for part in parts for path in part.passed_over}
     return Delivery(sorted(paths), sorted(others - paths))
 
 
-def inspect(path: Path, given_crs: str | None, fallback_crs: str | None) -> Tile:
+def inspect(source: Source, given_crs: str | None, fallback_crs: str | None) -> Tile:
     """Check a file without loading it. `fallback_crs` serves where nothing else names one."""
-    source = open_source(path)
     if given_crs is None and source.crs is None:
         given_crs = fallback_crs
     frame = frame_of(source, given_crs)
@@ -72,23 +71,31 @@ def inspect(path: Path, given_crs: str | None, fallback_crs: str | None) -> Tile
     flat = frame.horizontal
     if flat and not frame.keeps_distances and np.isinf(frame.degrees(*extent[0, :2])).any():
         raise UserError(
-            f"{path} is said to be in {frame.name}, but its coordinates are not. Pass the right"
-            " --crs."
+            f"{source.path} is said to be in {frame.name}, but its coordinates are not. Pass the"
+            " right --crs."
         )
-    return Tile(source, given_crs, frame, extent, count, is_bounded, stamp_of(path) or "")
-
-
-def stamp_of(path: Path) -> str | None:
-    try:
-        facts = path.stat()
-    except OSError:
-        return None
-    return f"{facts.st_size} bytes at {facts.st_mtime_ns}/{facts.st_ctime_ns}"
+    return Tile(source, given_crs, frame, extent, count, is_bounded, source.stamp())
 
 
 def storable(path: Path | str) -> str:
     """A path as text that PostgreSQL takes, even if its bytes are in a legacy code page."""
     return os.fsencode(path).decode(errors="backslashreplace")
+
+
+def _tiles_of(path: Path) -> list[Path]:
+    return listed_tiles(path) if is_vpc(path) else [path]
+
+
+def _check_named(pipeline: Path, items: Sequence[Path]) -> None:
+    """A pipeline can run any code, so it must not slip in through a pattern, a link or a list."""
+    named = {item.resolve() for item in items if is_pipeline(item)}
+    given, beside = {item.resolve() for item in items}, pipeline.parent.glob("[!.]*")
+    is_swept_up = given != named and given >= {path.resolve() for path in beside}  # by a shell's *
+    if pipeline not in named or is_swept_up:
+        raise UserError(
+            f"{pipeline} holds no points itself. If it is a PDAL pipeline that you trust, name it"
+            " alone; if not, leave it out."
+        )
 
 
 def _expand(item: Path) -> Delivery:

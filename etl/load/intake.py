@@ -17,11 +17,13 @@ from etl.db.session import Session
 from etl.engine.report import Reporter
 from etl.errors import UserError
 from etl.load.area import Area, area_of, header_lies_outside, rectangle
-from etl.load.delivery import Tile, inspect, stamp_of, storable
+from etl.load.delivery import Tile, inspect, storable
 from etl.load.frames import Frame, doubt, overrules, parse_crs
 from etl.load.grids import missing_grid
 from etl.load.layouts import SCALES, extent_in
 from etl.load.loader import MAX_CELL_POINTS, remove_tile
+from etl.load.point_tables import open_tile, table_named
+from etl.load.readers.streams import stamp_of
 from etl.load.readers.text import TextSource
 from etl.load.schema import frame_for
 from etl.operators.geometry.bounds import Bounds
@@ -51,13 +53,14 @@ def examine(
     loaded = {row.path: row for row in session.rows("loaded_tiles")} if dataset else {}
     fallback = next((row.given_crs for row in loaded.values() if row.given_crs), None)
     intake, tiles = Intake(Frame.of_dataset(dataset) if dataset else None), []
-    for path in paths:
+    for named in paths:
+        path = (not stamp_of(named) and table_named(session, storable(named.name))) or named
         known = loaded.get(storable(path))
         is_whole = known and known.area is None and known.stamp == stamp_of(path)
         if known and is_whole and crs in (None, known.given_crs):
             continue
         try:
-            tile = inspect(path, crs, fallback)
+            tile = inspect(open_tile(session, path), crs, fallback)
             if intake.frame:
                 extent_in(intake.frame, tile)
             tiles.append(tile)
@@ -269,7 +272,7 @@ def _missing_grid(tile: Tile, frame: Frame) -> str | None:
 
 
 def _check_same_crs(tile: Tile, loaded: Any, dataset: str) -> None:
-    before = inspect(tile.path, loaded.given_crs, None).frame
+    before = inspect(tile.source, loaded.given_crs, None).frame
     if (before.horizontal, before.z_unit) != (tile.frame.horizontal, tile.frame.z_unit):
         raise UserError(
             f"{tile.path} was loaded as {before.name}, which --crs contradicts. Leave --crs out,"

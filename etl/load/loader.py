@@ -20,14 +20,14 @@ from etl.db.layout import Dimension
 from etl.db.session import Session
 from etl.errors import UserError
 from etl.grid import FARTHEST
-from etl.load.area import holds
+from etl.load.area import holds, rectangle
 from etl.load.cutting import cut
-from etl.load.delivery import stamp_of
 from etl.load.frames import Frame, frame_of
 from etl.load.layouts import converted
 from etl.load.pdal import Pdal, PdalError
+from etl.load.point_tables import open_tile
 from etl.load.provenance import save_provenance
-from etl.load.readers import Chunk, Source, open_source
+from etl.load.readers import Chunk, Source
 from etl.load.readers.las import LasSource
 
 MAX_CELL_POINTS = 20_000_000  # from one tile; the default cell sizes hold about 300,000
@@ -66,8 +66,8 @@ def load_tile(session: Session, dataset: Dataset, tile_id: int, pdal: Pdal | Non
     tile = session.row("pending_tile", tile=tile_id)
     if tile is None:
         return Loaded(0, False)
-    source = open_source(Path(tile.raw_path.decode(errors="surrogateescape")))
-    if stamp_of(source.path) != tile.stamp:
+    source = open_tile(session, Path(tile.raw_path.decode(errors="surrogateescape")))
+    if source.stamp() != tile.stamp:
         raise UserError(f"{source.path} changed after it was checked. Run again with it.")
     frame = frame_of(source, tile.given_crs)
     if pdal and pdal.can_load(source):
@@ -78,7 +78,7 @@ def load_tile(session: Session, dataset: Dataset, tile_id: int, pdal: Pdal | Non
         except PdalError as error:
             # The built-in reader either copes, or says better what is wrong with the file.
             log.debug("%s", error)
-    return Loaded(_store(session, dataset, tile_id, source, frame, source.chunks()), False)
+    return Loaded(_store(session, dataset, tile_id, source, frame, None), False)
 
 
 def _store(
@@ -87,14 +87,14 @@ def _store(
     tile_id: int,
     source: Source,
     frame: Frame,
-    chunks: Iterator[Chunk],
+    chunks: Iterator[Chunk] | None,
 ) -> int:
     tally = _Tally()
     with session.transaction():
         if not (claimed := session.row("claim_tile", tile=tile_id)):
             return 0
         area = shapely.from_wkb(claimed.area)
-        for read in chunks:
+        for read in chunks or _chunks(source, frame, dataset, area):
             chunk = _reprojected(read, source, frame, dataset)
             if area and not (inside := holds(area, chunk["X"], chunk["Y"])).all():
                 chunk = {name: values[inside] for name, values in chunk.items()}
@@ -112,7 +112,7 @@ def _store(
             tile=tile_id,
             points=points,
             classes=sorted(tally.classes),
-            is_whole=tally.is_whole,
+            is_whole=tally.is_whole and (area is None or source.count in (None, points)),
             first_time=tally.first_time if has_times else None,
             last_time=tally.last_time if has_times else None,
         )
@@ -133,6 +133,15 @@ def remove_tile(session: Session, tile_id: int) -> None:
 def _is_moved(source: Source, frame: Frame, dataset: Dataset) -> bool:
     target = Frame.of_dataset(dataset)
     return frame.z_unit != target.z_unit or frame.mapping_to(target, source.path) is not None
+
+
+def _chunks(
+    source: Source, frame: Frame, dataset: Dataset, area: shapely.Geometry | None
+) -> Iterator[Chunk]:
+    if area is None:
+        return source.chunks()
+    target = Frame.of_dataset(dataset)
+    return source.chunks_in(lambda box: area.intersects(rectangle(box, frame, target, source.path)))
 
 
 def _reprojected(chunk: Chunk, source: Source, frame: Frame, dataset: Dataset) -> Chunk:

@@ -280,6 +280,19 @@ WHERE typname IN ('geometry', 'geography') AND relkind IN ('r', 'p', 'v', 'm', '
   )
 ORDER BY 1, 2, 3;
 
+-- name: patch_columns_named
+-- The pcpatch columns that a name can mean, written as for `geometry_columns_named`.
+SELECT nspname AS schema, relname AS table, attname AS patch
+FROM pg_attribute
+JOIN pg_type ON pg_type.oid = atttypid
+JOIN pg_class ON pg_class.oid = attrelid
+JOIN pg_namespace ON pg_namespace.oid = relnamespace
+WHERE typname = 'pcpatch' AND relkind IN ('r', 'p', 'v', 'm', 'f')
+  AND replace(:'name', '"', '') IN (
+      relname::text, concat_ws('.', nspname, relname), concat_ws('.', nspname, relname, attname)
+  )
+ORDER BY 1, 2, 3;
+
 -- name: srid_text
 -- The WKT of an SRID.
 SELECT srtext FROM spatial_ref_sys WHERE srid = :'srid';

@@ -7,6 +7,7 @@ from etl.cli import main
 from etl.demo import ORIGIN, US_FOOT, write_tile
 from etl.engine.report import Reporter
 from etl.load.delivery import inspect
+from etl.load.readers import open_source
 from etl.operators.classify import load_model
 from etl.operators.geometry.cloud import Class
 from etl.simulate import random_town, scan
@@ -26,7 +27,8 @@ def relabelled(survey, codes):
 
 
 def read(*paths, crs=None):
-    return plots.read_plots([inspect(path, crs, None) for path in paths], [6], Reporter())
+    tiles = [inspect(open_source(path), crs, None) for path in paths]
+    return plots.read_plots(tiles, [6], Reporter())
 
 
 def test_a_classifier_learns_the_users_own_idea_of_a_building(

@@ -4,9 +4,11 @@ import re
 from pathlib import Path
 
 from etl.load.readers import las_header, ply
+from etl.load.readers.ept import is_ept, open_ept
 from etl.load.readers.foreign import open_foreign
 from etl.load.readers.las import open_las
 from etl.load.readers.lines import narrowed
+from etl.load.readers.pipelines import is_pipeline, open_pipeline
 from etl.load.readers.scan import PDAL_SUFFIXES, POINT_SUFFIXES, TABLE_SUFFIXES
 from etl.load.readers.source import Chunk, Source
 from etl.load.readers.streams import COPY_AGAIN, ReadError, open_bytes, plain_errors, suffix_of
@@ -30,6 +32,10 @@ def open_source(path: Path) -> Source:
             raise ReadError(f"is empty. {COPY_AGAIN}")
         if start.startswith(las_header.SIGNATURE):
             return open_las(path)
+        if is_ept(path):
+            return open_ept(path)
+        if is_pipeline(path):
+            return open_pipeline(path)
         if ply.SIGNATURE.match(start):
             return ply.open_ply(path, start)
         if _ARCHIVE.match(start):

@@ -11,9 +11,17 @@ import numpy as np
 from etl.db.layout import Dimension
 from etl.load import extra_bytes
 from etl.load.crs import georeference_of_las
-from etl.load.readers import laz
+from etl.load.readers import copc, laz
 from etl.load.readers.las_header import LasHeader, read_header
-from etl.load.readers.source import CHUNK_BYTES, CHUNK_POINTS, MAX_DIMENSIONS, Chunk, Source
+from etl.load.readers.source import (
+    CHUNK_BYTES,
+    CHUNK_POINTS,
+    MAX_DIMENSIONS,
+    Chunk,
+    Place,
+    Source,
+    gathered,
+)
 from etl.load.readers.streams import (
     COPY_AGAIN,
     DamagedError,
@@ -34,15 +42,34 @@ class LasSource(Source):
     def first_points(self, count: int) -> Chunk:
         return next(self._chunks(count))
 
+    def chunks_in(self, meets: Place) -> Iterator[Chunk]:
+        header = self.header
+        with plain_errors(self.path), open_bytes(self.path) as file:
+            can_seek = header.compressed and not laz.needs_laszip(header)
+            index = copc.read_index(file, header.count) if can_seek else None
+            if index is None:
+                yield from self.chunks()
+            else:
+                wanted = (entry for entry in index[1] if meets(entry.node.extent(index[0])))
+                yield from gathered(c for entry in wanted for c in self._node(file, entry))
+
+    def _node(self, file: BinaryIO, entry: copc.Entry) -> Iterator[Chunk]:
+        file.seek(entry.offset)
+        fill = laz.chunk_decoder(file.read(entry.size), entry.points, self.header)
+        return self._decoded(fill, entry.points, CHUNK_POINTS)
+
     def _chunks(self, most: int) -> Iterator[Chunk]:
+        with plain_errors(self.path), self._filler() as fill:
+            yield from self._decoded(fill, self.header.count, most)
+
+    def _decoded(self, fill: laz.Filler, count: int, most: int) -> Iterator[Chunk]:
         header = self.header
         record = np.dtype(header.point_format.fields + _extra_fields(self.extras))
         step = min(most, CHUNK_BYTES // header.point_size)
-        with plain_errors(self.path), self._filler() as fill:
-            for done in range(0, header.count, step):
-                raw = np.empty(min(step, header.count - done) * header.point_size, np.uint8)
-                fill(raw.data)
-                yield self._columns(raw.view(record))
+        for done in range(0, count, step):
+            raw = np.empty(min(step, count - done) * header.point_size, np.uint8)
+            fill(raw.data)
+            yield self._columns(raw.view(record))
 
     def coordinate(self, axis: int, steps: np.ndarray) -> np.ndarray:
         """X, Y or Z in the file's units, from its stored integers."""

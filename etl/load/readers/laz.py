@@ -4,6 +4,7 @@ Version 4 of the compression goes to LASzip itself: lazrs does not know it, and 
 version 3, which garbles colours and extra bytes.
 """
 
+import io
 import os
 import struct
 from collections.abc import Callable, Iterator
@@ -69,6 +70,17 @@ def decoder(file: BinaryIO, header: LasHeader) -> Filler:
             decompress(buffer)
 
     return fill
+
+
+def chunk_decoder(chunk: bytes, points: int, header: LasHeader) -> Filler:
+    """Decode one compressed chunk, by giving it the chunk table of a file of its own."""
+    file = io.BytesIO()
+    file.write(_TABLE_POSITION.pack(_TABLE_POSITION.size + len(chunk)) + chunk)
+    with _as_damage():
+        description = lazrs.LazVlr(header.records[_LASZIP_RECORD])
+        lazrs.write_chunk_table(file, [(points, len(chunk))], description)
+    file.seek(0)
+    return decoder(file, header)
 
 
 def _items(record: bytes) -> list[tuple[int, int, int]]:

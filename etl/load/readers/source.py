@@ -1,7 +1,8 @@
 """What every reader gives: the facts of a point file, and its points in chunks."""
 
+import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from pyproj import CRS
 
 from etl.db.layout import Dimension
+from etl.load.readers.streams import plain_errors, stamp_of
 
 CHUNK_POINTS = 500_000  # some tens of megabytes, and enough to hide Python's overhead
 CHUNK_BYTES = 32 << 20  # so that very wide points come in shorter chunks
@@ -16,6 +18,7 @@ MAX_DIMENSIONS = 500  # surveys have under 50
 
 Triple = tuple[float, float, float]
 Chunk = dict[str, np.ndarray]
+Place = Callable[[np.ndarray], bool]  # tells whether a box (2, 3) in the file's units meets it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +44,19 @@ class Source(ABC):
 
         Raises UserError where the file turns out to be damaged or cut short.
         """
+
+    def chunks_in(self, meets: Place) -> Iterator[Chunk]:
+        """At least the points in a place. A file with an index gives few others."""
+        return self.chunks()
+
+    def stamp(self) -> str:
+        """What tells cheaply whether it has changed."""
+        return stamp_of(self.path) or ""
+
+    def digest(self) -> str:
+        """The SHA-256 of its bytes."""
+        with plain_errors(self.path), self.path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
     def first_points(self, count: int) -> Chunk:
         """The file's first points: at most `count`, and at most one chunk."""

@@ -33,6 +33,15 @@ def open_bytes(path: Path) -> BinaryIO:
     return cast(BinaryIO, gzip.open(path)) if is_gzipped(path) else path.open("rb")
 
 
+def stamp_of(path: Path) -> str | None:
+    """A file's size and times."""
+    try:
+        facts = path.stat()
+    except OSError:
+        return None
+    return f"{facts.st_size} bytes at {facts.st_mtime_ns}/{facts.st_ctime_ns}"
+
+
 def suffix_of(path: Path) -> str:
     """A file's suffix in lower case, not counting a final .gz."""
     return Path(path.name.lower().removesuffix(".gz") or "gz").suffix
