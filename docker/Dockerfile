@@ -9,14 +9,18 @@ RUN mkdir -p /etc/postgresql-common/createcluster.d \
     && bash scripts/system-packages.sh \
     && rm -rf /var/lib/apt/lists/*
 
+# Debian 12 has no PDAL. CI=1 makes it an error, not a warning, if conda-forge's cannot be had.
+FROM condaforge/miniforge3 AS pdal
+WORKDIR /opt/pgcity
+COPY scripts/ scripts/
+RUN CI=1 bash scripts/get-pdal.sh
+
 FROM system AS build
-# CI=1 makes it an error, not a warning, where PDAL cannot be had.
-RUN bash scripts/system-packages.sh --for-tests && CI=1 bash scripts/unpack-pdal.sh
 COPY . source/
 RUN python3 -m venv .venv && .venv/bin/pip install --no-cache-dir './source[cluster,pandas]'
 
 FROM system
-COPY --from=build /opt/pgcity/.tools .tools
+COPY --from=pdal /opt/pgcity/.tools .tools
 COPY --from=build /opt/pgcity/.venv .venv
 COPY docker/database.sh ./
 RUN useradd --uid 10001 --create-home etl \

@@ -42,11 +42,12 @@ services:
 
   scheduler:
     <<: *pgcity
-    command: [dask, scheduler, --no-dashboard]
+    command: [dask, scheduler, --no-dashboard, --dashboard-address, "127.0.0.1:0"]
 
   worker:
     <<: [*pgcity, *client]
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --nworkers, "${PGCITY_WORKERS:-2}"]
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --nworkers, "${PGCITY_WORKERS:-2}",
+              --no-dashboard, --dashboard-address, "127.0.0.1:0"]
     volumes: [*tiles]
 
   etl:

@@ -4,6 +4,7 @@
 set -euo pipefail
 shopt -s nullglob
 cd "$(dirname "$0")/.."
+source scripts/conda.sh
 
 readonly OLDEST_POSTGRES=15
 readonly PYTHON=${PYTHON:-python3}
@@ -53,12 +54,12 @@ wanted_packages() {
     "$PYTHON" -c 'import ensurepip' 2>/dev/null || echo python3-venv
     [[ ${1:-} == --for-tests ]] || return 0
     echo gdal-bin iproute2 pgbouncer
-    if has_pdal; then
+    if has_pdal || [[ -n $CONDA_TOOL ]]; then
         return
     elif is_offered libpdal-plugin-pgpointcloud; then
         echo pdal libpdal-plugin-pgpointcloud
     elif grep -qx ID=debian /etc/os-release || [[ -n ${DEBIAN_MIRROR:-} ]]; then
-        echo mmdebstrap debian-archive-keyring # for unpack-pdal.sh
+        echo mmdebstrap debian-archive-keyring # for get-pdal.sh
     fi
 }
 

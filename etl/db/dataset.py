@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,12 @@ class Dataset:
     def units_m(self) -> tuple[float, float, float]:
         """Metres in one unit of X, Y and Z."""
         return self.unit_m, self.unit_m, self.z_unit_m
+
+    @property
+    def z_stretch(self) -> float:
+        """Units of X and Y in one unit of Z: 1, but for such as metres across and feet up."""
+        ratio = self.z_unit_m / self.unit_m
+        return 1.0 if math.isclose(ratio, 1, rel_tol=1e-5) else ratio  # the two feet are as one
 
     @property
     def has_pointcloud(self) -> bool:

@@ -26,6 +26,8 @@ RECOUNT_INTERVAL = 5  # seconds between asking how many workers there are
 TASKS_PER_THREAD = 2  # submitted at once, so that no thread waits for the driver
 WORKER_SETUP = "Set ETL_DATABASE_URL on each worker to the same database; see docs/scaling.md."
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class RemoteAddress:
@@ -82,9 +84,9 @@ class DaskExecutor:
     def has_room(self) -> bool:
         if time.monotonic() - self._counted > RECOUNT_INTERVAL and self._is_connected:
             with suppress(OSError):
-                self._threads = max(sum(self._client.nthreads().values()), 1)
+                self._count_threads()
             self._counted = time.monotonic()
-        return len(self._keys) < TASKS_PER_THREAD * self._threads
+        return len(self._keys) < TASKS_PER_THREAD * max(self._threads, 1)
 
     def submit(self, task: Task, key: int) -> None:
         self._check_scheduler()
@@ -111,6 +113,14 @@ class DaskExecutor:
     @property
     def _is_connected(self) -> bool:
         return bool(self._client.status == "running")
+
+    def _count_threads(self) -> None:
+        before, self._threads = self._threads, sum(self._client.nthreads().values())
+        if before and not self._threads:
+            log.warning(
+                "All Dask workers are gone, so the run waits. Start one with `dask worker`, or"
+                " stop with Ctrl-C: the work so far is kept."
+            )
 
     def _check_scheduler(self) -> None:
         if not self._is_connected:

@@ -31,7 +31,7 @@ NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # not even whe
 
 
 def write(selection: Selection, path: Path) -> str:
-    buildings = cells = 0
+    selection, buildings, cells = selection.in_one_unit(), 0, 0
     srs = f' srsName="EPSG:{selection.epsg}"' if selection.epsg else ""
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(_head(selection, srs))
@@ -55,7 +55,7 @@ def _head(selection: Selection, srs: str) -> Iterator[str]:
     yield f' xsi:schemaLocation="{" ".join(places)}">\n'
     yield _element("gml:name", _text(selection.session.address.dataset)) + "\n"
     if box := selection.session.row("export_box", **selection.filters):
-        lower, upper = _numbers(np.array(box[:3])), _numbers(np.array(box[3:]))
+        lower, upper = map(_numbers, np.reshape(box, (2, 3)) * (1, 1, selection.z_factor))
         corners = _element("gml:lowerCorner", lower) + _element("gml:upperCorner", upper)
         envelope = _element("gml:Envelope", corners, f'{srs} srsDimension="3"')
         yield _element("gml:boundedBy", envelope) + "\n"

@@ -13,7 +13,7 @@ import orjson
 from etl.db.dataset import DECIMALS
 from etl.export import wording
 from etl.export.meshes import welded
-from etl.export.selection import ExportedBuilding, Selection
+from etl.export.selection import ExportedBuilding, Selection, stretched_facts
 
 SURFACES = {"floor": "GroundSurface", "wall": "WallSurface", "roof": "RoofSurface"}
 SURFACE_NUMBERS = {kind: number for number, kind in enumerate(SURFACES)}
@@ -48,7 +48,9 @@ def header(selection: Selection) -> dict[str, Any]:
     if code := selection.epsg:
         metadata["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"
     west, south, *_ = selection.extent() or (0, 0)
-    transform = {"scale": [1 / 10**DECIMALS] * 3, "translate": np.floor([west, south, 0.0])}
+    # CityJSON has one unit. Stretching Z by its scale leaves the stored integers as they are.
+    scale = np.array([1, 1, selection.dataset.z_stretch]) / 10**DECIMALS
+    transform = {"scale": scale, "translate": np.floor([west, south, 0.0])}
     return {"type": "CityJSON", "version": "2.0", "transform": transform, "metadata": metadata}
 
 
@@ -57,7 +59,8 @@ def features(selection: Selection, head: dict[str, Any], share_vertices: bool) -
     origin, first = head["transform"]["translate"], 0
     taken = set()  # users' ids that look like the terrain's
     for building in selection.buildings():
-        yield (feature := _building(building, origin, first))
+        facts = stretched_facts(building.facts, selection.dataset.z_stretch)
+        yield (feature := _building(building._replace(facts=facts), origin, first))
         first += share_vertices * len(feature.vertices)
         if building.key.startswith(TERRAIN_PREFIX):
             taken.add(building.key)

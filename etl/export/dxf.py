@@ -33,7 +33,7 @@ Tag = tuple[int, object]  # a group code, and its value
 
 
 def write(selection: Selection, path: Path) -> str:
-    buildings = lines = 0
+    selection, buildings, lines = selection.in_one_unit(), 0, 0
     text_height = TEXT_HEIGHT / selection.dataset.unit_m
     with path.open("w", encoding="ascii", newline="\r\n") as file:
         file.writelines(_head(selection))

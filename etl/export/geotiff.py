@@ -51,11 +51,13 @@ def write(selection: Selection, path: Path) -> str:
         raise UserError(
             f"The raster would be {width:,} by {height:,} pixels. Pass a larger --pixel, or --bbox."
         )
-    layout = {"width": width, "height": height, "count": len(layers), "crs": selection.dataset.crs}
+    names = tuple(BANDS[layer] for layer in layers)
+    layout = {"width": width, "height": height, "count": len(names), "crs": _crs(selection, names)}
     transform = rasterio.Affine(pixel, 0, west * pixel, 0, -pixel, north * pixel)
     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
         with rasterio.open(path, "w", transform=transform, **layout, **CREATION) as file:
-            file.descriptions = tuple(BANDS[layer] for layer in layers)
+            file.descriptions = names
+            file.units = tuple(_z_unit(selection) if _is_z(name) else "metre" for name in names)
             for window in (windows := _windows(selection, pixel, west, north, width, height)):
                 corner = west + window.col_off, north - window.row_off - window.height
                 pixels = RasterWindow(selection, pixel_m, *corner, (window.height, window.width))
@@ -63,6 +65,21 @@ def write(selection: Selection, path: Path) -> str:
                 file.write(np.nan_to_num(values, nan=NO_DATA).astype(np.float32), window=window)
         _check_complete(path, windows)
     return f"{', '.join(layers)} in {width:,} by {height:,} pixels of {pixel_m:g} m"
+
+
+def _is_z(band: str) -> bool:
+    return band.endswith("_z")
+
+
+def _crs(selection: Selection, bands: tuple[str, ...]) -> str | None:
+    """The CRS, with its vertical part only where some band holds elevations."""
+    crs = selection.crs
+    return crs.to_2d().to_wkt() if crs and not any(map(_is_z, bands)) else selection.dataset.crs
+
+
+def _z_unit(selection: Selection) -> str:
+    """The name of the elevations' unit, which is that of the CRS's last axis."""
+    return selection.crs.axis_info[-1].unit_name if selection.crs else "metre"
 
 
 def _in_pixels(bounds: Bounds, pixel: float) -> tuple[int, int, int, int]:

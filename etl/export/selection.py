@@ -61,12 +61,19 @@ class Selection:
     dataset: Dataset
     options: Options = field(default_factory=Options)
     cell: int | None = None  # if given, only this cell's buildings and terrain are read
+    z_factor: float = 1.0  # by which the elevations of buildings and terrain are multiplied
 
     def narrowed(self, **options: Any) -> Selection:
         return replace(self, options=replace(self.options, **options))
 
     def in_cell(self, cell: int) -> Selection:
         return replace(self, cell=cell)
+
+    def in_one_unit(self) -> Selection:
+        """With elevations in the unit of X and Y, for a format that has one unit for all three."""
+        dataset = self.dataset
+        one_unit = replace(dataset, z_unit_m=dataset.unit_m)
+        return replace(self, dataset=one_unit, z_factor=self.z_factor * dataset.z_stretch)
 
     def wants(self, layer: str) -> bool:
         return self.options.layer in (None, layer)
@@ -77,8 +84,10 @@ class Selection:
 
     @cached_property
     def epsg(self) -> int | None:
-        """The CRS's code, or else its horizontal part's: a pairing with heights often has none."""
+        """The code for a format with one unit: the CRS's, or else its horizontal part's."""
         parts = [self.crs, *self.crs.sub_crs_list[:1]] if self.crs else []
+        if self.z_factor * self.dataset.z_stretch != 1:
+            parts = [part.to_2d() for part in parts[-1:]]
         return next(filter(None, (part.to_epsg() for part in parts)), None)
 
     @cached_property
@@ -129,13 +138,16 @@ class Selection:
                     for name, kind in self.columns.items()
                     if row.facts[name] is not None
                 }
+                shells = [s._replace(vertices=self._stretched(s.vertices)) for s in shells]
+                facts = stretched_facts(facts, self.z_factor)
                 yield ExportedBuilding(row.key, facts, shells, shapely.from_wkb(row.footprint))
 
     def terrain(self) -> Iterator[CellTerrain]:
         """The id and triangles (n, 3, 3) of each cell that meets the box."""
         if self.wants("terrain"):
             for rows in self.session.batches("export_terrain", TINS_AT_ONCE, **self.filters):
-                yield from (CellTerrain(row.id, ewkb.read_tin(row.wkb)) for row in rows)
+                for row in rows:
+                    yield CellTerrain(row.id, self._stretched(ewkb.read_tin(row.wkb)))
 
     def clipped_terrain(self) -> Iterator[CellTerrain]:
         """The id and triangles of each cell, cut off at the box."""
@@ -155,6 +167,15 @@ class Selection:
                 points = taken(points, bbox.holds(points["X"], points["Y"]))
             if len(points["X"]):
                 yield points
+
+    def _stretched(self, places: np.ndarray) -> np.ndarray:
+        return places if self.z_factor == 1 else places * (1, 1, self.z_factor)
+
+
+def stretched_facts(facts: dict[str, Any], factor: float) -> dict[str, Any]:
+    """The facts, with the elevations among them multiplied."""
+    elevations = (name for name in facts if name.endswith("_z") and type(facts[name]) is float)
+    return facts | {name: round(facts[name] * factor, DECIMALS) for name in elevations}
 
 
 def taken(points: Points, chosen: np.ndarray) -> Points:

@@ -6,12 +6,13 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from pyproj import Transformer
+from pyproj import CRS, Transformer
 
 from etl.errors import UserError
 from etl.export import TILESET, wording
 from etl.export.meshes import COLOURS, Mesh, meshes, nothing_to_draw, unit_normals, y_up
 from etl.export.selection import Selection
+from etl.load.grids import missing_grid
 
 try:
     import pygltflib
@@ -72,9 +73,10 @@ class _Frame:
                 " Run it again with the right --crs."
             )
         if geoid == 0:
+            grid = missing_grid(selection.crs, CRS(LONGITUDE_LATITUDE_HEIGHT), longitude, latitude)
             log.warning(
-                "PROJ has no geoid for the dataset's heights, so the tiles may lie some tens of"
-                " metres above or below a globe's own terrain."
+                "The tiles may lie some tens of metres above or below a globe's own terrain. %s.",
+                grid or "PROJ knows no geoid for the CRS, which may name no height system",
             )
         turn, tilt = math.radians(longitude), math.radians(latitude)
         eastward = -math.sin(turn), math.cos(turn), 0

@@ -16,6 +16,7 @@ from pyproj import CRS
 from etl.errors import UserError
 from etl.load.crs import crs_beside
 from etl.load.features import Features
+from etl.load.geojson import with_typed_features
 from etl.load.readers.lines import decoded, narrowed
 from etl.load.readers.streams import open_bytes, plain_errors, suffix_of
 
@@ -31,7 +32,7 @@ def read_file(path: Path, layer: str | None, noun: str) -> Features:
             return _read_with_gdal(path, path, layer, noun)
         with TemporaryDirectory(prefix="pgcity-") as folder:  # GDAL knows only UTF-8
             copy = Path(folder, "footprints.geojson")
-            copy.write_text(_text(path), encoding="utf-8")
+            copy.write_text(with_typed_features(_text(path)), encoding="utf-8")
             return _read_with_gdal(copy, path, None, noun)
 
 

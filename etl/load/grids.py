@@ -29,9 +29,9 @@ def missing_grid(source: CRS, target: CRS, longitude: float, latitude: float) ->
     better = [o for o in group.unavailable_operations if _error(o.accuracy) < error]
     if error <= TOLERATED_ERROR or not better:
         return None
-    # PROJ lists the best first. Not every grid is free to be fetched.
-    best = min(better, key=lambda operation: not all(grid.url for grid in operation.grids))
-    grids = [grid for grid in best.grids if not grid.available]
+    # Best are few grids that are free to be fetched; among those, PROJ lists its choice first.
+    choices = ([grid for grid in operation.grids if not grid.available] for operation in better)
+    grids = min(choices, key=lambda grids: (not all(grid.url for grid in grids), len(grids)))
     names = " and ".join(grid.short_name for grid in grids)
     if not all(grid.url for grid in grids):
         return f"PROJ lacks the grid {names}. Get it from its maker, into {get_user_data_dir()}"

@@ -16,6 +16,8 @@ import pytest
 from tests.support import City
 
 ROOT = Path(__file__).resolve().parents[2]
+CONDA = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
+SITE_PACKAGE = "lib/python3.??/site-packages/etl"
 
 pytestmark = pytest.mark.slow
 
@@ -33,33 +35,50 @@ def packaged(folder):
 
 
 @pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """A new environment, with a wheel of this checkout and only its declared dependencies."""
-    folder = tmp_path_factory.mktemp("installed")
-    call(sys.executable, "-m", "venv", folder / "venv")
-    pip = folder / "venv/bin/pip"
-    call(pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
-    call(pip, "install", "--no-compile", *folder.glob("pgcity-*.whl"))
-    return folder
+def installed():
+    """A new environment with a wheel of this checkout: environment.yml's, or without conda a venv.
+
+    It is not in pytest's private folder, where root's server, as another user, could not run.
+    """
+    with tempfile.TemporaryDirectory(prefix="pgcity-") as name:
+        folder = Path(name)
+        folder.chmod(0o755)
+        if CONDA:
+            options = "--file", ROOT / "environment.yml", "--prefix", folder / "env"
+            call(CONDA, "env", "create", "--quiet", "--yes", *options)
+        else:
+            call(sys.executable, "-m", "venv", folder / "env")
+        pip = folder / "env/bin/pip"
+        call(pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT, env=bare_variables())
+        call(pip, "install", "--no-compile", *folder.glob("pgcity-*.whl"), env=bare_variables())
+        yield folder / "env"
+
+
+def bare_variables():
+    leaks = "ETL_", "PYTHONPATH"  # of another database, or of the checkout's code
+    return {name: value for name, value in os.environ.items() if not name.startswith(leaks)}
 
 
 def test_demo_runs_from_a_wheel(installed, tmp_path):
     def etl(*words):
-        leaks = "ETL_", "PYTHONPATH"  # of another database, or of the checkout's code
-        bare = {name: value for name, value in os.environ.items() if not name.startswith(leaks)}
-        return call(installed / "venv/bin/etl", *words, cwd=tmp_path, env=bare)
+        if not CONDA:
+            return call(installed / "bin/etl", *words, cwd=tmp_path, env=bare_variables())
+        # The system's server would be preferred, as it has pgpointcloud.
+        variables = bare_variables() | {"ETL_POSTGRES": str(installed / "bin")}
+        return call(CONDA, "run", "--prefix", installed, "etl", *words, cwd=tmp_path, env=variables)
 
     try:
+        assert etl("doctor").count(str(installed / "bin")) == (3 if CONDA else 0)
         assert "Dataset urban: finished" in etl("demo", "--workers", "1")
         assert float(etl("psql", "-XAtc", "SELECT max(ground_z(footprint)) FROM buildings")) < 100
-        for name in ("city.html", "city.qgz", "city.gpkg", "city.glb"):
+        for name in ("city.html", "city.qgz", "city.gpkg", "city.glb", "city.laz"):
             assert name in etl("export", name)
     finally:
         etl("db", "stop")
 
 
 def test_wheel_holds_every_file(installed):
-    [package] = installed.glob("venv/lib/*/site-packages/etl")
+    [package] = installed.glob(SITE_PACKAGE)
     beside = {
         name / path for name in map(Path, ("sql", "schema")) for path in packaged(ROOT / name)
     }
@@ -68,8 +87,8 @@ def test_wheel_holds_every_file(installed):
 
 def test_git_url_gives_the_same_files(installed, tmp_path):
     url = f"git+{ROOT.as_uri()}"
-    call(installed / "venv/bin/pip", "install", "--no-deps", "--target", tmp_path, url)
-    [from_wheel] = installed.glob("venv/lib/*/site-packages/etl")
+    call(installed / "bin/pip", "install", "--no-deps", "--target", tmp_path, url)
+    [from_wheel] = installed.glob(SITE_PACKAGE)
     assert packaged(tmp_path / "etl") == packaged(from_wheel)
 
 

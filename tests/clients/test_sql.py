@@ -203,3 +203,18 @@ def test_worst_fit(example, hill):
     assert len(rows) == 5
     assert rows[0]["key"] == hill.value("SELECT key FROM buildings ORDER BY rmse_m DESC")
     assert max(numbers(rows, "rmse_m")) < 0.3
+
+
+def test_open_solids_is_not_misled_by_a_courtyard(example, hill):
+    block = building(hill, COURTYARD)
+    solid = f"building_id = {block.id} AND lod = 1.2"
+    [(whole, is_closed)] = hill.sql(
+        f"SELECT geom::text, ST_IsClosed(geom) FROM solids WHERE {solid}"
+    )
+    assert (is_closed, example("open_solids")) == (False, [])
+    without_a_face = r"regexp_replace(ST_AsEWKT(geom), '\(\([^()]*\)\),', '')"
+    hill.sql(f"UPDATE solids SET geom = {without_a_face} WHERE {solid}")
+    try:
+        assert example("open_solids") == [{"key": block.key, "lod": "1.2"}]
+    finally:
+        hill.sql(f"UPDATE solids SET geom = %s WHERE {solid}", [whole])

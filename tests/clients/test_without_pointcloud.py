@@ -1,15 +1,20 @@
 """A database that has only PostGIS, and a role that may add no extension, as when it is hosted."""
 
+import os
+import subprocess
 import uuid
 
 import laspy
 import numpy as np
 import psycopg
+import pyogrio
 import pytest
+import shapely
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 import etl
-from tests.support import RESULTS, City
+from tests.manual import example
+from tests.support import ETL, RESULTS, City
 
 OPTIONS = "--classes", "keep", "--cell-size", 40
 ARRIVAL = """CREATE EXTENSION pointcloud_postgis SCHEMA public CASCADE;
@@ -87,3 +92,15 @@ def test_plain_dataset_is_widened_restored_and_converted_in_mid_run(
     copy.run("--until", "load")
     reds = "SELECT count(*) FROM patches, PC_Explode(pa) AS p WHERE PC_Get(p, 'Red') = 9"
     assert copy.value(reds) == len(coloured)
+
+
+def test_manuals_ogr2ogr_recipe_needs_no_right_to_public(plain, labelled_tiles, tmp_path):
+    plain.run(next(labelled_tiles.iterdir()), "--until", "load")
+    plot = [shapely.box(0, 0, 3, 2).wkb]
+    pyogrio.raw.write(
+        tmp_path / "parcels.gpkg", plot, [], [], geometry_type="Polygon", crs="EPSG:2263"
+    )
+    variables = {"ETL_DATABASE_URL": plain.url, "PATH": f"{ETL.parent}:{os.environ['PATH']}"}
+    recipe = example("sql.md", "sh", "ogr2ogr")
+    subprocess.run(recipe, shell=True, check=True, cwd=tmp_path, env=os.environ | variables)
+    assert plain.sql("SELECT id, ST_Area(geom) FROM parcels") == [(1, 6)]

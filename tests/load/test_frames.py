@@ -1,6 +1,11 @@
 """Coordinate systems and units, through `etl run`."""
 
+import json
+import os
+import re
+import subprocess
 from dataclasses import replace
+from hashlib import sha256
 
 import laspy
 import numpy as np
@@ -156,3 +161,24 @@ def test_projected_coordinates_are_not_taken_for_degrees(refused, table):
 def test_coordinates_that_look_wrong_get_a_warning(city, load, reprojected, own, given, warning):
     assert warning in load(reprojected("a.laz", own), "--crs", given)
     assert warning in city.ok("status").out
+
+
+def test_missing_datum_grid_is_named_with_a_command_that_fetches_it(load, tile, tmp_path):
+    kansas = 500_000, 4_300_000
+    load(tile("new.laz", crs="EPSG:26914", origin=kansas))
+    said = load(tile("old.laz", crs="EPSG:26714", origin=kansas))
+    command = re.search("Fetch it with `(.*?)`", said)[1]
+    grids = re.findall(r"--file (us_noaa_\S+)", command)
+
+    # A folder stands in for PROJ's download site.
+    site, home = tmp_path / "site", tmp_path / "proj"
+    site.mkdir()
+    facts = {"source_id": "us_noaa", "sha256sum": sha256(b"shifts").hexdigest()}
+    catalogue = [{"properties": facts | {"name": grid}} for grid in [*grids, "other.tif"]]
+    (site / "files.geojson").write_text(json.dumps({"features": catalogue}))
+    for grid in grids:
+        (site / grid).write_text("shifts")
+    variables = {"PROJ_USER_WRITABLE_DIRECTORY": str(home), "PROJ_NETWORK_ENDPOINT": site.as_uri()}
+    subprocess.run(command, shell=True, env=os.environ | variables, check=True)
+    assert any("conus" in grid for grid in grids)
+    assert sorted(path.name for path in home.glob("*.tif")) == sorted(grids)

@@ -175,3 +175,14 @@ def test_changed_field_of_a_table_is_noticed(built, city, check, cadastre):
         built.sql(f'UPDATE "{cadastre.partition(".")[0]}".lots SET top = {top}')
         check(cadastre, "--footprint-id", "name")
         assert city.value("SELECT attributes FROM footprints ORDER BY id") == {"gid": 7, "top": top}
+
+
+@pytest.mark.parametrize("heading", [{"type": "FEATURE"}, {"TYPE": "feature"}, {}])
+def test_geojson_feature_is_read_however_it_gives_its_type(check, shapes, tmp_path, heading):
+    features = [
+        head | {"properties": {"id": key}, "geometry": shape.__geo_interface__}
+        for head, key, shape in zip([{"type": "Feature"}, heading], IDS, shapes(), strict=True)
+    ]
+    path = tmp_path / "a.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    check(path)

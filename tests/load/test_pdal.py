@@ -1,7 +1,10 @@
+import json
+import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import laspy
 import numpy as np
 import psycopg
 import pytest
@@ -9,7 +12,9 @@ from psycopg import sql
 from psycopg.conninfo import make_conninfo
 
 from etl.load.pdal import PdalError, drop_staging, find_pdal
+from etl.load.pdal_program import run_pipeline
 from etl.load.readers import open_source
+from tests.manual import example
 
 CELL = 100
 
@@ -104,3 +109,27 @@ def test_program_without_the_plugin_is_passed_over(pdal, monkeypatch):
     monkeypatch.setenv("ETL_PDAL", "true")
     found = find_pdal()
     assert found is None or found.program.name == "pdal"
+
+
+def test_manuals_pipeline_keeps_the_class_flags(pdal, random_tile, load, city, tmp_path):
+    if b"pdal 2.2." in subprocess.run([pdal.program, "--version"], capture_output=True).stdout:
+        pytest.skip("PDAL 2.2 keeps the flags in ClassFlags")
+    load(path := random_tile(6), "--crs", "EPSG:32631")
+    reader, flags, writer = json.loads(example("qgis.md", "json", "readers.pgpointcloud"))
+    reader |= {"connection": city.url, "schema": city.dataset, "where": "true"}
+    writer["filename"] = str(tmp_path / "part.laz")
+    assert run_pipeline(pdal.program, [reader, flags, writer]) is None
+    given, found = (laspy.read(file) for file in (path, writer["filename"]))
+    for name in ("synthetic", "key_point", "withheld", "overlap"):
+        in_order = [np.array(tile[name])[np.argsort(tile.gps_time)] for tile in (given, found)]
+        np.testing.assert_array_equal(*in_order)
+
+
+def test_export_of_what_pdal_cannot_query_is_read_by_it(
+    pdal, random_tile, awkward_extras, load, city, tmp_path
+):
+    load(random_tile(6, extras=awkward_extras[:2]), "--crs", "local")
+    city.ok("export", path := tmp_path / "part.laz")
+    printed = subprocess.run([pdal.program, "info", path], capture_output=True, check=True).stdout
+    counts = {row["name"]: row["count"] for row in json.loads(printed)["stats"]["statistic"]}
+    assert counts["Amplitude"] == 200 and any(name.startswith("Normal") for name in counts)

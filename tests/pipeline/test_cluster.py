@@ -4,13 +4,14 @@ import json
 import os
 import subprocess
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import psutil
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from etl import pipeline
+from etl.engine.cluster import DaskExecutor
 from etl.options.request import Request
 from tests.pipeline.sabotage import Saboteur, wait_until
 from tests.support import ETL
@@ -59,6 +60,19 @@ def test_two_workers_on_this_machine(city, built, village_tiles, tmp_path):
     assert status.is_finished and saboteur.struck
     assert city.fingerprint() == built.fingerprint()
     assert conninfo_to_dict(city.url)["password"] not in (tmp_path / "dask.log").read_text()
+
+
+def test_the_driver_says_once_that_all_workers_are_gone(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("etl.engine.cluster.RECOUNT_INTERVAL", 0)
+    with Cluster(tmp_path) as cluster:
+        cluster.start_scheduler("127.0.0.1")
+        cluster.start_worker("")
+        with closing(DaskExecutor(cluster.address)) as executor:
+            assert executor.has_room and not caplog.text
+            cluster.workers[0].kill()
+            wait_until(lambda: executor.has_room and caplog.text)
+            assert executor.has_room
+    assert caplog.text.count("All Dask workers are gone") == 1
 
 
 def test_a_worker_on_another_database_is_refused(city, village_tiles, tmp_path):

@@ -1,10 +1,28 @@
 #!/usr/bin/env bash
-# Where apt has no PDAL, unpack Debian 11's with its own libraries into .tools/.
-# Nothing is installed on the system. DEBIAN_MIRROR overrides the machine's own Debian source.
+# Put a PDAL for the tests into .tools/: conda-forge's current one where there is a conda tool, and
+# otherwise Debian 11's. Nothing is installed on the system.
+# DEBIAN_MIRROR overrides the machine's own Debian source.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+source scripts/conda.sh
 
-if [[ -x .tools/bin/pdal || $(pdal --options writers.pgpointcloud 2>/dev/null) == *pcid* ]]; then
+if [[ $(pdal --options writers.pgpointcloud 2>/dev/null) == *pcid* ]]; then
+    exit
+fi
+
+from_conda_forge() {
+    echo "Installing PDAL from conda-forge into .tools/"
+    rm -rf .tools/conda
+    "$CONDA_TOOL" create --quiet --yes --prefix "$PWD/.tools/conda" \
+        --override-channels --channel conda-forge pdal python-pdal libpdal-pgpointcloud >/dev/null &&
+        mkdir -p .tools/bin && ln -sf ../conda/bin/pdal .tools/bin/pdal && rm -rf .tools/pdal
+}
+
+if [[ -L .tools/bin/pdal && -x .tools/bin/pdal ]]; then
+    exit
+elif [[ -n $CONDA_TOOL ]] && from_conda_forge; then
+    exit
+elif [[ -x .tools/bin/pdal ]]; then
     exit
 fi
 
@@ -19,11 +37,11 @@ give_up() {
     exit
 }
 
-command -v mmdebstrap >/dev/null || give_up "apt offers no PDAL here"
+command -v mmdebstrap >/dev/null || give_up "neither apt nor conda offers a PDAL here"
 mirror=${DEBIAN_MIRROR:-$(own_debian_source)}
 [[ -n $mirror ]] || give_up "apt's lists name no Debian source (run apt-get update)"
 
-echo "Unpacking PDAL from Debian 11 into .tools/ (about 250 MB)"
+echo "Unpacking PDAL 2.2 from Debian 11 into .tools/ (about 250 MB)"
 # Not in place: apt downloads as a user of its own, who may not reach this folder.
 tree=$(mktemp --directory)
 trap 'rm -rf "$tree"' EXIT
