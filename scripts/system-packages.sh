@@ -54,6 +54,7 @@ wanted_packages() {
     "$PYTHON" -c 'import ensurepip' 2>/dev/null || echo python3-venv
     [[ ${1:-} == --for-tests ]] || return 0
     echo gdal-bin iproute2 pgbouncer
+    if grep -qx ID=debian /etc/os-release; then echo chromium; fi # Ubuntu has it only as a snap
     if has_pdal || [[ -n $CONDA_TOOL ]]; then
         return
     elif is_offered libpdal-plugin-pgpointcloud; then

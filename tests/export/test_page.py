@@ -1,103 +1,47 @@
-"""The page in a real browser, and the server of `etl view`."""
+"""What the page holds, and the server of `etl view`."""
 
 import http.client
-import io
 import re
-import shutil
 import signal
 import socket
-from urllib.parse import urlencode
 
 import numpy as np
 import psutil
 import pytest
-from matplotlib.image import imread
-from playwright.sync_api import expect, sync_playwright
+import shapely
+from scipy.spatial import Delaunay
 
-from etl.export.page import content
-from tests.export.sites import FORMULA, MARKUP, box_in_feet
-
-WIDTH, HEIGHT = 1000, 500
-MIDDLE = {"x": 400, "y": 150, "width": 200, "height": 200}  # which no card covers
-GABLE_RED, FLAT_BLUE = 0, 2  # the strongest channel of each
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program, args=["--enable-unsafe-swiftshader"]
-        )
+from etl.db.dataset import open_dataset
+from etl.db.session import Session
+from etl.export.page import content, nearby
+from etl.export.page.ground import ground_of
+from etl.export.selection import Selection
 
 
-@pytest.fixture
-def visit(browser):
-    """Open a file with no network. The page must raise no error, and ask for nothing else."""
-    context = browser.new_context(
-        viewport={"width": WIDTH, "height": HEIGHT}, offline=True, reduced_motion="reduce"
-    )
-    context.set_default_timeout(120_000)
-    page, faults, requests = context.new_page(), [], []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("request", lambda request: requests.append(request.url))
-
-    def open_file(path, **link):
-        page.goto(f"{path.as_uri()}#{urlencode(link)}")
-        page.wait_for_selector("body:not([data-state=loading])")
-        return page
-
-    yield open_file
-    context.close()
-    assert faults == []
-    assert all(url.startswith("file:") and ".html" in url for url in requests)
+def test_terrain_from_afar_has_far_fewer_triangles_and_the_same_rim():
+    random = np.random.default_rng(0)
+    square = shapely.segmentize(shapely.box(0, 0, 256, 256), 16)
+    xy = np.vstack([shapely.get_coordinates(square)[1:], random.uniform(1, 255, (8000, 2))])
+    corners = np.column_stack([xy, np.sin(xy[:, 0] / 40)])[Delaunay(xy).simplices]
+    vertices, fine, coarse = ground_of(corners)
+    assert len(coarse) < len(fine) / 10
+    covered = shapely.union_all(shapely.polygons(vertices[coarse][..., :2] / 100))
+    assert covered.symmetric_difference(square).area < 1e-6
 
 
-def strongest_channel(page):
-    """Of the most vivid pixels in the middle of the picture."""
-    pixels = imread(io.BytesIO(page.screenshot(clip=MIDDLE)))[..., :3].reshape(-1, 3)
-    vivid = pixels[np.ptp(pixels, axis=1) > 0.25]
-    assert len(vivid) > 500
-    return vivid.mean(axis=0).argmax()
+def test_too_many_points_are_thinned_alike_everywhere(built, monkeypatch):
+    def gathered():
+        with Session(built.address) as session, session.transaction():
+            page = content.gather(Selection(session, open_dataset(session)))
+        counts = [len(table) for name, table in page.tables.items() if name.startswith("points")]
+        return counts, page.facts["points"]["share"]
 
-
-@pytest.mark.slow
-def test_a_click_shows_a_buildings_facts_as_text(hamlet, exported, visit):
-    page = visit(exported(hamlet, "a.html"), key=MARKUP)
-    expect(page.locator("#summary")).to_contain_text("2 ok, 1 no points")
-    expect(page.locator("#warnings")).to_contain_text("not drawn: 1 no points")
-    expect(page.locator("#notice")).to_be_hidden()
-    page.keyboard.press("Escape")
-    expect(page.locator("#building")).to_be_hidden()
-    page.mouse.click(WIDTH / 2, HEIGHT / 2)
-    assert page.text_content("#building h2") == MARKUP
-    expect(page.locator("#building")).to_contain_text(
-        re.compile(r"126 m².*gable.*Ridge at84\d\.\d ft", re.DOTALL)
-    )
-    assert page.locator("#injected").count() == 0
-
-
-@pytest.mark.slow
-def test_roofs_are_drawn_in_the_colour_of_their_type(hamlet, exported, visit):
-    path = exported(hamlet, "a.html")
-    for key, channel in [(MARKUP, GABLE_RED), (FORMULA, FLAT_BLUE)]:
-        page = visit(path, key=key)
-        expect(page.locator("#building")).to_be_visible()
-        page.keyboard.press("Escape")
-        page.get_by_role("button", name="Roof type").click()
-        assert strongest_channel(page) == channel
-
-
-@pytest.mark.slow
-def test_the_page_says_why_it_is_not_a_whole_city(hamlet, field, exported, visit, monkeypatch):
-    page = visit(exported(field, "a.html"))
-    expect(page.locator("#notice")).to_have_text("No building was found.")
-    visit(exported(hamlet, "b.html", "--bbox", box_in_feet(5, 5, 25, 25)))
-    expect(page.locator("#notice")).to_contain_text("1 of 3 buildings")
-    monkeypatch.setattr(content, "MAX_TRIANGLES", 1)
-    visit(exported(hamlet, "c.html"))
-    expect(page.locator("#notice")).to_contain_text("only the middle of a larger city")
+    whole, share = gathered()
+    assert share == 1
+    monkeypatch.setattr(nearby, "MAX_POINTS", sum(whole) // 4)
+    thinned, share = gathered()
+    assert (sum(thinned), share) == (sum(whole) // 4, pytest.approx(0.25, abs=0.02))
+    assert sorted(thinned)[-3:] == pytest.approx(np.sort(whole)[-3:] / 4, rel=0.15)
 
 
 def test_a_large_city_is_cut_short_and_the_command_says_so(built, tmp_path, monkeypatch):

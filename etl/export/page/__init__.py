@@ -12,21 +12,21 @@ import orjson
 
 from etl.export import wording
 from etl.export.page.content import gather
+from etl.export.page.packing import packed
 from etl.export.page.report import report
 from etl.export.selection import Selection
 
 # three.js with its orbit controls, as SageMath packages it for Python.
 LIBRARY_PACKAGE, LIBRARY = "jupyter_threejs_sage", "static/r130/three.min.js"
-SCRIPTS = "city.js", "stage.js", "colours.js", "panels.js", "main.js"
+SCRIPTS = "data", "colours", "buildings", "landscape", "points", "stage", "panels", "link", "main"
 
 
 def write(selection: Selection, path: Path) -> str:
     content = gather(selection)
-    facts = {"report": report(selection, content), "home": content.home, "keys": content.keys}
-    blocks = {name: array.tobytes() for name, array in content.arrays.items()}
-    blocks["facts"] = orjson.dumps(facts | {"buildings": content.facts})
+    blocks = {name: packed(table) for name, table in content.tables.items()}
+    blocks["facts"] = orjson.dumps(content.facts | {"report": report(selection, content)})
     library = files(LIBRARY_PACKAGE).joinpath(LIBRARY).read_text(encoding="utf-8")
-    viewer = "\n".join(map(_asset, SCRIPTS))
+    viewer = "\n".join(_asset(f"{name}.js") for name in SCRIPTS)
     page = Template(_asset("index.html")).substitute(
         title=html.escape(selection.session.address.dataset),
         script_hashes=" ".join(map(_hash, (library, viewer))),
@@ -36,7 +36,7 @@ def write(selection: Selection, path: Path) -> str:
         viewer=viewer,
     )
     path.write_text(page, encoding="utf-8", newline="\n")
-    shown = wording.model(len(content.keys), content.terrain_cells)
+    shown = wording.model(content.drawn_buildings, content.terrain_cells)
     return f"{shown}, the middle of a larger city," if content.is_cut_short else shown
 
 

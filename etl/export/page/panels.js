@@ -3,6 +3,7 @@
 const HEADLINE = ["height_m", "area_m2", "volume_m3"];
 const LABELS = {
   lod: "Level of detail",
+  id: "Row id",
   source_id: "Your id",
   area_m2: "Footprint",
   point_count: "Points",
@@ -22,6 +23,8 @@ const LABELS = {
   offset_m: "Off your footprint by",
 };
 const UNIT_SUFFIX = /_(per_m2|m2|m3|m|z|share)$/;
+const MOST_SUGGESTIONS = 8;
+const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 const FOOT = 0.3048; // metres
 
 const find = (selector) => document.querySelector(selector);
@@ -35,7 +38,7 @@ function labelOf(column) {
 /** A column's name ends in its unit. Elevations are in the dataset's own. */
 function withUnit(column, value, zUnit) {
   if (Array.isArray(value)) return value.join(", ").replaceAll("_", " ") || "none";
-  if (typeof value !== "number") return String(value);
+  if (typeof value !== "number" || column === "id") return String(value);
   const elevation = zUnit === 1 ? " m" : Math.abs(zUnit - FOOT) < 1e-4 ? " ft" : "";
   const [unit, digits, factor = 1] = {
     m: [" m", column.startsWith("rmse") ? 2 : 1],
@@ -57,14 +60,19 @@ function showReport({ crs, notice, summary, warnings }) {
   find("#warnings ul").append(...warnings.map((warning) => element("li", {}, warning)));
 }
 
-function showBuilding(key, { note = "", attributes = {}, ...facts }, zUnit) {
+const figure = (value, label) => element("div", {}, element("b", {}, value), element("span", { className: "quiet" }, label));
+
+function showBuilding(building, lod, zUnit) {
+  find("#building").hidden = !building;
+  if (!building) return;
+  const { key, id, difference } = building;
+  const { note = "", attributes = {}, ...facts } = { ...(difference && { difference }), ...factsAt(building, lod), id };
   const shown = (column) => withUnit(column, facts[column], zUnit);
   const others = Object.keys(facts).filter((column) => !HEADLINE.includes(column) && facts[column] !== key);
-  const figures = HEADLINE.filter((column) => column in facts).map((column) =>
-    element("div", {}, element("b", {}, shown(column)), element("span", { className: "quiet" }, labelOf(column))),
-  );
+  const figures = HEADLINE.filter((column) => column in facts).map((column) => figure(shown(column), labelOf(column)));
   find("#building h2").textContent = key;
   find("#note").textContent = note;
+  find("#doubts").textContent = building.priority === null ? "" : `To review: ${facts.doubts?.length ? shown("doubts") : "low confidence"}`;
   find("#headline").replaceChildren(...figures);
   const given = Object.entries(attributes)
     .filter(([, value]) => value !== null)
@@ -73,16 +81,62 @@ function showBuilding(key, { note = "", attributes = {}, ...facts }, zUnit) {
   find("#building dl").replaceChildren(...terms(rows));
 }
 
-/** Buttons for the colour schemes, of which the first is pressed. */
-function offerSchemes(schemes, use) {
-  const buttons = Object.entries(schemes).map(([name, scheme]) => {
-    const onclick = ({ target }) => {
-      for (const button of buttons) button.setAttribute("aria-pressed", button === target);
-      find("#legend").replaceChildren(...scheme.legend);
-      use(scheme);
-    };
-    return element("button", { onclick }, name);
-  });
-  find("#modes").append(...buttons);
-  buttons[0].click();
+function showFace(face, sky) {
+  find("#face").hidden = !face;
+  if (!face) return;
+  const { kind, area, slope, azimuth, normal } = face;
+  const figures = [figure(`${area.toFixed(1)} m²`, `${kind} face`), figure(`${slope.toFixed(0)}°`, "Slope")];
+  if (azimuth !== null) figures.push(figure(`${Math.round(azimuth) % 360}° ${COMPASS[Math.round(azimuth / 45) % 8]}`, "Azimuth"));
+  if (sky && kind === "Roof") figures.push(figure(`${(100 * sunshineShare(normal, sky)).toFixed(0)}%`, "Sunshine"));
+  find("#face").replaceChildren(...figures);
+}
+
+function showPoints(classes, share) {
+  const thinned = `This page holds ${(100 * share).toFixed(0)}% of the points. Pass --bbox for all of a part.`;
+  const notes = ["Faint red points lie behind a face.", ...(share < 0.995 ? [thinned] : [])];
+  find("#classes").replaceChildren(...(classes ? [swatches(classes), element("p", { className: "quiet" }, notes.join(" "))] : []));
+}
+
+function showReview(place, count) {
+  find("#review").hidden = !count;
+  find("#review span").textContent = `${place < 0 ? "" : `${place + 1} of `}${count.toLocaleString("en")} to review`;
+}
+
+function showChoices({ colour, lod, points, trees }, scheme) {
+  for (const button of document.querySelectorAll(".choices button")) button.ariaPressed = [colour, lod].includes(button.value);
+  find("#legend").replaceChildren(...scheme.legend);
+  find("#points").checked = points;
+  find("#trees").checked = trees;
+}
+
+function offerButtons(selector, values, choose, prefix = "") {
+  find(selector).append(...values.map((value) => element("button", { value, onclick: () => choose(value) }, prefix + value)));
+  find(selector).hidden = values.length < 2;
+}
+
+/** The buildings with that key, own id or row id, in this order; then those whose key or own id holds it. */
+function matches(buildings, typed) {
+  const [wanted, part] = [[typed, typed.trim()], typed.trim().toLowerCase()];
+  const tests = [
+    ({ key }) => wanted.includes(key),
+    ({ facts }) => wanted.includes(facts.source_id),
+    ({ id }) => String(id) === part,
+    ({ key, facts }) => [key, facts.source_id ?? ""].some((name) => name.toLowerCase().includes(part)),
+  ];
+  return part ? [...new Set(tests.flatMap((test) => [...buildings.keys()].filter((i) => test(buildings[i]))))] : [];
+}
+
+function offerSearch(buildings, visit) {
+  const [box, list] = [find("#search input"), find("#matches")];
+  const take = (building) => {
+    list.replaceChildren();
+    box.blur();
+    visit(building);
+  };
+  box.oninput = () => {
+    const found = matches(buildings, box.value).slice(0, MOST_SUGGESTIONS);
+    list.replaceChildren(...found.map((i) => element("button", { onclick: () => take(i) }, buildings[i].key)));
+    if (box.value.trim() && !found.length) list.append(element("p", { className: "quiet" }, "No building on this page has that key or id."));
+  };
+  box.onkeydown = ({ key }) => key === "Enter" && matches(buildings, box.value).slice(0, 1).forEach(take);
 }

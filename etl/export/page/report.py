@@ -32,7 +32,7 @@ def report(selection: Selection, content: Content) -> dict[str, Any]:
 
 def _notices(selection: Selection, content: Content, status: Status) -> Iterator[str]:
     """Why the picture is not the whole city."""
-    share = f"{len(content.keys):,} of {counted(sum(status.buildings.values()), 'building')}"
+    share = f"{content.drawn_buildings:,} of {counted(sum(status.buildings.values()), 'building')}"
     if content.is_cut_short:
         yield f"This is only the middle of a larger city: {share}. Pass --bbox for another part."
     elif selection.options.bbox:

@@ -37,7 +37,7 @@ class Stage {
     this.controls.addEventListener("start", () => (this.flight = null));
     addEventListener("resize", () => this.resize());
     canvas.addEventListener("webglcontextrestored", () => this.resize());
-    this.resize();
+    this.fitWindow();
   }
 
   get distance() {
@@ -45,9 +45,18 @@ class Stage {
   }
 
   resize() {
+    this.fitWindow();
+    this.relight();
+  }
+
+  fitWindow() {
     this.renderer.setPixelRatio(Math.min(devicePixelRatio, 2));
     this.renderer.setSize(innerWidth, innerHeight, false);
     this.camera.aspect = innerWidth / innerHeight;
+  }
+
+  /** Draw again with new shadows, as what casts them has changed. */
+  relight() {
     this.shadowReach = 0;
     this.redraw();
   }
@@ -86,8 +95,10 @@ class Stage {
       this.camera.far = this.distance + 10 * this.size;
       this.camera.updateProjectionMatrix();
       this.aimShadows();
-      this.beforeDrawing(this);
+      this.scene.traverseVisible((part) => part.seenFrom?.(this.camera.position));
+      this.beforeDrawing();
       this.renderer.render(this.scene, this.camera);
+      this.canvas.dataset.triangles = this.renderer.info.render.triangles; // for tests and benchmarks
     });
   }
 
