@@ -16,6 +16,7 @@ from etl.options.bbox import as_bounds
 from etl.options.request import Request
 
 SIDE_STEPS = 32  # pieces that a long side is cut into, since it bends in another CRS
+MAX_VERTICES = 1_000_000  # a town's border has some thousands
 DECIMALS = 6  # that points are rounded to, so that both loaders agree on those on an edge
 
 
@@ -85,6 +86,8 @@ def _read(path: Path) -> Area:
         raise UserError(f"--area cannot be used: {cause}. {way_out}") from None
     with np.errstate(invalid="ignore"):
         shapes = shapely.from_wkb(features.wkbs, on_invalid="fix")
+    if shapely.get_num_coordinates(shapes).sum() > MAX_VERTICES:
+        raise UserError(f"{name} has over {MAX_VERTICES:,} vertices. Dissolve or simplify it.")
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise UserError(f"{name} has coordinates that are not numbers. Correct them.")
     if len(others := np.flatnonzero(shapely.get_dimensions(shapes) != 2)):

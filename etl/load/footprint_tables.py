@@ -10,7 +10,7 @@ from psycopg.rows import tuple_row
 from etl.db.session import Address, Session
 from etl.errors import UserError
 from etl.load.crs import from_wkt
-from etl.load.features import Features
+from etl.load.features import Features, check_count
 
 URL_STARTS = ("postgresql://", "postgres://", "PG:")  # the last is how GDAL marks one
 MAX_LISTED = 8
@@ -47,6 +47,10 @@ def read_table(session: Session, name: str, as_text: Collection[str], noun: str)
     shown = f"the table {source.schema}.{source.table}"
     try:
         cursor = session.connection.cursor(binary=True, row_factory=tuple_row)
+        count = sql.SQL("SELECT count(*) FROM {}").format(
+            sql.Identifier(source.schema, source.table)
+        )
+        check_count(shown, cursor.execute(count).fetchall()[0][0])
         rows = cursor.execute(_selection(source, as_text)).fetchall()
     except (psycopg.ProgrammingError, psycopg.InternalError, psycopg.DataError) as error:
         raise UserError(

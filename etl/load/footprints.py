@@ -122,7 +122,7 @@ def _checked(features: Features, id_column: str | None, height_column: str | Non
         pairs = zip(ids, columns[lowered[height_column.lower()]], strict=True)
         heights = [_height(name, key, value) for key, value in pairs]
     for key, wkb in zip(ids, wkbs, strict=True):
-        if wkb and len(wkb) > 16 * MAX_VERTICES and _vertex_count(wkb) > MAX_VERTICES:
+        if wkb and len(wkb) > 16 * MAX_VERTICES and vertex_count(wkb) > MAX_VERTICES:
             raise UserError(
                 f"The footprint {key} in {name} has over {MAX_VERTICES:,} vertices. Simplify it."
             )
@@ -204,7 +204,7 @@ def _has_degrees(shapes: np.ndarray) -> bool:
     return bool((abs(shapely.bounds(shapes)) <= 360).all(axis=1).any())
 
 
-def _vertex_count(wkb: bytes) -> int:
+def vertex_count(wkb: bytes) -> int:
     return int(shapely.get_num_coordinates(shapely.from_wkb(wkb, on_invalid="fix")))
 
 

@@ -1,7 +1,12 @@
 """GeoJSON as people write it, put as GDAL wants it."""
 
 import json
+import re
 from typing import Any
+
+_FEATURE = re.compile(r'"type"\s*:\s*"Feature"')
+_GEOMETRY = re.compile(r'"geometry"\s*:', re.IGNORECASE)
+_COORDINATES = re.compile(r'"coordinates"\s*:', re.IGNORECASE)
 
 
 def with_typed_features(text: str) -> str:
@@ -9,6 +14,11 @@ def with_typed_features(text: str) -> str:
 
     GDAL passes in silence over one that spells that otherwise, or leaves it out.
     """
+    features, geometries, shapes = (
+        len(p.findall(text)) for p in (_FEATURE, _GEOMETRY, _COORDINATES)
+    )
+    if features == geometries == shapes:
+        return text  # as nearly always; parsing it would take ten times its size in memory
     try:
         document = json.loads(text)
     except (ValueError, RecursionError):
@@ -16,8 +26,8 @@ def with_typed_features(text: str) -> str:
     if not isinstance(document, dict):
         return text
     members = _with_plain_keys(document)
-    if isinstance(features := members.get("features"), list):
-        members |= {"type": "FeatureCollection", "features": list(map(_feature, features))}
+    if isinstance(items := members.get("features"), list):
+        members |= {"type": "FeatureCollection", "features": list(map(_feature, items))}
     elif "geometry" in members:
         members = _feature(members)
     is_esri = "geometryType" in document or "spatialReference" in document

@@ -14,9 +14,11 @@ from etl.engine.scheduler import set_back
 from etl.errors import UserError
 from etl.grid import FARTHEST
 from etl.load.features import Features
-from etl.load.footprints import in_metres, read_features
+from etl.load.footprints import in_metres, read_features, vertex_count
 from etl.load.frames import Frame
 from etl.states import State
+
+MAX_VERTICES = 1_000_000  # of one parcel; a town's roads may be one, with tens of thousands
 
 
 def read_parcels(session: Session, name: str, layer: str | None) -> Features:
@@ -24,6 +26,12 @@ def read_parcels(session: Session, name: str, layer: str | None) -> Features:
     parcels = read_features(session, name, layer, "parcel")
     if not any(parcels.wkbs):
         raise _no_polygons(parcels)
+    for number, wkb in zip(parcels.numbers, parcels.wkbs, strict=True):
+        if wkb and len(wkb) > 16 * MAX_VERTICES and vertex_count(wkb) > MAX_VERTICES:
+            raise UserError(
+                f"Parcel {number} in {parcels.name} has over {MAX_VERTICES:,} vertices."
+                " Simplify it."
+            )
     return parcels
 
 
@@ -46,6 +54,12 @@ def store_parcels(session: Session, dataset: Dataset, parcels: Features | None) 
 
 def check_parcels(session: Session, parcels: Features, reporter: Reporter) -> None:
     """Warn of parcels that will have little or no effect."""
+    with np.errstate(invalid="ignore"):
+        kinds = shapely.get_dimensions(shapely.from_wkb(parcels.wkbs, on_invalid="fix"))
+    if len(others := np.flatnonzero(kinds != 2)):
+        more = f" and {len(others) - 1:,} more" * (len(others) > 1)
+        number = parcels.numbers[others[0]]
+        reporter.warn(f"In {parcels.name}, feature {number}{more}: no polygon, so left out.")
     use = session.row("use_of_parcels")
     if not use.meet_points:
         crs = f"is {parcels.crs.name}" if parcels.crs else "is not stated"

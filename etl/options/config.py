@@ -16,6 +16,7 @@ from etl.errors import UserError
 from etl.options.request import Request
 from etl.options.settings import Settings, flag
 
+MAX_BYTES = 10_000_000  # of a job file, which may then name 100,000 tiles one by one
 LOCATION_OPTIONS = ("db", "workspace", "dataset")
 TYPES: dict[str, Any] = {
     "inputs": tuple[str, ...],
@@ -48,7 +49,10 @@ def with_config(path: Path | str | None, given: Mapping[str, Any]) -> dict[str, 
 def read_config(path: Path) -> dict[str, Any]:
     """A file's options by name. Paths in it start from its own folder."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+        if len(data) > MAX_BYTES:
+            raise UserError(f"There are over {MAX_BYTES:,} bytes. Name tiles by folder or pattern.")
         text = data.decode(json.detect_encoding(data))
         options = checked(tomllib.loads(re.sub(r"\r\n?", "\n", text)))
     except OSError as error:

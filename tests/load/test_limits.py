@@ -8,6 +8,7 @@ import sys
 
 import laspy
 import numpy as np
+import pyogrio
 import pytest
 import shapely
 
@@ -15,6 +16,7 @@ from etl.load import intake, loader
 from tests.support import ETL
 
 MAX_KILOBYTES = 500_000
+TOO_SLOW = ("over 1,000,000 vertices", "over 1,024 MB")  # left to the slow test
 XYZ = "property float x\nproperty float y\nproperty float z\n"
 # A process inherits its parent's peak of memory, so a small one must start the program.
 MEASURED = """import resource, subprocess, sys
@@ -57,7 +59,19 @@ def excesses(tile, tmp_path):
         outline = shapely.box(160_000, 500_000, 160_030, 500_030).segmentize(0.001)
         return [tile(), "--footprints", *written("a.csv", f'id,wkt\n1,"{outline.wkt}"\n')]
 
+    def detailed(option):
+        outline = shapely.box(160_000, 500_000, 160_030, 500_030).segmentize(0.0001)
+        path = tmp_path / "a.gpkg"
+        pyogrio.raw.write(path, [outline.wkb], [], [], geometry_type="Polygon", crs="EPSG:28992")
+        return [tile(), option, path]
+
+    def packed_text():
+        return written("a.geojson.gz", gzip.compress(b" " * 2**20) * 1025)
+
     return {
+        "over 1,000,000 vertices. Dissolve": lambda: detailed("--area"),
+        "over 1,000,000 vertices. Simplify": lambda: detailed("--parcels"),
+        "over 1,024 MB of text": lambda: [tile(), "--parcels", *packed_text()],
         "over 1,000,000 bytes in line 2": lambda: written(
             "a.xyz.gz", gzip.compress(b"1 2 3\n") + gzip.compress(b"7" * 2**20) * 2000
         ),
@@ -92,7 +106,8 @@ def refused_in_little_memory(city):
 
 def test_excess_is_refused(excesses, refused):
     for cause, make in excesses.items():
-        assert cause in refused(*make(), "--crs=local")
+        if not cause.startswith(TOO_SLOW):
+            assert cause in refused(*make(), "--crs=local")
 
 
 @pytest.mark.slow
