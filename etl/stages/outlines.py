@@ -18,6 +18,7 @@ from etl.operators.footprints.given import GIVEN_REACH, Claim, Findings, examine
 from etl.operators.footprints.mask import MASK_PIXEL
 from etl.operators.footprints.outline import OUTLINE_REACH
 from etl.operators.footprints.strays import Roofed, own_roof, without_overhang
+from etl.operators.footprints.territory import has_territory, within_territory
 from etl.operators.footprints.unlisted import outside, uncovered
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
@@ -29,6 +30,7 @@ from etl.store.buildings import Building, BuildingFacts, Footprint
 from etl.store.fragments import FragmentGroup, first_pixel
 
 MARGIN = max(GROUND_REACH, OUTLINE_REACH)  # metres of points round a plot
+OVERLAP = "2********"  # the DE-9IM pattern of two polygons that share some area
 UNLISTED_PREFIX = "unlisted-"  # keeps a detected building's key apart from the user's ids
 
 
@@ -127,27 +129,49 @@ def _detected(groups: list[FragmentGroup], cadastre: _Cadastre | None, store: St
     around = Bounds.union(group.bounds for group in groups).grown(NEIGHBOURHOOD)
     blank = Raster.covering(around, DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS)
     directions = store.rasters.mosaic("directions", blank, np.add)
+    window = Bounds.union(group.bounds for group in groups).grown(MARGIN)
+    blank = Raster.covering(window, MASK_PIXEL, False, bool)
+    built = store.rasters.mosaic("segments", blank, np.logical_or)
     labels_of = cache(partial(store.rasters.of_cell, name="segments"))
 
     def find(
-        block: Building, masks: list[Raster], listed: list[shapely.Polygon], cloud: Cloud
+        block: Building,
+        own: Raster,
+        masks: list[Raster],
+        listed: list[shapely.Polygon],
+        cloud: Cloud,
     ) -> list[BuildingPoints]:
         cloud, kept = _as_detected(cloud, masks[0].bounds, store)
         rasters = {"directions": directions, **kept}
         found = [each for mask in masks for each in detector.outlines(mask, cloud, rasters)]
-        if listed:
-            found = [Found(rest, own) for whole, own in found if (rest := outside(whole, listed))]
+        found = list(_kept_apart(found, own, built.within(own.bounds.grown(MARGIN)), listed))
         return list(_buildings_in(block, found, listed, cloud))
 
     plots = []
     for group in groups:
         listed = [claim.polygon for claim in cadastre.near(group.bounds)] if cadastre else []
-        if masks := list(uncovered(_mask_of(group, labels_of), listed)):
+        own = _mask_of(group, labels_of)
+        if has_territory(own) and (masks := list(uncovered(own, listed))):
             block = _building(group, is_unlisted=cadastre is not None)
-            plots.append(
-                Plot(block, group.bounds, partial(find, block, masks, listed), NEIGHBOURHOOD)
-            )
+            finder = partial(find, block, own, masks, listed)
+            plots.append(Plot(block, group.bounds, finder, NEIGHBOURHOOD))
     return plots
+
+
+def _kept_apart(
+    found: list[Found], own: Raster, built: Raster, listed: list[shapely.Polygon]
+) -> Iterator[Found]:
+    """A block's outlines, less what belongs to other blocks, given footprints or earlier ones."""
+    taken = list(listed)
+    for whole, members in found:
+        outline = within_territory(whole, own, built)
+        if outline and (
+            others := [each for each in taken if outline.relate_pattern(each, OVERLAP)]
+        ):
+            outline = outside(outline, others)
+        if outline:
+            taken.append(outline)
+            yield Found(outline, members)
 
 
 def _mask_of(group: FragmentGroup, labels_of: Callable[[int], Raster | None]) -> Raster:

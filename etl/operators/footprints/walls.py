@@ -18,7 +18,7 @@ SETBACK = 0.16  # point spacings from WALL_QUANTILE to the true edge, measured o
 MIN_STEP = 1.8  # standard deviations between parallel walls; nearer ones are merged
 MIN_CHAMFER = 3.5  # standard deviations that a wall must cut off a corner to be kept
 CORNER_REACH = 5.0  # standard deviations from their points within which two walls may meet
-SHORTEST_EDGE = 0.25  # metres; a shorter wall is dropped
+SHORTEST_EDGE = 0.35  # metres; a shorter wall is dropped
 PARALLEL = math.radians(3)  # walls that differ by less are parallel
 
 
