@@ -23,10 +23,10 @@ DOT, CROSS = range(2)  # the products of two vectors; CROSS is of their first tw
 SATISFIED = 2e-4  # the residual of an equation that holds; equations are scaled to about metres
 # Many equations nearly follow from others, which would make Newton's method diverge. So they are
 # given a standard error, as in Levenberg and Marquardt's method, that shrinks from pass to pass.
-SLACKS = (3e-3, 5e-4, 2e-4, 2e-4)
+SLACKS = (3e-3, 2e-4, 2e-4)
 MAX_SWEEPS = 8  # over the equations after each pass, along that pass's directions
 MAX_ENTRIES = 2_000_000  # in the directions of one pass; beyond them relations are refused
-_NEGLIGIBLE = 0.02  # squared slacks; a smaller entry of a direction is left out
+_NEGLIGIBLE = 1.0  # squared slacks; a smaller entry of a direction is left out
 
 Term = tuple[float, int, int, int]  # a weight, DOT or CROSS, and the numbers of two vectors
 Equation = list[Term]

@@ -20,12 +20,11 @@ MAX_INDEPENDENT_POINTS = 40
 VERTEX_ERROR = 0.15  # metres; the standard error of a vertex's place, unless a wall holds it
 WALL_WEIGHT = 10.0  # per m2 of error and metre of wall; how firmly a wall holds its ends in line
 FULL_WALL_HEIGHT = 1.0  # metres; a lower wall holds them less, in proportion
-MAX_MOVE = 0.8  # metres; the end of a wall that moves farther counts as tangled
 
-MAX_VERTICES = 1_000  # of a plan that is fitted; the work grows with their square
+MAX_VERTICES = 4_000  # of a plan that is fitted; the work grows with their square
 MAX_ROUNDS = 2  # of proposing and fitting; one more follows if faces merge after the last
 # The share of their errors that the vertices of a tangle keep, attempt by attempt.
-RESTRAINTS = (0.1, 0.0, 0.0, 0.0)
+RESTRAINTS = (0.1, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 def fits(plan: Plan) -> Iterator[Graph]:
@@ -69,7 +68,6 @@ def _fit(proposals: Proposals, simplify: bool = True) -> Graph | None:
         np.concatenate([_vertex_errors(roof), plane_errors]),
     )
     corners = set(np.flatnonzero(~unknowns.errors.any(axis=(1, 2))).tolist())
-    held = np.isin(np.arange(count), [wall[:2] for wall in proposals.walls])
     for restraint in RESTRAINTS:
         vectors = adjust(unknowns, np.array(roof.constants, float), relations)
         fitted = graph.copy()
@@ -77,11 +75,12 @@ def _fit(proposals: Proposals, simplify: bool = True) -> Graph | None:
             (vectors[:count, :2] @ (1, 1j)).tolist(),
             vectors[count:].tolist(),
         )
-        strays = np.flatnonzero(held & (np.hypot(*(vectors[:count] - places).T[:2]) > MAX_MOVE))
-        if not (tangled := set(strays.tolist()) | contract(fitted, corners)):
+        if not (tangled := contract(fitted, corners)):
             fitted.drop_idle_vertices(IN_LINE)
             return fitted
-        unknowns.errors[list(tangled)] *= restraint
+        # A vertex that is held already has been tangled by its neighbours.
+        held = [vertex for vertex in tangled if not unknowns.errors[vertex].any()]
+        unknowns.errors[list(tangled.union(*(graph.left[vertex] for vertex in held)))] *= restraint
     return None
 
 

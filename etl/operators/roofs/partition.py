@@ -26,6 +26,8 @@ FACE_COST = 0.06
 # One face does more for the RMSE of a small roof, so there it costs less in proportion.
 FULL_COST_AREA = 300.0  # m2
 MIN_COST_SHARE = 0.2
+# Few points lie on some plane by chance, so in a sparser survey a face costs more in proportion.
+SPARSE_SPACING = 0.4  # metres
 FACE_COST_FACTORS = (1, 3, 20)  # tried in turn, for ever simpler roofs, until a solid is valid
 LINE_EXTENSION = 3.0  # point spacings by which a line is lengthened at both ends
 
@@ -40,7 +42,7 @@ def partition(
 ) -> Iterator[Solid]:
     """Yield drafts of the solid, best first."""
     edges, spacing = edges_of(footprint), point_spacing(xyz, footprint.area)
-    cost = face_cost or face_cost_of(footprint)
+    cost = face_cost or face_cost_of(footprint, spacing)
     reaches = point_reaches(edges, lines.walls, xyz, planes.labels)
     seen = _extended(np.concatenate([lines.ridges, lines.walls]), LINE_EXTENSION * spacing)
 
@@ -62,9 +64,10 @@ def partition(
         yield from raise_plan(plan_of(sectors, labels, coefficients, xyz), ground_z)
 
 
-def face_cost_of(footprint: shapely.Polygon) -> float:
+def face_cost_of(footprint: shapely.Polygon, spacing: float) -> float:
     """What each LoD2.2 face of a building must gain, in m4."""
-    return FACE_COST * min(max(footprint.area / FULL_COST_AREA, MIN_COST_SHARE), 1)
+    share = min(max(footprint.area / FULL_COST_AREA, MIN_COST_SHARE), 1)
+    return FACE_COST * share * max(spacing / SPARSE_SPACING, 1)
 
 
 def _extended(segments: np.ndarray, length: float) -> np.ndarray:

@@ -57,7 +57,13 @@ def kinetic(
     for factor in FACE_COST_FACTORS:
         # A cut weighs areas but cannot count faces, and alone it leaves twice as many. So its
         # labels are pruned as the default method's are, with the same costs.
-        prune(sectors, evidence.planes, costs, labels, factor * face_cost_of(footprint))
+        prune(
+            sectors,
+            evidence.planes,
+            costs,
+            labels,
+            factor * face_cost_of(footprint, evidence.spacing),
+        )
         for draft in raise_plan(plan_of(sectors, labels, evidence.planes, evidence.xyz), ground_z):
             yield replace(draft, vertices=_turned(draft.vertices, turn.T))
 
