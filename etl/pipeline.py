@@ -51,7 +51,7 @@ def run(
     """
     paths, passed_over = delivery or find_files(request.inputs)
     intake.mention(passed_over, reporter)
-    use_pdal = _uses_pdal(request.loader)
+    _check_loader(request.loader)
     with Session(address) as session:
         lock_dataset(session)
         dataset = find_dataset(session) if paths else open_dataset(session)
@@ -71,7 +71,7 @@ def run(
                 and (footprints and footprints.digest) != dataset.footprints_digest
             ):
                 store_footprints(session, dataset, footprints)
-            job.load(use_pdal and dataset.has_pointcloud)
+            job.load()
             intake.check_loaded(session, request)
             warn_of_overlaps(session, reporter)
             if footprints:
@@ -130,13 +130,14 @@ class _Run:
                 session.run("renew_classifier")
         return dataset
 
-    def load(self, use_pdal: bool) -> None:
+    def load(self) -> None:
         """Load the pending tiles. Unless told to skip bad files, stop after any."""
         session, reporter = self.session, self.reporter
         drop_staging(session.connection, session.address.dataset)
         paths = dict(session.rows("pending_tiles"))
         if not paths:
             return
+        use_pdal = self.request.loader == "pdal"  # `auto` takes the faster, which it never is
         reporter.note(f"Loading with {'PDAL' if use_pdal else 'the built-in loader'}.")
         reporter.begin("load", len(paths), "tiles")
         task, failures, declined = LoadTask(self.locate, use_pdal), [], 0
@@ -272,14 +273,12 @@ def _footprints(session: Session, request: Request) -> Footprints | None:
     )
 
 
-def _uses_pdal(loader: str) -> bool:
-    found = loader != "builtin" and find_pdal() is not None
-    if loader == "pdal" and not found:
+def _check_loader(loader: str) -> None:
+    if loader == "pdal" and not find_pdal():
         raise UserError(
             "--loader pdal needs PDAL with its pgpointcloud plugin, and none was found."
             " See `etl doctor`, or pass --loader builtin."
         )
-    return found
 
 
 def _executor(request: Request) -> Executor:

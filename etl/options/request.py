@@ -52,7 +52,7 @@ class Request:
     )
     loader: str = option(
         "auto",
-        "auto is PDAL where it is installed with its pgpointcloud plugin.",
+        "auto is the built-in one, which is faster. Only PDAL reads E57 and the like.",
         choices=("auto", "pdal", "builtin"),
     )
     workers: int | None = option(None, "Local processes; by default one a core.", between=(1, 1024))
