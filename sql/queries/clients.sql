@@ -18,6 +18,7 @@ SELECT ST_XMin(box) AS west, ST_YMin(box) AS south, ST_XMax(box) AS east, ST_YMa
     lowest, highest,
     (SELECT max(lod)::text FROM solids) AS lod,
     EXISTS (SELECT FROM cells WHERE state < 'done' OR error IS NOT NULL) AS is_unfinished,
+    EXISTS (SELECT FROM terrain) AS has_terrain,
     EXISTS (SELECT FROM differences) AS has_differences,
     EXISTS (SELECT FROM misses) AS has_misses
 FROM (

@@ -43,7 +43,20 @@ def draw(layer, place):
     polygon = QgsGeometry.fromPointXY(place).buffer(1, 2)
     action = {layer.fields().indexOf("action"): "accept"}
     feature = QgsVectorLayerUtils.createFeature(layer, polygon, action)
+    code = layer.fields().indexOf("class")
+    classless = QgsVectorLayerUtils.createFeature(layer, polygon, dict.fromkeys(action, "class"))
+    allowed = [
+        QgsVectorLayerUtils.validateAttribute(layer, f, code)[0] for f in (feature, classless)
+    ]
+    assert allowed == [True, False]
     return layer.addFeature(feature) and layer.commitChanges()
+
+
+def render(settings, picture):
+    job = QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    job.renderedImage().save(picture)
 
 
 def main(path, picture, x, y):
@@ -59,18 +72,21 @@ def main(path, picture, x, y):
     bridge.setCanvasLayers()
     settings = canvas.mapSettings()
     settings.setOutputSize(QSize(1200, 900))
-    job = QgsMapRendererSequentialJob(settings)
-    job.start()
-    job.waitForFinished()
-    job.renderedImage().save(picture)
+    render(settings, picture)
     place = QgsPointXY(float(x), float(y))
     canvas.setCenter(place)
     canvas.zoomScale(500)
     pixel = canvas.getCoordinateTransform().transform(place)
-    layers = {
-        layer.name(): describe(layer, canvas, pixel) for layer in project.mapLayers().values()
+    every = {layer.name(): layer for layer in project.mapLayers().values()}
+    rasters = {name: every.pop(name) for name in ("Hillshade", "Elevation")}
+    found = {
+        "layers": {name: describe(layer, canvas, pixel) for name, layer in every.items()},
+        "ground": [layer.dataProvider().sample(place, 1)[0] for layer in rasters.values()],
+        "complaints": complaints,
     }
-    print(json.dumps({"crs": project.crs().authid(), "layers": layers, "complaints": complaints}))
+    settings.setLayers([every["Points"]])
+    render(settings, picture.replace(".png", "-points.png"))
+    print(json.dumps(found))
     project.clear()
 
 

@@ -1,4 +1,7 @@
 import json
+import os
+import re
+import shutil
 import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
@@ -8,11 +11,14 @@ import laspy
 import numpy as np
 import psycopg
 import pytest
+import rasterio
 import shapely
 from matplotlib.image import imread
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from tests.clients.hillside import GABLE, SRID, TOWN, as_sql, building, placed
+from etl.demo import US_FOOT
+from etl.simulate import Ground, Town
+from tests.clients.hillside import GABLE, SRID, TOWN, as_sql, building, placed, write_tiles
 
 LAYERS = {
     "buildings_lod0": "3D Polygon",
@@ -24,6 +30,8 @@ LAYERS = {
     "cell_progress": "Polygon",
 }
 ON_A_ROOF = shapely.Point(42, 22.5)
+GROUND_THERE = (10 + 0.02 * 42 + 0.01 * 22.5) / US_FOOT
+WITHOUT_NEWS = "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n"  # or QGIS would go online
 SYSTEM_PYTHON = "/usr/bin/python3"  # Debian's python3-qgis is for this one
 
 
@@ -121,20 +129,23 @@ def test_project_names_the_layers_and_no_password(reader, tmp_path):
     reader.ok("export", tmp_path / "city.qgz")
     text = ZipFile(tmp_path / "city.qgz").read("city.qgs").decode()
     sources = [node.text for node in ElementTree.fromstring(text).iter("datasource")]
-    assert {source.split('"')[-2] for source in sources} == {
-        *LAYERS,
-        "misses",
-        "review",
-        "edits",
-        "differences",
-    }
+    named = {re.search(r'(\w+)\)?" \(geom\)$|$', source)[1] or source for source in sources}
+    findings, scenery = {"misses", "review", "edits", "differences"}, {"water", "bridges", "trees"}
+    assert named == {*LAYERS, *findings, *scenery, "patches", "attachment:terrain.tif"}
+    with rasterio.open(f"/vsizip/{{{tmp_path}/city.qgz}}/terrain.tif") as raster:
+        [[ground]] = raster.sample(placed(ON_A_ROOF).coords)
+    assert ground == pytest.approx(GROUND_THERE, abs=0.5)
     assert conninfo_to_dict(reader.url)["password"] not in text
 
 
-@pytest.mark.slow
-def test_qgis_opens_draws_identifies_and_edits(hill, client, tmp_path):
+@pytest.fixture
+def qgis():
     if subprocess.run(["env", SYSTEM_PYTHON, "-c", "import qgis"], capture_output=True).returncode:
         pytest.skip("python3-qgis is not installed")
+
+
+@pytest.mark.slow
+def test_qgis_opens_draws_identifies_and_edits(qgis, hill, client, tmp_path):
     project, picture = tmp_path / "city.qgz", tmp_path / "city.png"
     editor = type(hill)(hill.ok("db", "editor").out.strip(), hill.dataset)
     editor.ok("export", project)
@@ -149,6 +160,7 @@ def test_qgis_opens_draws_identifies_and_edits(hill, client, tmp_path):
     layers = found["layers"]
     assert {(layer["valid"], layer["crs"]) for layer in layers.values()} == {(True, f"EPSG:{SRID}")}
     flat = {"Edits", "Differences", "Misses", "To review", "Cell progress"}
+    flat |= {"Points", "Water", "Bridges"}
     assert {name for name in layers if not layers[name]["has_z"]} == flat
     for name in ("Footprints", "Buildings LoD1.2", "Buildings LoD1.3", "Buildings LoD2.2"):
         assert layers[name]["identified"] == [building(hill, GABLE).id]
@@ -162,3 +174,26 @@ def test_qgis_opens_draws_identifies_and_edits(hill, client, tmp_path):
     built_up = sum(house.footprint.area for house in TOWN.houses) / (120 * 90)
     assert (red > green + 0.08).mean() == pytest.approx(built_up, rel=0.3)
     assert (green > blue + 0.03).mean() > 0.9
+    assert found["ground"] == pytest.approx([GROUND_THERE] * 2, abs=0.5)
+    red, green, blue = imread(tmp_path / "city-points.png")[:, :, :3].T
+    is_point, is_red = blue < 0.7, green < blue + 0.05
+    assert is_red[is_point].mean() == pytest.approx(built_up, rel=0.3)
+
+
+@pytest.mark.slow
+def test_qgis_3d_view_has_coloured_buildings_and_ground_below_zero(qgis, city, client, tmp_path):
+    if not (shutil.which("qgis") and shutil.which("xvfb-run")):
+        pytest.skip("qgis and xvfb are not installed")
+    polder = Town(TOWN.objects, Ground.flat(-3), TOWN.bounds)
+    city.run(write_tiles(tmp_path / "tiles", polder), "--classes", "keep", "--lod", 1)
+    city.ok("export", project := tmp_path / "city.qgz")
+    (settings := tmp_path / "offline.ini").write_text(WITHOUT_NEWS)
+    words = "--nologo", "--noplugins", "--noversioncheck", "--globalsettingsfile", settings
+    script = Path(__file__).with_name("in_qgis_3d.py")
+    screen = "xvfb-run", "--auto-servernum", "--server-args=-screen 0 1500x700x24"
+    variables = {"PROJECT": project, "PICTURE": tmp_path / "3d.png", "HOME": tmp_path}
+    variables |= {"PATH": os.defpath}  # or QGIS would take this environment's Python for its own
+    client(city.url, *screen, "qgis", *words, "--code", script, env=variables, timeout=300)
+    red, green, blue = imread(tmp_path / "3d.png")[:, :, :3].T
+    assert ((red > green) & (red > blue + 0.25)).mean() > 0.02
+    assert ((green > red) & (green > blue + 0.05)).mean() > 0.2

@@ -4,6 +4,7 @@ const UNKNOWN = "#b8bec6";
 const CHOSEN = "#19e3c8";
 const CHOSEN_FACE = "#fff45c";
 const HEIGHT_RAMP = ["#fbe3a1", "#f5a65b", "#de5f4b", "#9b3372", "#3f2a78"];
+const LOWEST_TOP = 16; // metres at that ramp's end, so that a village does not look like towers
 const ERROR_RAMP = ["#3a87b8", "#a9d3df", "#fbe3a1", "#f08c4a", "#b3202c"];
 const WORST_ERROR = 1; // metres at the ramp's end: fixed, so that two runs can be compared
 const ROOF_COLOURS = {
@@ -109,7 +110,7 @@ function colourSchemes({ buildings, losses }) {
   const heights = Float64Array.from(buildings, ({ facts }) => facts.height_m ?? 0).sort();
   const tall = heights[Math.floor(0.98 * heights.length)] ?? 0;
   const schemes = {
-    Height: rampScheme("height_m", "From the ground to the roof", HEIGHT_RAMP, Math.max(2 * Math.ceil(tall / 2), 4)),
+    Height: rampScheme("height_m", "From the ground to the roof", HEIGHT_RAMP, Math.max(2 * Math.ceil(tall / 2), LOWEST_TOP)),
     "Roof type": categoryScheme(buildings, ({ facts }) => facts.roof_type ?? "unknown", ROOF_COLOURS),
     Error: rampScheme("rmse_m", "From the points to the solid (RMSE)", ERROR_RAMP, WORST_ERROR),
     Confidence: rampScheme("confidence", "That it is a building with this outline", ERROR_RAMP.toReversed(), 1, ""),

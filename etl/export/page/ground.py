@@ -52,8 +52,10 @@ def _clustered(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     sums = np.column_stack([np.bincount(box, axis)[box] for axis in vertices.T])
     remoteness = np.linalg.norm(vertices - sums / np.bincount(box)[box, None], axis=1)
     order = np.lexsort((remoteness, box))
-    a, b, c = order[np.searchsorted(box[order], box)][triangles].T
-    return np.column_stack([a, b, c])[(a != b) & (b != c) & (c != a)].astype(np.int32)
+    moved = order[np.searchsorted(box[order], box)][triangles]
+    u, v = ((vertices[moved[:, i]] - vertices[moved[:, 0]]).astype(float) for i in (1, 2))
+    # One that has turned over would be drawn dark, and others cover its place.
+    return moved[u[:, 0] * v[:, 1] > u[:, 1] * v[:, 0]].astype(np.int32)
 
 
 def _rim(triangles: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ const CONTOUR_STEPS = [0.5, 1, 2, 5, 10, 20, 50, 100]; // metres
 const MOST_CONTOURS = 30;
 const FINE_TERRAIN_REACH = 1000; // metres from the camera
 const FINE_TREE_REACH = 450;
+const FEW_TRIANGLES = 300_000; // so many are drawn in full from any distance
 const LEAF_COLOURS = ["#6f9a5a", "#8fae62", "#5f8f5c"];
 const CROWN_SHARE = 0.72; // of a tree's height
 
@@ -15,10 +16,11 @@ async function loadTerrain(squares, home) {
   const material = soil(home);
   const mesh = (index, [start, end]) =>
     Object.assign(new THREE.Mesh(slice(whole.attributes, index, 3 * start, 3 * end), material), { receiveShadow: true });
+  const reach = fine.count / 3 < FEW_TRIANGLES ? Infinity : FINE_TERRAIN_REACH;
   const terrain = new THREE.Group();
   for (const square of squares.filter(({ fine: [start, end] }) => start < end)) {
     const near = mesh(fine, square.fine);
-    terrain.add(new NearOrFar(near.geometry.boundingBox, FINE_TERRAIN_REACH, near, mesh(coarse, square.coarse)));
+    terrain.add(new NearOrFar(near.geometry.boundingBox, reach, near, mesh(coarse, square.coarse)));
   }
   return terrain;
 }
@@ -55,6 +57,7 @@ async function loadTrees(squares) {
   });
   const trunk = new THREE.CylinderGeometry(0.05, 0.08, 0.5, 4, 1, true).rotateX(Math.PI / 2).translate(0, 0, 0.22);
   const [leaves, bark] = [matt({}), matt({ color: linear("#7a6552") })];
+  const reach = (table.length / 5) * (fineCrown.attributes.position.count / 3) < FEW_TRIANGLES ? Infinity : FINE_TREE_REACH;
   const trees = new THREE.Group();
   for (const { trees: [start, end] } of squares.filter(({ trees: [start, end] }) => start < end)) {
     const { box, placings, colours } = planted(table.subarray(5 * start, 5 * end));
@@ -65,7 +68,7 @@ async function loadTrees(squares) {
       return Object.assign(mesh, { instanceMatrix: placings, instanceColor, frustumCulled: true, castShadow: true });
     };
     const near = new THREE.Group().add(copies(fineCrown, leaves, colours), copies(trunk, bark));
-    trees.add(new NearOrFar(box, FINE_TREE_REACH, near, copies(coarseCrown, leaves, colours)));
+    trees.add(new NearOrFar(box, reach, near, copies(coarseCrown, leaves, colours)));
   }
   return trees;
 }
