@@ -1,7 +1,7 @@
 # make demo                  a simulated town, from scan to solids
 # make demo INPUT=my/tiles   the same for your own files
 # make test                  lint, types and tests
-# make test-wheel            build the wheel, and run the demo from it in a new environment:
+# make test-wheel            build the wheel, and run the tutorial from it in a new environment:
 #                            environment.yml's where there is a conda tool, and else a venv
 # make bench                 each stage's speed; bench-all adds memory and scheduling at scale
 # make install               only the set-up: system packages and .venv

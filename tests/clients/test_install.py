@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import re
 import shutil
 import signal
 import socket
@@ -13,6 +14,7 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from tests.manual import examples
 from tests.support import City
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -59,22 +61,40 @@ def bare_variables():
     return {name: value for name, value in os.environ.items() if not name.startswith(leaks)}
 
 
-def test_demo_runs_from_a_wheel(installed, tmp_path):
-    def etl(*words):
-        if not CONDA:
-            return call(installed / "bin/etl", *words, cwd=tmp_path, env=bare_variables())
-        # The system's server would be preferred, as it has pgpointcloud.
-        variables = bare_variables() | {"ETL_POSTGRES": str(installed / "bin")}
-        return call(CONDA, "run", "--prefix", installed, "etl", *words, cwd=tmp_path, env=variables)
+@pytest.fixture
+def shell(installed, tmp_path):
+    """Runs a script as a new user would, in an empty folder with that environment active."""
+    variables = bare_variables() | {"PATH": f"{installed / 'bin'}:{os.environ['PATH']}"}
+    activated = []
+    if CONDA:
+        activated = [CONDA, "run", "--prefix", installed]
+        variables["ETL_POSTGRES"] = str(installed / "bin")  # or one with pgpointcloud would win
 
-    try:
-        assert etl("doctor").count(str(installed / "bin")) == (3 if CONDA else 0)
-        assert "Dataset urban: finished" in etl("demo", "--workers", "1")
-        assert float(etl("psql", "-XAtc", "SELECT max(ground_z(footprint)) FROM buildings")) < 100
-        for name in ("city.html", "city.qgz", "city.gpkg", "city.glb", "city.laz"):
-            assert name in etl("export", name)
-    finally:
-        etl("db", "stop")
+    def run(script):
+        command = "env", f"HOME={tmp_path}", "bash", "-euc", script
+        return call(*activated, *command, cwd=tmp_path, env=variables)
+
+    yield run
+    run("etl db stop")
+
+
+def test_tutorial_runs_from_a_wheel(shell, installed, tmp_path):
+    own_programs = shell("etl doctor").count(str(installed / "bin"))
+    assert own_programs == (3 if CONDA else 0)  # the server, psql and PDAL
+
+    run, tallest, _, doubts, rest, edit, later, _ = map(shell, examples("tutorial.md", "sh"))
+    assert "Dataset urban: finished" in run
+    assert "(3 rows)" in tallest
+    assert doubts.count("cut_by_edge") == 2
+    assert "finished" in rest and "cut_by_edge" not in rest
+    assert re.findall(r"\| +(\d{4}) \| gable", edit) in (["2052", "2109"], ["2109", "2052"])
+    for kind in ("demolished", "raised", "extended"):
+        assert re.search(rf"{kind} +[1-9]", later)
+    written = {".pgpass", "city.qgz", "changes.qgz", "city.gpkg", "city.city.json"}
+    assert written <= {path.name for path in tmp_path.iterdir()}
+
+    assert float(shell("etl psql -XAtc 'SELECT max(ground_z(footprint)) FROM buildings'")) < 100
+    assert shell("for kind in html glb laz; do etl export a.$kind; done").count("Wrote") == 3
 
 
 def test_wheel_holds_every_file(installed):
