@@ -2,9 +2,11 @@
 
 import json
 import os
+import shlex
 import subprocess
 import uuid
 from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import psutil
 import pytest
@@ -13,6 +15,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from etl import pipeline
 from etl.engine.cluster import DaskExecutor
 from etl.options.request import Request
+from tests.manual import example
 from tests.pipeline.sabotage import Saboteur, wait_until
 from tests.support import ETL
 
@@ -73,6 +76,24 @@ def test_the_driver_says_once_that_all_workers_are_gone(tmp_path, monkeypatch, c
             wait_until(lambda: executor.has_room and caplog.text)
             assert executor.has_room
     assert caplog.text.count("All Dask workers are gone") == 1
+
+
+def test_manuals_scheduler_serves_no_http_to_others(tmp_path):
+    subprocess.run(example("scaling.md", "sh", "openssl"), shell=True, cwd=tmp_path, check=True)
+    settings = example("scaling.md", "yaml", "tls").replace("/etc/pgcity", str(tmp_path))
+    (tmp_path / "tls.yaml").write_text(settings)
+    _, *words = shlex.split(example("scaling.md", "sh", "dask scheduler").split("\n")[0], True)
+    with Cluster(tmp_path) as cluster:
+        public = "127.0.0.2"  # stands for the address that other machines reach
+        command = DASK, *words, "--host", public, "--port", "0"
+        scheduler = psutil.Process(cluster.start(*command, DASK_CONFIG=str(tmp_path)).pid)
+        wait_until(lambda: "dashboard at" in (tmp_path / "dask.log").read_text())
+        ports = [c.laddr for c in scheduler.net_connections() if c.status == psutil.CONN_LISTEN]
+        http, tls = sorted(ports)
+        assert (http.ip, tls.ip) == ("127.0.0.1", public)
+        with closing(HTTPConnection(*http)) as connection:
+            connection.request("GET", "/json/identity.json")
+            assert connection.getresponse().status == 404
 
 
 def test_a_worker_on_another_database_is_refused(city, village_tiles, tmp_path):
