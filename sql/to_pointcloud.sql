@@ -16,3 +16,18 @@ BEGIN
     );
 END
 $$;
+
+-- Whoever reads the patches must now read their format too. Without the right to grant that, this
+-- only warns.
+DO $$
+DECLARE
+    reader regrole;
+BEGIN
+    FOR reader IN
+        SELECT grantee FROM pg_class, aclexplode(relacl)
+        WHERE oid = 'patches'::regclass AND privilege_type = 'SELECT' AND grantee <> 0
+    LOOP
+        EXECUTE format('GRANT SELECT ON pointcloud_formats TO %s', reader);
+    END LOOP;
+END
+$$;

@@ -88,10 +88,11 @@ def test_plain_dataset_is_widened_restored_and_converted_in_mid_run(
         " INSERT INTO staged_patches OVERRIDING SYSTEM VALUE"
         " SELECT id, cell_id, tile_id, point_count, geom, pa FROM moved"
     )
+    reader = City(copy.ok("db", "reader", "earlier reader").out.strip(), copy.dataset)
     copy.ok("db", "convert")
     copy.run("--until", "load")
     reds = "SELECT count(*) FROM patches, PC_Explode(pa) AS p WHERE PC_Get(p, 'Red') = 9"
-    assert copy.value(reds) == len(coloured)
+    assert reader.value(reds) == len(coloured)
 
 
 def test_manuals_ogr2ogr_recipe_needs_no_right_to_public(plain, labelled_tiles, tmp_path):

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
+from etl.db.session import Session
 from tests.support import City
 
 SETTINGS = """
@@ -56,7 +57,8 @@ def test_shared_sessions_are_refused_before_anything_is_written(pooled, city, vi
     assert (refusal.status, diagnosis.status) == (2, 1)
     assert "session mode" in refusal.err and "session mode" in diagnosis.out
     assert city.sql("SELECT FROM pg_namespace WHERE nspname = %s", [city.dataset]) == []
-    assert city.sql("SELECT FROM pg_locks WHERE locktype = 'advisory'") == []
+    with Session(city.address) as session:
+        assert not session.value("is_locked_by_another", dataset=city.dataset)
 
 
 @pytest.mark.parametrize("pooled", ["pool_mode = session"], indirect=True)
