@@ -251,7 +251,7 @@ def _settings(session: Session, dataset: Dataset | None, request: Request) -> Se
         stage, name = option.metadata["stage"], option.name
         if stage == "load" or reached.rank > STATE_BEFORE[stage].rank:
             before = getattr(stored, name)
-            before = ",".join(map(str, before)) if isinstance(before, tuple) else before
+            before = (",".join(map(str, before)) or "none") if isinstance(before, tuple) else before
             drop = f"`etl drop --dataset {shlex.quote(session.address.dataset)}`"
             way = f"run {drop} first" if stage == "load" else f"add --from {stage}"
             raise UserError(

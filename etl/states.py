@@ -17,6 +17,7 @@ class State(StrEnum):
     MAPPED = "mapped", "split"  # only with a detector that has a map step
     SPLIT = "split", "split"
     MODELLED = "modelled", "model"
+    FURNISHED = "furnished", "scene"  # with water, bridges and trees
     DONE = "done", "terrain"
 
     stage: str

@@ -1,6 +1,6 @@
 """How far a dataset has come, what it holds, and what went wrong."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from etl.db.dataset import open_dataset
@@ -40,6 +40,7 @@ class Status:
     unlisted: int  # buildings in the points that no given footprint covers
     to_review: int  # the rows of the view `review`
     unjudged: int  # buildings that were modelled before pgcity recorded doubts
+    scene: dict[str, int] = field(default_factory=dict)  # the rows of water, bridges and trees
 
     @property
     def is_finished(self) -> bool:
@@ -69,4 +70,5 @@ def read_status(session: Session) -> Status:
             totals.unlisted,
             totals.to_review,
             totals.unjudged,
+            session.row("scene_totals")._asdict(),
         )

@@ -104,6 +104,9 @@ RESULTS = {
         SELECT key, lod, md5(string_agg(kind || geom::text, '' ORDER BY s.id))
         FROM surfaces s JOIN buildings b ON b.id = building_id GROUP BY 1, 2 ORDER BY 1, 2""",
     "terrain": "SELECT id, md5(geom::bytea) FROM terrain ORDER BY id",
+    "water": "SELECT to_jsonb(water) FROM water ORDER BY id",
+    "bridges": "SELECT to_jsonb(bridges) FROM bridges ORDER BY id",
+    "trees": "SELECT id, ground_z, height_m, geom::text, crown::text FROM trees ORDER BY id",
 }
 
 

@@ -37,8 +37,8 @@ def export(
     layer: Annotated[
         str | None,
         Parameter(
-            help="Only buildings, or only terrain. For .gpkg and .dxf: contours. For .tif:"
-            " terrain, surface, height or error."
+            help="Only buildings, terrain, water, bridges or trees. For .gpkg and .dxf: contours."
+            " For .tif: terrain, surface, height or error."
         ),
     ] = None,
     pixel: Annotated[

@@ -19,7 +19,9 @@ def _declared(owner: Any, option: Field[Any]) -> tuple[str, Any, Any]:
     """The dataclass field for a flag. Its default is None, to tell "left out" from "given"."""
     hint, extras = get_type_hints(owner)[option.name], dict[str, Any]()
     text = option.metadata["help"]
-    if choices := option.metadata.get("choices"):
+    if option.name == "scene":
+        extras["converter"] = words
+    elif choices := option.metadata.get("choices"):
         hint, text = type(choices[0]), f"{text} [{'|'.join(map(str, choices))}]"
     if option.default not in (None, (), False):
         shown = option.default
@@ -34,11 +36,21 @@ def _declared(owner: Any, option: Field[Any]) -> tuple[str, Any, Any]:
     return option.name, Annotated[hint | None, parameter], field(default=None)
 
 
+def words(_: Any, tokens: Any) -> tuple[str, ...]:
+    if not (given := _split(tokens)):
+        raise UserError(f"{tokens[0].keyword} is empty. Name what you want, or pass none.")
+    return given
+
+
 def whole_numbers(_: Any, tokens: Any) -> tuple[int, ...]:
-    words = [word for token in tokens for word in token.value.replace(",", " ").split()]
-    if not words or not all(word.isdecimal() for word in words):
+    given = _split(tokens)
+    if not given or not all(word.isdecimal() for word in given):
         raise UserError(f"{tokens[0].keyword} takes whole numbers, such as 6,26.")
-    return tuple(map(int, words))
+    return tuple(map(int, given))
+
+
+def _split(tokens: Any) -> tuple[str, ...]:
+    return tuple(word for token in tokens for word in token.value.replace(",", " ").lower().split())
 
 
 RunOptions: Any = Parameter(name="*")(

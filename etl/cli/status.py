@@ -29,10 +29,12 @@ def describe(found: Status) -> Iterator[str]:
     if found.buildings:
         yield f"  buildings  {sum(found.buildings.values()):,}: {_counted(found.buildings)}"
         yield f"  solids     {_counted({f'at LoD{lod}': n for lod, n in found.solids.items()})}"
-    elif set(found.cells) & {"modelled", "done"}:
+    elif set(found.cells) & {"modelled", "furnished", "done"}:
         yield "  buildings  none: no building was found"
     if "done" in found.cells:
         yield f"  terrain    {found.triangles:,} triangles"
+    if any(found.scene.values()):
+        yield f"  scene      {', '.join(f'{name} {n:,}' for name, n in found.scene.items())}"
     for reason in found.skipped:
         yield f"skipped: {reason}"
     if unlisted := found.tiles.get("skipped", 0) - len(found.skipped):

@@ -79,9 +79,9 @@ def apply_changes(session: Session, dataset: Dataset, stages: Sequence[Stage]) -
     with session.transaction():
         size, halo = dataset.cell_size_m, HALO / dataset.unit_m
         for batch in session.batches("new_cell_ids", 10_000):
-            _insert_cells(session, [Cell.from_id(row.cell_id, size) for row in batch])
+            insert_cells(session, [Cell.from_id(row.cell_id, size) for row in batch])
         for batch in session.batches("new_cells_in_halo", 10_000, halo=halo):
-            _insert_cells(session, [Cell(row.x, row.y, size) for row in batch])
+            insert_cells(session, [Cell(row.x, row.y, size) for row in batch])
         session.run("analyze_cells_and_changes")
         has_results = session.value("furthest_state") != State.LOADED
         for row in session.rows("changed_states") if has_results else []:
@@ -98,7 +98,7 @@ def apply_changes(session: Session, dataset: Dataset, stages: Sequence[Stage]) -
         session.run("clear_changes")
 
 
-def _insert_cells(session: Session, cells: Sequence[Cell]) -> None:
+def insert_cells(session: Session, cells: Sequence[Cell]) -> None:
     session.run(
         "insert_cells",
         ids=[cell.id for cell in cells],

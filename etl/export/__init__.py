@@ -29,21 +29,22 @@ class Format(NamedTuple):
 
 
 MODEL = "buildings", "terrain"
+SCENE = *MODEL, "water", "bridges", "trees"
 MESH_OPTIONS = "bbox", "lod", "joined", "closed"
 CONTOUR_OPTIONS = "bbox", "lod", "interval"
 TILESET = "tileset.json"
 
 FORMATS = {  # by the end of the name; the first that fits counts
-    ".city.json": Format("cityjson", layers=MODEL),
-    ".city.jsonl": Format("cityjsonseq", layers=MODEL),
+    ".city.json": Format("cityjson", layers=SCENE),
+    ".city.jsonl": Format("cityjsonseq", layers=SCENE),
     ".gml": Format("citygml", layers=MODEL),
-    ".gpkg": Format("geopackage", CONTOUR_OPTIONS, (*MODEL, "contours")),
+    ".gpkg": Format("geopackage", CONTOUR_OPTIONS, (*SCENE, "contours")),
     ".dxf": Format("dxf", CONTOUR_OPTIONS, ("buildings", "contours")),
     ".geojson": Format("geojson"),
     ".csv": Format("csv"),
-    ".obj": Format("obj", MESH_OPTIONS, MODEL),
-    ".stl": Format("stl", MESH_OPTIONS, MODEL),
-    ".glb": Format("gltf", MESH_OPTIONS, MODEL),
+    ".obj": Format("obj", MESH_OPTIONS, SCENE),
+    ".stl": Format("stl", MESH_OPTIONS, SCENE),
+    ".glb": Format("gltf", MESH_OPTIONS, SCENE),
     TILESET: Format("tiles", layers=MODEL, is_folder=True),
     **dict.fromkeys(
         (".tif", ".tiff"),

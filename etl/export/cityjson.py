@@ -1,4 +1,4 @@
-"""CityJSON 2.0: each building with a solid for each level of detail, and the terrain."""
+"""CityJSON 2.0: each building with a solid for each level of detail, and the scene round it."""
 
 import shutil
 import tempfile
@@ -11,13 +11,15 @@ import numpy as np
 import orjson
 
 from etl.db.dataset import DECIMALS
-from etl.export import wording
+from etl.export import scenery, wording
 from etl.export.meshes import welded
 from etl.export.selection import ExportedBuilding, Selection, stretched_facts
 
 SURFACES = {"floor": "GroundSurface", "wall": "WallSurface", "roof": "RoofSurface"}
 SURFACE_NUMBERS = {kind: number for number, kind in enumerate(SURFACES)}
 TERRAIN_PREFIX = "terrain-"
+PREFIXES = TERRAIN_PREFIX, *(f"{layer.noun}-" for layer in scenery.LAYERS.values())
+SCENERY_TYPES = {"water": "WaterBody", "bridges": "Bridge", "trees": "SolitaryVegetationObject"}
 
 
 class Feature(NamedTuple):
@@ -40,7 +42,13 @@ def write(selection: Selection, path: Path) -> str:
         spool.seek(0)
         shutil.copyfileobj(spool, file)
         file.write(b"]}\n")
-    return wording.model(counts["Building"], counts["TINRelief"])
+    return summary(counts)
+
+
+def summary(counts: Counter[str]) -> str:
+    """In words, from the number of objects of each type."""
+    others = {layer: counts[name] for layer, name in SCENERY_TYPES.items()}
+    return wording.model(counts["Building"], counts["TINRelief"], others)
 
 
 def header(selection: Selection) -> dict[str, Any]:
@@ -55,24 +63,31 @@ def header(selection: Selection) -> dict[str, Any]:
 
 
 def features(selection: Selection, head: dict[str, Any], share_vertices: bool) -> Iterator[Feature]:
-    """Yield each building and TIN. With `share_vertices`, all index one list of vertices."""
+    """Yield the buildings, then the rest. With `share_vertices`, all index one list of vertices."""
     origin, first = head["transform"]["translate"], 0
-    taken = set()  # users' ids that look like the terrain's
+    taken = set()  # users' ids that look like our own names
     for building in selection.buildings():
         facts = stretched_facts(building.facts, selection.dataset.z_stretch)
         yield (feature := _building(building._replace(facts=facts), origin, first))
         first += share_vertices * len(feature.vertices)
-        if building.key.startswith(TERRAIN_PREFIX):
+        if building.key.startswith(PREFIXES):
             taken.add(building.key)
-    for cell_id, corners in selection.clipped_terrain():
-        name = f"{TERRAIN_PREFIX}{cell_id}"
+    for name, city_object, shape, corners in _triangulated(selection):
         while name in taken:
             name += "_"
         vertices, index = _indexed(corners.reshape(-1, 3), origin)
-        boundaries = (index + first).reshape(-1, 1, 3)
-        geometry = {"type": "CompositeSurface", "lod": "1", "boundaries": boundaries}
-        yield Feature(name, {"type": "TINRelief", "geometry": [geometry]}, vertices)
+        geometry = {"type": shape, "lod": "1", "boundaries": (index + first).reshape(-1, 1, 3)}
+        yield Feature(name, city_object | {"geometry": [geometry]}, vertices)
         first += share_vertices * len(vertices)
+
+
+def _triangulated(selection: Selection) -> Iterator[tuple[str, dict[str, Any], str, np.ndarray]]:
+    """All but the buildings: a name, the object, the type of its geometry, and its triangles."""
+    for cell_id, corners in selection.clipped_terrain():
+        yield f"{TERRAIN_PREFIX}{cell_id}", {"type": "TINRelief"}, "CompositeSurface", corners
+    for layer, name, facts, parts in scenery.features(selection):
+        city_object = {"type": SCENERY_TYPES[layer], "attributes": facts}
+        yield name, city_object, "MultiSurface", np.concatenate(list(parts.values()))
 
 
 def _building(building: ExportedBuilding, origin: np.ndarray, first: int) -> Feature:

@@ -1,11 +1,10 @@
-"""CityJSONSeq: a line of header, and then a line for each building and each cell's terrain."""
+"""CityJSONSeq: a line of header, and then a line for each object."""
 
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from etl.export import wording
-from etl.export.cityjson import dumps, features, header
+from etl.export.cityjson import dumps, features, header, summary
 from etl.export.selection import Selection
 
 LINE_BREAKS = "\x85\u2028\u2029"  # that JSON allows in a string, and some readers split lines at
@@ -19,7 +18,7 @@ def write(selection: Selection, path: Path) -> str:
             feature = {"id": name, "CityObjects": {name: city_object}, "vertices": vertices}
             file.write(_line({"type": "CityJSONFeature", **feature}))
             counts[city_object["type"]] += 1
-    return wording.model(counts["Building"], counts["TINRelief"])
+    return summary(counts)
 
 
 def _line(value: dict[str, Any]) -> bytes:

@@ -1,7 +1,9 @@
-"""GeoPackage: footprints, the solids of each level, their faces and the terrain, as layers.
+"""GeoPackage: footprints, the solids of each level, their faces, the terrain and the scene.
 
 Solids and TINs go out as MultiPolygonZ, which every GIS can draw, identify and select.
 """
+
+from __future__ import annotations
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +16,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from etl.export import wording
+from etl.export import scenery, wording
 from etl.export.contours import contours
 from etl.export.selection import TINS_AT_ONCE, Selection
 from etl.export.tables import batches, schema_of
@@ -56,10 +58,30 @@ def write(selection: Selection, path: Path) -> str:
         terrain = package.add("terrain", "MultiPolygon Z", TERRAIN_COLUMNS, tins, TINS_AT_ONCE)
     if selection.options.layer == "contours":
         return _add_contours(package, selection)
-    said = wording.model(buildings, terrain)
+    said = wording.model(buildings, terrain, _add_scenery(package, selection))
     return (
         f"{said}, with {_add_contours(package, selection)}," if selection.options.interval else said
     )
+
+
+def _add_scenery(package: _Package, selection: Selection) -> dict[str, int]:
+    """Write a layer for each part of the scene that has rows, or that was asked for."""
+
+    def add(title: str, name: str, shape: str, geometry: str = "geom") -> int:
+        columns = {"id": int, **dict.fromkeys(scenery.LAYERS[name].columns, float)}
+        rows = (
+            {column: getattr(row, column) for column in columns} | {"geom": getattr(row, geometry)}
+            for row in scenery.rows(selection, name)
+        )
+        return package.add(title, shape, columns, rows)
+
+    asked, totals = selection.options.layer, selection.session.row("scene_totals")._asdict()
+    names = [asked] if asked else [name for name, count in totals.items() if count]
+    layers = scenery.LAYERS
+    counts = {name: add(name, name, layers[name].shape) for name in names if name in layers}
+    if "trees" in counts:
+        add("crowns", "trees", "Polygon", "crown")
+    return counts
 
 
 class _Package:

@@ -1,4 +1,4 @@
-"""Binary glTF 2.0: a named node for each building, with its facts, and for each cell's terrain.
+"""Binary glTF 2.0: a named node for each mesh of the scene, with its facts.
 
 The libraries hold a whole file in memory, so this writes the container itself.
 """

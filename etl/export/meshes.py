@@ -1,16 +1,17 @@
-"""Buildings and terrain as triangle meshes in metres, for the formats that know no CRS."""
+"""Buildings, terrain and scenery as triangle meshes in metres, for the formats that know no CRS."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from etl.errors import UserError
-from etl.export import wording
+from etl.export import scenery, wording
 from etl.export.selection import Selection
 from etl.operators.solids.triangulation import triangulate
 
@@ -20,7 +21,12 @@ COLOURS = {  # red, green and blue in linear light
     "floor": (0.30, 0.30, 0.30),
     "terrain": (0.42, 0.50, 0.32),
     "city": (0.70, 0.70, 0.68),
+    "water": (0.06, 0.22, 0.38),
+    "bridge": (0.42, 0.40, 0.37),
+    "crown": (0.10, 0.28, 0.07),
+    "trunk": (0.14, 0.08, 0.04),
 }
+WATER_LIFT = 0.03  # metres over the terrain, or the two would flicker through each other
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Mesh:
     parts: dict[str, np.ndarray]  # triangles (n, 3), anticlockwise from outside, by their colour
     facts: dict[str, Any] = field(default_factory=dict)
     edges: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))  # between faces
+    layer: str = "buildings"
 
     @property
     def triangles(self) -> np.ndarray:
@@ -43,8 +50,12 @@ class Scene:
     is half a metre.
     """
 
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: Selection, has_names: bool = True) -> None:
+        """Where meshes have no names, no reader could tell a tree from a building. So such a file
+        holds water, bridges or trees only as the layer that was asked for.
+        """
         self.selection = selection
+        self._has_scenery = has_names or selection.options.layer is not None
         west, south, *_ = selection.extent() or (0, 0)
         self._corner = np.floor([west, south, 0.0])
         self.origin = self._corner * selection.dataset.units_m
@@ -53,8 +64,11 @@ class Scene:
     def __iter__(self) -> Iterator[Mesh]:
         options = self.selection.options
         is_joined = options.joined or options.closed
-        for mesh in _joined(self.selection) if is_joined else meshes(self.selection):
-            self._counts["terrain" if "terrain" in mesh.parts else "other"] += 1
+        found = _joined(self.selection) if is_joined else meshes(self.selection)
+        if self._has_scenery and not is_joined:
+            found = chain(found, scenery_meshes(self.selection))
+        for mesh in found:
+            self._counts[mesh.layer] += 1
             self._counts["triangles"] += sum(map(len, mesh.parts.values()))
             yield mesh
         if not self._counts["triangles"]:
@@ -69,7 +83,7 @@ class Scene:
         options, counts = self.selection.options, self._counts
         if options.joined or options.closed:
             return f"one mesh of {counts['triangles']:,} triangles, {self.placement},"
-        return f"{wording.model(counts['other'], counts['terrain'])}, {self.placement},"
+        return f"{wording.model(counts['buildings'], counts['terrain'], counts)}, {self.placement},"
 
 
 def nothing_to_draw() -> UserError:
@@ -91,7 +105,20 @@ def meshes(selection: Selection) -> Iterator[Mesh]:
             yield Mesh(building.key, solid.vertices, parts, facts, edges[edges[:, 0] < edges[:, 1]])
     for cell_id, corners in selection.clipped_terrain():
         vertices, index = welded(corners.reshape(-1, 3) * selection.dataset.units_m)
-        yield Mesh(f"terrain-{cell_id}", vertices, {"terrain": index.reshape(-1, 3)})
+        yield Mesh(
+            f"terrain-{cell_id}", vertices, {"terrain": index.reshape(-1, 3)}, layer="terrain"
+        )
+
+
+def scenery_meshes(selection: Selection) -> Iterator[Mesh]:
+    """A mesh for each body of water, each bridge and each tree."""
+    for layer, name, facts, parts in scenery.features(selection):
+        corners = np.concatenate(list(parts.values())).reshape(-1, 3)
+        vertices, index = welded(corners * selection.dataset.units_m)
+        vertices[:, 2] += WATER_LIFT * (layer == "water")
+        ends = np.cumsum([len(part) for part in parts.values()])
+        triangles = dict(zip(parts, np.split(index.reshape(-1, 3), ends), strict=False))
+        yield Mesh(name, vertices, triangles, facts, layer=layer)
 
 
 def _joined(selection: Selection) -> Iterator[Mesh]:

@@ -1,4 +1,4 @@
-"""Wavefront OBJ: an object of triangles for each building and each cell's terrain, with Z up."""
+"""Wavefront OBJ: an object of triangles for each mesh of the scene, with Z up."""
 
 from pathlib import Path
 from typing import TextIO

@@ -14,7 +14,7 @@ FACETS_AT_ONCE = 100_000
 
 
 def write(selection: Selection, path: Path) -> str:
-    scene, count = Scene(selection), 0
+    scene, count = Scene(selection, has_names=False), 0
     with path.open("wb") as file:
         file.seek(HEADER.size)
         for mesh in scene:

@@ -8,6 +8,8 @@ from typing import Any
 
 from etl.errors import UserError
 
+SCENE = "water", "bridges", "trees"
+
 
 def option(default: Any, stage: str, text: str, **rules: Any) -> Any:
     """Declare a setting. `stage` is the first that it affects; rules are `choices` or `between`."""
@@ -41,6 +43,12 @@ class Settings:
         "How buildings are found; voxel, voronoi and histogram read no classes.",
         choices=("classes", "voxel", "voronoi", "histogram", "kinetic"),
     )
+    scene: tuple[str, ...] = option(
+        SCENE,
+        "split",
+        "What to find besides buildings and terrain, such as water,trees; or none.",
+        choices=(*SCENE, "none"),
+    )
     buildings: str = option(
         "blocks",
         "model",
@@ -63,7 +71,11 @@ class Settings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "building_classes", tuple(sorted(set(self.building_classes))))
+        object.__setattr__(self, "scene", tuple(self.scene))  # stored as a list
         check_options(self)
+        if "none" in self.scene and len(set(self.scene)) > 1:
+            raise UserError("--scene none goes with no other word. Name only what you want.")
+        object.__setattr__(self, "scene", tuple(part for part in SCENE if part in self.scene))
 
     def changed(self, given: Mapping[str, Any]) -> Settings:
         return replace(self, **given)

@@ -79,6 +79,14 @@ def edited_classes(
     return classes
 
 
+def is_class_edited(cell: Cell, points: Cloud, store: Store) -> np.ndarray:
+    """Which of a cell's points lie in an edit of classes."""
+    edited = np.zeros(len(points), bool)
+    for edit in store.session.rows("class_edits_in", area=store.points.rectangle(cell.bounds)):
+        edited |= shapely.intersects_xy(_in_metres(edit.wkb, store), points.x, points.y)
+    return edited
+
+
 def edited_plots(cell: Cell, plots: list[Plot], store: Store) -> list[Plot]:
     """A cell's plots as the edits leave them, and a plot for each outline that is drawn in it."""
     if areas := [plot.bounds for plot in plots if plot.bounds]:

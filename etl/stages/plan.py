@@ -9,7 +9,17 @@ from etl.grid import Cell
 from etl.operators.classify import SCAN_REACH
 from etl.operators.detectors import MAP_REACH, load_detector
 from etl.options.settings import Settings
-from etl.stages import classify, detection, identity, model, party_walls, scan, split, terrain
+from etl.stages import (
+    classify,
+    detection,
+    identity,
+    model,
+    party_walls,
+    scan,
+    scene,
+    split,
+    terrain,
+)
 from etl.states import State
 from etl.store import Store
 
@@ -24,7 +34,12 @@ def stages_for(settings: Settings) -> list[Stage]:
         State.SPLIT: partial(Stage, "split", split.run, split.reach(detector)),
         # How far a cell's buildings reach differs from cell to cell, and is kept in its row.
         State.MODELLED: partial(Stage, "model", model.run, 0, split.gather),
-        State.DONE: partial(Stage, "terrain", terrain.run, terrain.REACH, reads=State.SPLIT),
+        State.FURNISHED: partial(
+            Stage, "scene", scene.run, scene.reach(settings), scene.prepare, reads=State.SPLIT
+        ),
+        State.DONE: partial(
+            Stage, "terrain", terrain.run, terrain.REACH, scene.gather, reads=State.SPLIT
+        ),
     }
     if settings.classes == "keep":
         del giving[State.SCANNED]

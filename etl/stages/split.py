@@ -11,6 +11,7 @@ from etl.operators.footprints.directions import (
 )
 from etl.operators.geometry.components import find_components
 from etl.operators.geometry.raster import Raster
+from etl.operators.scene import scene_rasters
 from etl.operators.terrain import ground_rasters
 from etl.stages.detection import read_layers
 from etl.store import Store
@@ -29,6 +30,8 @@ def run(cell: Cell, store: Store) -> None:
     save_fragments(cell, found["mask"], store)
     kept = {name: found[name].within(own) for name in detector.kept}
     directions = tangent_histograms(found["mask"], own)
+    if store.settings.scene:
+        kept |= scene_rasters(cloud, own)
     store.rasters.save(cell, {"directions": directions, **kept, **ground_rasters(cloud, own)})
 
 

@@ -1,4 +1,4 @@
-"""Terrain: a cell's TIN, from the ground rasters round it."""
+"""Terrain: a cell's TIN, from the ground rasters round it, its water and its bridges."""
 
 import math
 
@@ -9,15 +9,20 @@ from etl.db.dataset import DECIMALS
 from etl.grid import Cell
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
-from etl.operators.terrain import LAYERS, cell_tin, ground_height
+from etl.operators.terrain import LAYERS, Beds, cell_tin, ground_height
+from etl.stages import scene
 from etl.store import Store
 
 REACH = max(layer.reach for layer in LAYERS.values())
 
 
 def run(cell: Cell, store: Store) -> None:
-    dataset = store.dataset
-    tin = cell_tin(ground_around(cell.bounds, store), cell.bounds, store.settings.terrain_tolerance)
+    dataset, near = store.dataset, cell.bounds.grown(scene.BED_REACH)
+    bridges = store.scene.bridges_in(near)
+    beds = Beds(store.scene.water_in(near), [(deck.outline, deck.beneath) for deck in bridges])
+    ground = ground_around(cell.bounds, store)
+    tin = cell_tin(ground, cell.bounds, store.settings.terrain_tolerance, beds)
+    scene.mark_decks(cell, bridges, store)
     store.session.run("delete_terrain", cell=cell.id)
     if len(tin.triangles):
         corners = (tin.vertices / dataset.units_m).round(DECIMALS)[tin.triangles]

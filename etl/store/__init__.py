@@ -8,6 +8,7 @@ from etl.store.fragments import Fragments
 from etl.store.parcels import Parcels
 from etl.store.points import Points
 from etl.store.rasters import Rasters
+from etl.store.scene import Scene
 
 
 class Store:
@@ -19,3 +20,4 @@ class Store:
         self.fragments = Fragments(session, dataset)
         self.parcels = Parcels(session, dataset)
         self.buildings = Buildings(session, dataset)
+        self.scene = Scene(session, dataset)

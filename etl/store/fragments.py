@@ -14,7 +14,7 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.components import Components, extents
 from etl.store.part import StorePart
 
-Kind = Literal["sheet", "building"]
+Kind = Literal["sheet", "building", "void"]
 PIXELS_PER_ROW = 2**28  # for numbering all pixels; the CRS origin lies in the middle
 COLUMNS = {
     "kind": "text",
@@ -46,8 +46,11 @@ class FragmentGroup(NamedTuple):
 class Fragments(StorePart):
     def save(
         self, cell: Cell, kind: Kind, found: Components, labels: Iterable[int], tallies: np.ndarray
-    ) -> None:
-        """Write rows for some of a cell's components. `tallies` has a row for each component."""
+    ) -> list[int]:
+        """Write rows for some of a cell's components, and return their ids.
+
+        `tallies` has a row for each component.
+        """
         links = defaultdict(list)
         for label, key in zip(found.link_labels.tolist(), found.link_keys.tolist(), strict=True):
             links[label].append(key)
@@ -74,7 +77,9 @@ class Fragments(StorePart):
                 box,
             )
 
-        self.session.copy("fragments", COLUMNS, map(row, labels))
+        rows = list(map(row, labels))
+        self.session.copy("fragments", COLUMNS, rows)
+        return [values[1] for values in rows]
 
     def buildings_rooted_in(self, cell: Cell, pixel: float) -> list[FragmentGroup]:
         groups = []

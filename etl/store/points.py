@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,9 +63,11 @@ class Points(StorePart):
                 parts = [_thinned(part, halvings) for part in parts]
         return canonical(*map(np.concatenate, zip(*parts, strict=True)))[0]
 
-    def window(self, cell: Cell, reach: float) -> PointWindow:
+    def window(
+        self, cell: Cell, reach: float, only_near: Sequence[Bounds] | None = None
+    ) -> PointWindow:
         bounds, cell_id = cell.bounds.grown(reach), cell.id
-        rows = self._patches([bounds])
+        rows = self._patches(only_near or [bounds])
         own = [row for row in rows if row.cell_id == cell_id]
         others = [row for row in rows if row.cell_id != cell_id and own]
         stored = self._decoded(own + others, SURVEY_CLASS)
@@ -81,9 +83,10 @@ class Points(StorePart):
 
     def save_classes(self, window: PointWindow, classes: np.ndarray) -> None:
         """Publish the window's own patches with a class for each of their points."""
-        ends = np.cumsum([row.point_count for row in window.patches], dtype=int)
+        if marked := [row.id for row in window.patches if row.classes_before_decks]:
+            self.session.run("forget_deck_patches", patches=marked)
         staged, changed = [], []
-        for row, values in zip(window.patches, np.split(classes, ends), strict=False):
+        for row, values in _per_patch(window.patches, classes):
             wkb = patch.replace(row.wkb, self.dataset.layout, {CLASS: values})
             if row.is_staged:
                 staged.append({"id": row.id, "wkb": wkb})
@@ -92,13 +95,41 @@ class Points(StorePart):
         self.session.run_many("publish_patch", staged)
         self.session.run_many("rewrite_patch", changed)
 
+    def own_classes(self, window: PointWindow) -> np.ndarray:
+        """The classes that the classify stage gave to the window's own points."""
+        return self._decoded(window.patches, CLASS)[CLASS]
+
+    def mark_decks(self, window: PointWindow, on_deck: np.ndarray) -> None:
+        """Give class 17 to some of the window's own points, and take it from any others.
+
+        The stages go on reading the classes as they were, so no result depends on an earlier run.
+        """
+        before = self.own_classes(window)
+        self.save_classes(window, np.where(on_deck, np.uint8(Class.BRIDGE), before))
+        patches = _per_patch(window.patches, np.column_stack([before, on_deck]))
+        rows = [
+            {
+                "patch": row.id,
+                "tile": row.tile_id,
+                "cell": row.cell_id,
+                "classes": values[:, 0].tobytes(),
+            }
+            for row, values in patches
+            if values[:, 1].any()
+        ]
+        self.session.run_many("insert_deck_patch", rows)
+
     def _patches(self, areas: Sequence[Bounds]) -> list[Any]:
         return self.session.rows("patches_in", areas=[self.rectangle(area) for area in areas])
 
     def _decoded(self, rows: Sequence[Any], classes: str) -> dict[str, np.ndarray]:
         layout = self.dataset.layout
         names = *AXES, "ReturnNumber", "NumberOfReturns", classes, *[FLAGS] * (FLAGS in layout)
-        return patch.decode_all([row.wkb for row in rows], layout, names)
+        stored = patch.decode_all([row.wkb for row in rows], layout, names)
+        for row, values in _per_patch(rows, stored[CLASS]) if classes == CLASS else []:
+            if row.classes_before_decks:
+                values[:] = np.frombuffer(row.classes_before_decks, np.uint8)
+        return stored
 
     def _used(self, stored: dict[str, np.ndarray], bounds: Bounds) -> np.ndarray:
         """The indices of the points that lie in the bounds, and are not withheld."""
@@ -127,6 +158,12 @@ class Points(StorePart):
 
 def _per_point(patches: Sequence[Any], values: Sequence[int]) -> np.ndarray:
     return np.repeat(np.array(values, np.int32), [row.point_count for row in patches])
+
+
+def _per_patch(patches: Sequence[Any], values: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
+    """Each patch, with a view of its points' values."""
+    ends = np.cumsum([row.point_count for row in patches], dtype=int)
+    return zip(patches, np.split(values, ends), strict=False)
 
 
 def _thinned(columns: Columns, halvings: int) -> Columns:

@@ -108,7 +108,9 @@ UPDATE cells SET state = :'state' WHERE state > :'state';
 WITH stale AS (
     DELETE FROM fragments USING cells
     WHERE cells.id = cell_id
-      AND state < CASE kind WHEN 'sheet' THEN 'scanned' ELSE 'split' END::cell_state
+      AND state < CASE kind
+          WHEN 'sheet' THEN 'scanned' WHEN 'building' THEN 'split' ELSE 'furnished'
+      END::cell_state
     RETURNING kind, cell_id, root_id
 )
 UPDATE fragments SET root_id = NULL

@@ -221,7 +221,8 @@ TRUNCATE staged_patches, staged_rasters, staged_buildings, staged_solids;
 -- name: analyze_tables
 -- Refresh the planner's statistics at the end of a run.
 -- Only columns that queries choose by: sampling patches and solids would read them whole.
-ANALYZE tiles, cells, fragments, footprints, buildings, patches (id, cell_id, tile_id, geom),
+ANALYZE water (id), bridges (id), trees (id, cell_id, geom),
+    tiles, cells, fragments, footprints, buildings, patches (id, cell_id, tile_id, geom),
     solids (id, building_id, lod), surfaces (id, building_id, lod, kind, geom), terrain (id);
 
 -- name: crowded_cell

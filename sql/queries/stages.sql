@@ -9,11 +9,14 @@ SELECT set_config(name, 'off', true) FROM unnest(ARRAY['enable_seqscan', 'synchr
 -- name: patches_in
 -- The patches, staged or published, whose rectangles meet any of some areas.
 -- One statement sees each patch once, even while a neighbour's task is moving it.
-SELECT id, cell_id, tile_id, point_count, true AS is_staged, wkb
-FROM staged_patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])
-UNION ALL
-SELECT id, cell_id, tile_id, point_count, false, patch_wkb(pa)
-FROM patches WHERE geom && ANY (:'areas'::bytea[]::geometry[]);
+SELECT *, (SELECT classes FROM deck_patches WHERE patch_id = id) AS classes_before_decks
+FROM (
+    SELECT id, cell_id, tile_id, point_count, true AS is_staged, wkb
+    FROM staged_patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])
+    UNION ALL
+    SELECT id, cell_id, tile_id, point_count, false, patch_wkb(pa)
+    FROM patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])
+) AS all_patches;
 
 -- name: publish_patch
 -- Move a staged patch to `patches`, with new bytes.

@@ -23,6 +23,11 @@ SELECT
     (SELECT count(*) FROM review) AS to_review,
     (SELECT count(*) FROM buildings WHERE doubts IS NULL) AS unjudged;
 
+-- name: scene_totals
+-- The numbers of bodies of water, bridges and trees.
+SELECT (SELECT count(*) FROM water) AS water, (SELECT count(*) FROM bridges) AS bridges,
+    (SELECT count(*) FROM trees) AS trees;
+
 -- name: tiles_by_status
 -- How many tiles have each status.
 SELECT status, count(*) AS tiles FROM tiles GROUP BY status ORDER BY status;

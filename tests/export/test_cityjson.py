@@ -103,7 +103,7 @@ def test_a_box_takes_whole_buildings(hamlet, exported):
 
 
 def test_a_users_id_may_be_that_of_a_terrain_cell(city, exported, tmp_path):
-    city.run(*write_hamlet(tmp_path), "--lod", 1)
+    city.run(*write_hamlet(tmp_path), "--lod", 1, "--scene", "none")
     city.sql("UPDATE buildings SET key = 'terrain-' || cell_id WHERE key = %s", [FORMULA])
     objects = json.loads(exported(city, "a.city.json").read_text())["CityObjects"]
     assert len(objects) == 3 + city.value("SELECT count(*) FROM terrain")

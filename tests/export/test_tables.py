@@ -43,10 +43,12 @@ def test_the_geopackage_has_layers_with_z_that_ogrinfo_opens_quietly(hamlet, exp
         "buildings_lod22": "MultiPolygon Z",
         "surfaces": "Polygon Z",
         "terrain": "MultiPolygon Z",
+        "trees": "Point Z",
+        "crowns": "Polygon",
     }
     info = subprocess.run(["ogrinfo", "-so", "-al", path], capture_output=True, text=True)
     assert (info.returncode, info.stderr) == (0, "")
-    assert info.stdout.count('ID["EPSG",3089]]') == 6
+    assert info.stdout.count('ID["EPSG",3089]]') == 8
 
 
 def test_the_geopackage_holds_the_buildings(hamlet, exported):
@@ -69,6 +71,8 @@ def test_the_terrain_fills_a_box_exactly(hamlet, exported):
         "buildings_lod13",
         "surfaces",
         "terrain",
+        "trees",
+        "crowns",
     }
     triangles = shapely.get_parts([row["shape"] for row in features(path, "terrain")])
     assert shapely.area(triangles).sum() * FOOT**2 == pytest.approx(30 * 40, abs=0.01)

@@ -158,6 +158,15 @@ def test_tile_is_added_and_the_users_own_things_stay(old, release):
     assert "your owners, permits, pitched, tall." in refusal.err
 
 
+def test_dataset_gains_trees_only_when_asked(old, release):
+    city = old("finished")
+    city.run(release / "tiles")
+    assert city.value("SELECT count(*) FROM trees") == 0
+    city.run("--scene", "water,bridges,trees", "--from", "split")
+    assert_whole(city, BUILDINGS + 1)
+    assert city.value("SELECT count(*) FROM trees") == 2
+
+
 def test_dataset_is_exported(old, tmp_path):
     city = old("finished")
     keys = {key for (key,) in city.sql("SELECT key FROM buildings")}

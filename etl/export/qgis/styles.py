@@ -15,6 +15,7 @@ STATE_COLOURS = {
     "mapped": "#83bcdb",
     "split": "#6baed6",
     "modelled": "#3182bd",
+    "furnished": "#41ab9d",
     "done": "#74c476",
     "failed": "#de2d26",
 }

@@ -6,6 +6,7 @@ import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
+from etl.operators.terrain.beds import NO_BEDS, Beds
 from etl.operators.terrain.cover import cover, spread
 from etl.operators.terrain.greedy import LARGEST_SIDE, triangulate
 from etl.operators.terrain.layers import STEPS_PER_METRE
@@ -24,7 +25,12 @@ class Tin(NamedTuple):
     triangles: np.ndarray  # (m, 3) indices of vertices, anticlockwise from above
 
 
-def cell_tin(rasters: dict[str, Raster], own: Bounds, tolerance: float = DEFAULT_TOLERANCE) -> Tin:
+def cell_tin(
+    rasters: dict[str, Raster],
+    own: Bounds,
+    tolerance: float = DEFAULT_TOLERANCE,
+    beds: Beds = NO_BEDS,
+) -> Tin:
     """The terrain of a cell, from rasters that cover it grown by each layer's reach.
 
     It is empty where the cell has no points, or there is no ground within reach.
@@ -34,14 +40,18 @@ def cell_tin(rasters: dict[str, Raster], own: Bounds, tolerance: float = DEFAULT
     surface = Surface.of(rasters)
     covered = cover(rasters, own.grown(1))
     covered.values[_groundless(surface.filled, covered)] = False
+    beds.extend(covered)
     inside = covered.within(own)
     if not inside.values.any():
         return Tin(np.empty((0, 3)), np.empty((0, 3), np.int64))
 
     # Nodes are the corners of the cell's pixels. The cover's outline passes through these.
     outline = spread(covered.values, 1) & spread(~covered.values, 1)
-    frame = _frame(surface, own, outline, spread(covered.values, 1), tolerance)
-    points = np.vstack([frame, _candidates(surface, inside, spread(outline, 1))])
+    frame = _frame(surface, beds, own, outline, spread(covered.values, 1), tolerance)
+    frame = np.vstack([frame, beds.shore(inside, spread(outline, 1))])
+    points = np.vstack(
+        [frame, beds.applied(_candidates(surface, inside, spread(outline, 1)), inside)]
+    )
     x, y = ((points[:, axis] - own[axis]) * STEPS_PER_METRE for axis in (0, 1))
     z = np.nan_to_num(points[:, 2])  # only a corner outside the cover can have no height
     triangles = triangulate(x.astype(np.int64), y.astype(np.int64), z, len(frame), float(tolerance))
@@ -63,7 +73,12 @@ def _groundless(filled: Raster, pixels: Raster) -> np.ndarray:
 
 
 def _frame(
-    surface: Surface, own: Bounds, outline: np.ndarray, covered: np.ndarray, tolerance: float
+    surface: Surface,
+    beds: Beds,
+    own: Bounds,
+    outline: np.ndarray,
+    covered: np.ndarray,
+    tolerance: float,
 ) -> np.ndarray:
     """The vertices that the TIN must have: its corners, then those of its border and outline.
 
@@ -73,7 +88,10 @@ def _frame(
     wanted = np.ones_like(outline)
     wanted[1:-1, 1:-1] = outline[1:-1, 1:-1]
     rows, columns = np.nonzero(wanted & covered)
-    heights[rows, columns] = surface.height(own.west + columns, own.south + rows).round(3)
+    x, y = own.west + columns, own.south + rows
+    bed = beds.height(x, y)
+    heights[rows, columns] = np.where(np.isnan(bed), surface.height(x, y), bed).round(3)
+    chosen[rows, columns] |= beds.is_on_shore(x, y)
     for side, first in (
         (np.s_[0, :], own.west),
         (np.s_[-1, :], own.west),

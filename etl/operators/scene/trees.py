@@ -1,0 +1,185 @@
+"""Single trees from the canopy's heights: a top is a summit, and its crown falls away round it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.morphology import closed
+from etl.operators.geometry.raster import Raster
+from etl.operators.scene.layers import CANOPY_UNIT, GROUND, PLANT, ROOF, WATER
+from etl.operators.terrain.layers import HEIGHT_UNIT
+
+MIN_HEIGHT = 3.0  # metres
+MIN_CROWN_AREA = 3.0  # m2
+MIN_CROWN_WIDTH = 1.5  # metres; a narrower one is a pole, a wire or a wall
+MAX_CROWN_RADIUS = 12  # pixels
+GROUND_REACH = 16  # pixels within which ground is sought under a top
+MIN_SPACING = 1.5, 0.1  # metres, and a share of its height, from a top to any higher place
+MIN_DIP = 0.5, 0.06  # metres, and a share of its height, that the canopy dips between two trees
+LOBE_REACH = 7  # pixels from a lobe to the higher part of its crown, at most
+CROWN_BASE = 0.4  # of a tree's height; lower plants are not its crown
+MAX_SPREAD = 1.0, 0.55  # metres, and a share of its height, from a top to its crown's edge
+MAX_BULGE = 1.3  # times the longer of its neighbours that a ray may be, or it runs along a hedge
+RAYS = np.exp(2j * np.pi * np.arange(10) / 10).view(float).reshape(-1, 2)  # to a crown's corners
+TREE_REACH = 2 * MAX_CROWN_RADIUS + GROUND_REACH  # metres
+
+
+class Trees(NamedTuple):
+    tops: np.ndarray  # (n, 3)
+    ground: np.ndarray  # (n,) the elevation under each top
+    crowns: np.ndarray  # (n, corners, 2), anticlockwise
+    areas: np.ndarray  # (n,) of the crowns
+
+
+NO_TREES = Trees(np.zeros((0, 3)), np.zeros(0), np.zeros((0, len(RAYS), 2)), np.zeros(0))
+
+
+def find_trees(rasters: Mapping[str, Raster], own: Bounds) -> Trees:
+    """The trees whose tops lie in a cell.
+
+    The rasters are "hits", "canopy" and the terrain's "height", over it grown by TREE_REACH.
+    """
+    pixels, tall, height = (
+        rasters[name].within(own.grown(TREE_REACH)) for name in ("hits", "canopy", "height")
+    )
+    hits = pixels.values
+    if not (pixels.within(own.grown(1)).values & PLANT).any():
+        return NO_TREES
+    canopy = np.where(hits & PLANT, tall.values * CANOPY_UNIT, -np.inf)
+    # Pulses that went deep into a crown, or missed a pixel, leave pits.
+    filled = closed(canopy.astype(np.float32), 1)
+    ground = np.where(hits & (GROUND | WATER), height.values[..., 0] * HEIGHT_UNIT, np.nan)
+    summits = _summits(_smoothed(filled), filled, ground)
+    tops = summits[:, 1::-1] + (pixels.column + 0.5, pixels.row + 0.5)
+    over_roof = closed(hits & ROOF != 0, 2)[tuple(summits[:, :2].astype(int).T)]
+    chosen = np.flatnonzero(own.holds(*tops.T) & ~over_roof)
+
+    radii = _radii(summits[chosen], filled)
+    _share_out(radii, summits[chosen], summits)
+    radii = np.minimum(radii, MAX_BULGE * np.maximum(np.roll(radii, 1, 1), np.roll(radii, -1, 1)))
+    crowns = tops[chosen, None] + radii[..., None] * RAYS
+    areas = (radii * np.roll(radii, 1, axis=1)).sum(axis=1) * RAYS[1, 1] / 2
+    widths = (radii + np.roll(radii, len(RAYS) // 2, axis=1)).min(axis=1)
+    kept = (areas >= MIN_CROWN_AREA) & (widths >= MIN_CROWN_WIDTH)
+    z, under = summits[chosen[kept], 2:].T
+    return Trees(np.column_stack([tops[chosen[kept]], z]), under, crowns[kept], areas[kept])
+
+
+@numba.njit(cache=True)
+def _smoothed(canopy: np.ndarray) -> np.ndarray:
+    """A binomial mean of the plants in each 3 x 3 pixels, less those far below the middle one."""
+    smooth = np.full_like(canopy, -np.inf)
+    for row in range(1, canopy.shape[0] - 1):
+        for column in range(1, canopy.shape[1] - 1):
+            here = canopy[row, column]
+            if here > -np.inf:
+                total = 0.0
+                for i in (-1, 0, 1):
+                    for j in (-1, 0, 1):
+                        near = min(max(canopy[row + i, column + j], here - 2), here + 2)
+                        total += (2 - abs(i)) * (2 - abs(j)) * near
+                smooth[row, column] = total / 16
+    return smooth
+
+
+@numba.njit(cache=True)
+def _summits(smooth: np.ndarray, canopy: np.ndarray, ground: np.ndarray) -> np.ndarray:
+    """The tops, row by row: the row and column of each, its elevation and that of the ground."""
+    found = []
+    for row in range(GROUND_REACH, smooth.shape[0] - GROUND_REACH):
+        for column in range(GROUND_REACH, smooth.shape[1] - GROUND_REACH):
+            if smooth[row, column] == -np.inf or _is_overtopped(smooth, row, column, 1, 1.5, 0.0):
+                continue
+            z = canopy[row - 1 : row + 2, column - 1 : column + 2].max()
+            z = min(z, canopy[row, column] + 1)  # or a taller neighbour's edge would count
+            under = _ground_under(ground, row, column)
+            if not z - under > MIN_HEIGHT:
+                continue
+            spacing = MIN_SPACING[0] + MIN_SPACING[1] * (z - under)
+            dip = MIN_DIP[0] + MIN_DIP[1] * (z - under)
+            if not _is_overtopped(smooth, row, column, LOBE_REACH, spacing, dip):
+                found.append((float(row), float(column), float(z), under))
+    summits = np.empty((len(found), 4))
+    for k, summit in enumerate(found):
+        summits[k, 0], summits[k, 1], summits[k, 2], summits[k, 3] = summit
+    return summits
+
+
+@numba.njit(cache=True)
+def _is_overtopped(
+    smooth: np.ndarray, row: int, column: int, reach: int, spacing: float, dip: float
+) -> bool:
+    """Whether a higher pixel lies within `spacing`, or farther with no `dip` on the way to it."""
+    here = smooth[row, column]
+    for i in range(-reach, reach + 1):
+        for j in range(-reach, reach + 1):
+            there = smooth[row + i, column + j]
+            if there < here or (there == here and (i, j) >= (0, 0)):
+                continue
+            if i * i + j * j <= spacing**2:
+                return True
+            steps, lowest = max(abs(i), abs(j)), here
+            for k in range(1, steps):
+                lowest = min(
+                    lowest, smooth[row + round(i * k / steps), column + round(j * k / steps)]
+                )
+            if i * i + j * j <= reach**2 and lowest > here - dip:
+                return True
+    return False
+
+
+@numba.njit(cache=True)
+def _ground_under(ground: np.ndarray, row: int, column: int) -> float:
+    """The nearest ground, weighted by inverse distance; NaN if there is none within reach."""
+    total = weights = 0.0
+    for reach in (2, 4, 8, GROUND_REACH):
+        for i in range(-reach, reach + 1):
+            for j in range(-reach, reach + 1):
+                if not np.isnan(ground[row + i, column + j]):
+                    weight = 1 / (i * i + j * j + 0.5)
+                    total, weights = total + weight * ground[row + i, column + j], weights + weight
+        if weights:
+            return total / weights
+    return np.nan
+
+
+@numba.njit(cache=True)
+def _radii(tops: np.ndarray, canopy: np.ndarray) -> np.ndarray:
+    """How far the canopy goes on from each top along each ray."""
+    radii = np.full((len(tops), len(RAYS)), 0.5)
+    for k in range(len(tops)):
+        row, column, z, under = tops[k, 0], tops[k, 1], tops[k, 2], tops[k, 3]
+        base = under + CROWN_BASE * (z - under)
+        limit = min(MAX_SPREAD[0] + MAX_SPREAD[1] * (z - under), MAX_CROWN_RADIUS)
+        for ray in range(len(RAYS)):
+            while radii[k, ray] + 0.5 <= limit:
+                out = radii[k, ray] + 0.5
+                i, j = round(out * RAYS[ray, 1]), round(out * RAYS[ray, 0])
+                if not base < canopy[int(row) + i, int(column) + j] < z + 1:
+                    break
+                radii[k, ray] = out
+    return radii
+
+
+@numba.njit(cache=True)
+def _share_out(radii: np.ndarray, tops: np.ndarray, summits: np.ndarray) -> None:
+    """End each ray at the border with a neighbour, which parts the way to it by their heights."""
+    first = 0  # both are in the order of their rows
+    for k in range(len(tops)):
+        height = tops[k, 2] - tops[k, 3]
+        while summits[first, 0] < tops[k, 0] - 2 * MAX_CROWN_RADIUS:
+            first += 1
+        for other in range(first, len(summits)):
+            north, east = summits[other, 0] - tops[k, 0], summits[other, 1] - tops[k, 1]
+            if north > 2 * MAX_CROWN_RADIUS:
+                break
+            if 0 < max(abs(north), abs(east)) <= 2 * MAX_CROWN_RADIUS:
+                share = height / (height + summits[other, 2] - summits[other, 3])
+                border = share * (north**2 + east**2)
+                for ray in range(len(RAYS)):
+                    towards = east * RAYS[ray, 0] + north * RAYS[ray, 1]
+                    if towards * radii[k, ray] > border:
+                        radii[k, ray] = border / towards

@@ -1,0 +1,162 @@
+"""Scene: a cell's trees, water and bridges, from the rasters that split left round it.
+
+Water that crosses a border waits in pieces, and is judged as a whole when the stage has ended.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from etl.engine.scheduler import HALO, insert_cells
+from etl.grid import Cell
+from etl.operators.classify.survey_classes import is_undecided
+from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.cloud import Class
+from etl.operators.geometry.raster import Raster
+from etl.operators.scene import (
+    BLOCK,
+    DENSITY_REACH,
+    DTYPES,
+    NO_TREES,
+    PIECE_REACH,
+    TREE_REACH,
+    WIDEST_VOID,
+    Bridge,
+    Land,
+    Piece,
+    find_pieces,
+    find_trees,
+    judge,
+    outside_survey,
+)
+from etl.options.settings import Settings
+from etl.stages.edits import is_class_edited
+from etl.states import State
+from etl.store import Store
+from etl.store.fragments import resolve
+
+BED_REACH = 3  # metres round water or a bridge within which the terrain differs
+
+
+def reach(settings: Settings) -> float:
+    """Metres round a cell within which this stage reads rasters."""
+    if _seeks_voids(settings):
+        return PIECE_REACH + WIDEST_VOID
+    return TREE_REACH if settings.scene else 0
+
+
+def prepare(store: Store) -> None:
+    """Give cells to the voids between banks, and set back those that new buildings reach into."""
+    session, dataset = store.session, store.dataset
+    if not session.value("count_cells_in_state", state=State.MODELLED):
+        return
+    size = dataset.cell_size_m
+    gap = {
+        "most": WIDEST_VOID // size * _seeks_voids(store.settings),
+        "halo": HALO / dataset.unit_m,
+    }
+    with session.transaction():
+        if missing := [Cell(row.x, row.y, size) for row in session.rows("renew_gap_cells", **gap)]:
+            insert_cells(session, missing)
+            session.run("skip_to_scene", cells=[cell.id for cell in missing])
+        if "trees" in store.settings.scene:
+            session.run("set_back_under_new_buildings")
+        session.run("drop_stale_fragments")
+        _reopen(store)
+
+
+def run(cell: Cell, store: Store) -> None:
+    settings, own = store.settings, cell.bounds
+    rasters = _rasters(own.grown(PIECE_REACH), store) if settings.scene else {}
+    trees = find_trees(rasters, own) if "trees" in settings.scene else NO_TREES
+    store.scene.save_trees(cell, trees)
+    if not _seeks_voids(settings):
+        return
+    found, pieces = find_pieces(Land.of(rasters), _outside(rasters["hits"], store), own)
+    crossing = set(found.link_labels.tolist())
+    pixels = np.bincount(found.labels.values.ravel())[1:, None]
+    ids = store.fragments.save(cell, "void", found, pieces, pixels)
+    for fragment_id, (label, piece) in zip(ids, pieces.items(), strict=True):
+        if label in crossing:
+            store.scene.save_piece(fragment_id, piece)
+        else:
+            _settle(fragment_id, [piece], store)
+
+
+def gather(store: Store) -> None:
+    """Judge what crosses borders, and have the terrain made again where that may have changed."""
+    session = store.session
+    with session.transaction():
+        session.run("reopen_linked_groups", kind="void")
+        _reopen(store)
+        if session.value("has_unresolved_voids"):
+            _settle_crossing(store)
+        session.run("delete_unrooted_scene")
+
+
+def mark_decks(cell: Cell, bridges: Sequence[Bridge], store: Store) -> None:
+    """Give class 17 to the points on decks, unless the survey or an edit gave them theirs."""
+    if store.settings.classes == "keep":
+        return
+    was_marked = store.session.value("has_deck_patches", cell=cell.id)
+    if not bridges and not was_marked:
+        return
+    decks = [Bounds(*bridge.outline.bounds).grown(1) for bridge in bridges]
+    window = store.points.window(cell, 0, None if was_marked else decks)
+    carried = np.zeros(len(window.cloud), bool)
+    for bridge in bridges:
+        carried |= bridge.carries(window.cloud)
+    carried[carried] = ~is_class_edited(cell, window.cloud[carried], store)
+    on_deck = window.own(carried, withheld=False).astype(bool)
+    on_deck &= np.isin(store.points.own_classes(window), (Class.GROUND, Class.OTHER))
+    if store.settings.classes == "auto":
+        on_deck &= is_undecided(window.survey_classes)
+    store.points.mark_decks(window, on_deck)
+
+
+def _seeks_voids(settings: Settings) -> bool:
+    return "water" in settings.scene or "bridges" in settings.scene
+
+
+def _reopen(store: Store) -> None:
+    """Take their roots from the water and bridges whose pieces have changed."""
+    store.session.run("unroot_stale_scene", reach=BED_REACH / store.dataset.unit_m)
+
+
+def _settle_crossing(store: Store) -> None:
+    session = store.session
+    resolve(session, "void")
+    for rows in session.batches("resolved_roots", 1000):
+        for row in rows:
+            _settle(row.root_id, store.scene.pieces_of(row.root_id), store)
+    session.run("set_back_under_resolved_voids", reach=BED_REACH / store.dataset.unit_m)
+
+
+def _settle(root_id: int, pieces: Sequence[Piece], store: Store) -> None:
+    water, bridges = judge(Piece.joined(pieces))
+    wanted = store.settings.scene
+    store.scene.save(root_id, water * ("water" in wanted), bridges * ("bridges" in wanted))
+
+
+def _rasters(window: Bounds, store: Store) -> dict[str, Raster]:
+    sums = Raster.covering(window.grown(DENSITY_REACH), BLOCK, 0, np.int32)
+    return {
+        **{name: _mosaic(name, window, store) for name in DTYPES},
+        "height": store.rasters.mosaic("height", Raster.covering(window, 1, 0, np.int32, 1)),
+        "pulse_sums": store.rasters.mosaic("pulse_sums", sums, np.add),
+    }
+
+
+def _outside(hits: Raster, store: Store) -> np.ndarray:
+    """The pixels outside the survey. Far banks are read only if the near ones leave any."""
+    window = hits.bounds
+    if not (outside := outside_survey(hits, hits, window)).any():
+        return outside
+    west, south, east, north = window.grown(WIDEST_VOID)
+    along_rows = _mosaic("hits", window._replace(west=west, east=east), store)
+    along_columns = _mosaic("hits", window._replace(south=south, north=north), store)
+    return outside_survey(along_rows, along_columns, window)
+
+
+def _mosaic(name: str, bounds: Bounds, store: Store) -> Raster:
+    return store.rasters.mosaic(name, Raster.covering(bounds, 1, 0, DTYPES[name]))
