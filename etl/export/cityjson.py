@@ -86,7 +86,8 @@ def _triangulated(selection: Selection) -> Iterator[tuple[str, dict[str, Any], s
     for cell_id, corners in selection.clipped_terrain():
         yield f"{TERRAIN_PREFIX}{cell_id}", {"type": "TINRelief"}, "CompositeSurface", corners
     for layer, name, facts, parts in scenery.features(selection):
-        city_object = {"type": SCENERY_TYPES[layer], "attributes": facts}
+        attributes = stretched_facts(facts, selection.dataset.z_stretch)
+        city_object = {"type": SCENERY_TYPES[layer], "attributes": attributes}
         yield name, city_object, "MultiSurface", np.concatenate(list(parts.values()))
 
 
