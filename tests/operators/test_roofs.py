@@ -1,6 +1,7 @@
 """Whole buildings, from points to solids and facts."""
 
 import math
+from dataclasses import replace
 
 import laspy
 import numpy as np
@@ -19,6 +20,8 @@ from etl.operators.solids.block import block, ground_level, roof_points
 from etl.operators.solids.solid import Kind, distances, extrude, face_measures
 from etl.operators.solids.validity import fault, rounded
 from etl.simulate import Ground, Town, houses, scan
+from etl.simulate.bodies import box
+from etl.simulate.villas import with_dormers
 
 GRID = (1e-4, 1e-4)
 EAST, NORTH = 2_600_040, 5_400_025
@@ -90,6 +93,27 @@ def test_a_gable_has_equal_pitches_and_a_level_ridge():
     slopes = face_measures(solid).slope_deg[np.array(solid.kinds) == Kind.ROOF]
     assert slopes[0] == pytest.approx(slopes[1], abs=0.01)
     assert np.ptp(np.sort(solid.vertices[:, 2])[-2:]) < 0.001
+
+
+@pytest.mark.parametrize("pitch", [0, 0.7], ids=["flat", "gabled"])
+def test_a_row_of_dormers_comes_back_with_one_size(pitch):
+    house = with_dormers(houses.gable(16, 10, 5, 9.5), 3, 2.2, pitch)
+    fitted = model(*scanned(house, 20)).lod22
+    assert (count(fitted, Kind.ROOF), count(fitted, Kind.WALL)) == (house.roof_faces, 13)
+    areas, _, azimuths = face_measures(fitted.solid)
+    is_wall = np.array(fitted.solid.kinds) == Kind.WALL
+    *fronts, _ = np.sort(areas[is_wall & (abs(azimuths - (180 - 31)) < 5)])
+    assert fronts == pytest.approx([fronts[0]] * 3, rel=0.02)
+    assert fronts[0] == pytest.approx(2.2 * (2.385 - pitch * 2.2 / 4), rel=0.2)
+
+
+@pytest.mark.parametrize(("side", "roofs"), [(0.9, 2), (2, 3)], ids=["chimney", "turret"])
+def test_a_chimney_is_left_out_and_a_turret_is_not(side, roofs):
+    gable = houses.gable()
+    house = replace(gable, bodies=(*gable.bodies, box(side, side, 9, y=0.3)))
+    fitted = model(*scanned(house, 20)).lod22
+    assert count(fitted, Kind.ROOF) == roofs
+    assert count(fitted, Kind.WALL) == 4 * (roofs - 1)
 
 
 def test_lod13_has_a_level_roof_for_each_step():

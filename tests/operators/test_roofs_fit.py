@@ -5,14 +5,16 @@ import pytest
 import shapely
 
 from etl.operators.roofs.adjustment import DOT, Relation, Unknowns, adjust
+from etl.operators.roofs.mirroring import with_mirror_images
 from etl.operators.roofs.plan import plan_of
-from etl.operators.roofs.planes import fit_planes
+from etl.operators.roofs.planes import RoofPlanes, fit_planes
 from etl.operators.roofs.sectors import centre_and_area, cut_sectors
 from etl.operators.roofs.shell import raise_plan
 from etl.operators.solids.block import edges_of
 from etl.operators.solids.solid import Kind
 from etl.operators.solids.validity import fault
 from etl.simulate import Ground, Town, houses
+from etl.simulate.villas import villas
 from etl.simulate.wireframes import wireframe
 
 
@@ -98,3 +100,21 @@ def test_a_true_wireframe_lists_each_corner_and_edge_once(house, corners, edges,
     assert (len(found), len(lines), lines.min(), lines.max()) == (corners, edges, 1, corners)
     assert found[:, :2].mean(axis=0) == pytest.approx((100, 50), abs=1e-3)
     assert (found[:, 2].min(), found[:, 2].max()) == (25, 28)
+
+
+def test_the_wireframe_of_villas_has_no_loose_edge_and_no_chimney():
+    town = villas(4)
+    corners, edges = wireframe(town)
+    assert np.bincount(edges.ravel(), minlength=len(corners)).min() >= 2
+    ridge = max(town.floor(house) + house.ridge for house in town.houses)
+    assert corners[:, 2].max() == pytest.approx(ridge)
+
+
+@pytest.mark.parametrize(("gradient", "is_mirrored"), [(-0.7, True), (0.7, False)])
+def test_spare_points_beyond_a_small_slope_get_its_mirror_image(gradient, is_mirrored):
+    x, y = np.mgrid[-1:1.1:0.4, 0:2:0.5].reshape(2, -1)
+    xyz = np.column_stack([x, y, 8 + np.where(x < 0, 0.7, gradient) * x])
+    half = RoofPlanes(np.array([(0.7, 0, 8)]), np.where(x < 0, 0, -1))
+    planes, labels = with_mirror_images(xyz, half, 0.45)
+    assert planes[1:] == pytest.approx(np.array([(-0.7, 0, 8)] * is_mirrored).reshape(-1, 3))
+    assert set(labels[x > 0]) == {1 if is_mirrored else -1}

@@ -16,6 +16,8 @@ HUBER_DISTANCE = 0.5  # metres; a point's cost is quadratic up to this distance 
 MAX_DISTANCE = 1.5  # metres; a point that is farther from the solid costs no more
 # Metres from a wall, assumed for a point that is under a roof and on no plane.
 FACADE_DISTANCE = 0.4
+# A point on no plane, and up to a chimney's height over the roof, counts as no farther than this.
+CLUTTER_DISTANCE, CLUTTER_HEIGHT = 0.3, 2.0  # metres
 SURE_WALL_LENGTH = 3.0  # metres; a longer inner wall is assumed to be built
 WALL_UNCERTAINTY = 0.5  # metres by which a built wall may miss its detected line
 OVERHANG_DISTANCE = 0.2  # metres; the most that a point counts for, over the roof at the outline
@@ -73,6 +75,8 @@ def sector_costs(
                 i = sectors.members[slot]
                 over = (xyz[i, 2] - a * xyz[i, 0] - b * xyz[i, 1] - c) * upright
                 gap = max(min(over, reaches[i, 1]), min(-over, reaches[i, 0]))
+                if planes.labels[i] < 0 and 0 < over < CLUTTER_HEIGHT:
+                    gap = min(gap, CLUTTER_DISTANCE)
                 misfit += min(gap, HUBER_DISTANCE) * (2 * gap - min(gap, HUBER_DISTANCE))
             astray = 0.0
             for axis, value in enumerate((x, y, a * x + b * y + c)):

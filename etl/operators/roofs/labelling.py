@@ -17,7 +17,7 @@ OUTSIDE = -1  # the label of what is not in the footprint
 SWEEPS = 2  # times that each plane gets its turn to expand
 
 RIDGE_COST = 0.015  # per metre of any border between two planes
-WALL_COST = 0.03  # added per metre of a border that is a wall
+WALL_COST = 0.015  # added per metre of a border that is a wall
 WALL_AREA_COST = 0.005  # added per m2 of wall; keeps a few high points from making a needle
 FULL_WALL_HEIGHT = 0.3  # metres; a lower wall pays WALL_COST in proportion to its height
 

@@ -13,8 +13,10 @@ import numpy as np
 import shapely
 
 from etl.operators.geometry.cloud import Cloud
+from etl.operators.roofs.clutter import without_clutter
 from etl.operators.roofs.layers import flat_layers
 from etl.operators.roofs.lines import RoofLines, find_lines
+from etl.operators.roofs.mirroring import with_mirror_images
 from etl.operators.roofs.outlines import main_directions
 from etl.operators.roofs.partition import partition
 from etl.operators.roofs.planes import RoofPlanes, regularise
@@ -128,7 +130,8 @@ def _planes_and_lines(
     area, edges = footprint.area, edges_of(footprint)
     xyz = thinned(xyz - origin, area)
     spacing, directions = point_spacing(xyz, area), main_directions(edges)
-    planes = regularise(xyz, detect(xyz, spacing), directions)
+    planes = without_clutter(edges, xyz, detect(xyz, spacing), spacing)
+    planes = regularise(xyz, with_mirror_images(xyz, planes, spacing), directions)
     if not len(planes.coefficients):
         return None
     return footprint, xyz, planes, find_lines(edges, xyz, planes, directions, spacing)
