@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from etl.export import scenery
 from etl.export.page import buildings, ground
 from etl.export.page.nearby import MARGIN, nearby_points
 from etl.export.page.packing import FINE_STEPS_PER_METRE, STEPS_PER_METRE, in_steps, stacked
@@ -57,6 +58,8 @@ def gather(selection: Selection) -> Content:
     levels = sorted({lod for building in houses for lod in building.models})
     tables = buildings.tables(houses, levels) | ground.tables(tins)
     tables["trees"] = stacked([cell.trees for cell in found], 5)
+    held = selection.narrowed(bbox=_held(found, selection)) if is_cut_short else selection
+    tables |= {layer: _corners(held, layer, origin) for layer in ("water", "bridges")}
     tables["squares"] = np.cumsum([[0] * 4, *map(_counts, squares)], axis=0)
     footprints = [building.footprint for building in houses if building.footprint]
     points = nearby_points(selection, footprints, [cell.bounds for cell in found], origin)
@@ -136,6 +139,18 @@ def _counts(square: list[CellContent]) -> list[int]:
         sum(len(tin.coarse) for tin in tins),
         sum(len(cell.trees) for cell in square),
     ]
+
+
+def _held(cells: list[CellContent], selection: Selection) -> Bounds:
+    whole = Bounds.union(cell.bounds for cell in cells)
+    return whole.clipped(selection.options.bbox or whole)
+
+
+def _corners(selection: Selection, layer: str, origin: np.ndarray) -> np.ndarray:
+    """Of the triangles of the water or of the bridges, three by three, in steps."""
+    features = scenery.features(selection.narrowed(layer=layer))
+    parts = [corners.reshape(-1, 3) for feature in features for corners in feature.parts.values()]
+    return in_steps(stacked(parts, 3) * selection.dataset.units_m - origin)
 
 
 def _home(tables: dict[str, np.ndarray], levels: list[str]) -> list[float]:

@@ -6,6 +6,8 @@ const FINE_TERRAIN_REACH = 1000; // metres from the camera
 const FINE_TREE_REACH = 450;
 const FEW_TRIANGLES = 300_000; // so many are drawn in full from any distance
 const LEAF_COLOURS = ["#6f9a5a", "#8fae62", "#5f8f5c"];
+const [WATER_COLOUR, BRIDGE_COLOUR] = ["#6fa9cf", "#cfc8bb"];
+const WATER_LIFT = 0.04; // metres, as the terrain lies at the water's very level
 const CROWN_SHARE = 0.72; // of a tree's height
 
 /** The terrain, tinted by elevation and with contour lines. */
@@ -46,6 +48,14 @@ function soil(home) {
     );
   };
   return material;
+}
+
+async function loadWaterAndBridges() {
+  const [water, bridges] = await Promise.all(["water", "bridges"].map(async (name) =>
+    new THREE.BufferGeometry().setAttribute("position", await unpackPlaces(name))));
+  const look = (colour) => ({ color: linear(colour), flatShading: true });
+  const surface = new THREE.Mesh(water.translate(0, 0, WATER_LIFT), matt({ ...look(WATER_COLOUR), polygonOffset: false }));
+  return [Object.assign(surface, { receiveShadow: true }), shaded(new THREE.Mesh(bridges, matt(look(BRIDGE_COLOUR))))];
 }
 
 /** Each tree is a copy of one shape, stretched to its height and to the area of its crown. */

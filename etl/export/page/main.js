@@ -15,6 +15,7 @@ class Viewer {
     showReport(city.report);
     const [home, squares] = [new THREE.Box3().setFromArray(city.home), await unpackSquares()];
     const [terrain, trees, footprintOf] = await Promise.all([loadTerrain(squares, home), loadTrees(squares), loadFootprints()]);
+    terrain.add(...(await loadWaterAndBridges()));
     return new Viewer(city, { home, squares, terrain, trees, footprintOf });
   }
 
