@@ -13,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from etl.export.page import content
 from tests.export.sites import EMPTY_PLOT, FORMULA, MARKUP, box_in_feet
+from tests.waterside import CANAL, DECK, TREES, canal_town, write_strips
 
 WIDTH, HEIGHT = 900, 560
 MIDDLE = {"x": 350, "y": 180, "width": 200, "height": 200}  # which no card covers
@@ -227,6 +228,27 @@ def test_the_address_brings_the_same_picture_back(visit):
 def test_a_damaged_link_shows_the_whole_city(visit):
     whole = visit().url
     assert visit(key="none", lod="9", colour="__proto__", view="x,1e99").url == whole
+
+
+def test_water_bridges_and_trees_are_drawn_where_they_are(city, exported, visit, tmp_path):
+    city.run(*write_strips(canal_town(), tmp_path, []), "--crs", "local", "--lod", 1)
+    path = exported(city, "a.html")
+
+    def seen_at(x, y, **link):
+        """The colour in the middle, looking straight down."""
+        page = visit(path, view=f"{x},{y},0,0,-0.1,90", **link)
+        page.wait_for_url(re.compile("colour="))
+        pixels = picture(page)
+        return pixels[(len(pixels) + int(len(pixels) ** 0.5)) // 2]
+
+    def blueness(colour):
+        return colour[BLUE] - colour[RED]
+
+    afloat = (CANAL - DECK.buffer(10)).buffer(-2).point_on_surface()
+    assert blueness(seen_at(afloat.x, afloat.y)) > 0.15
+    assert blueness(seen_at(*(DECK & CANAL).centroid.coords[0])) < 0
+    crown, lawn = (seen_at(*next(iter(TREES)), trees=shown) for shown in ("on", "off"))
+    assert crown[GREEN] - crown[BLUE] > 0.15 > lawn[GREEN] - lawn[BLUE]
 
 
 def test_the_page_says_why_it_is_not_a_whole_city(hamlet, field, exported, visit, monkeypatch):

@@ -9,6 +9,7 @@ class Viewer {
   models = new Map(); // the levels that were unpacked so far
   marks = new Marks();
   updating = Promise.resolve();
+  waiting = 0; // updates
 
   static async load() {
     const city = JSON.parse(new TextDecoder().decode(await unpackBytes("facts")));
@@ -43,7 +44,9 @@ class Viewer {
       this.state = state;
       this.show(earlier, footprint, cloud);
       move();
+      this.waiting--;
     };
+    this.waiting++;
     document.body.ariaBusy = true;
     return (this.updating = this.updating.then(change));
   }
@@ -75,7 +78,9 @@ class Viewer {
     OUTLINES.opacity = 0.45 * Math.min(OUTLINE_FADE / stage.distance, 1);
     find("#needle").style.rotate = `${stage.controls.getAzimuthalAngle()}rad`;
     document.body.dataset.state = "ready";
-    document.body.ariaBusy = !!stage.flight;
+    const isBusy = this.waiting > 0 || !!stage.flight;
+    document.body.ariaBusy = isBusy;
+    if (isBusy) return;
     const [key, { lod, colour }] = [this.city.buildings[state.chosen]?.key, state];
     writeLink({ key, lod, colour, points: state.points ? "on" : undefined, trees: state.trees ? undefined : "off" }, stage, this.origin);
   }

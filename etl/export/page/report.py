@@ -24,6 +24,7 @@ def report(selection: Selection, content: Content) -> dict[str, Any]:
             "Buildings": _tally(status.buildings),
             "To review": counted(status.to_review, "building"),
             "Terrain": counted(status.triangles, "triangle"),
+            **{name.capitalize(): f"{count:,}" for name, count in status.scene.items() if count},
         },
         "notice": " ".join(_notices(selection, content, status)),
         "warnings": list(_warnings(status)),

@@ -4,7 +4,7 @@ const FIELD_OF_VIEW = 35; // degrees
 const OUTLOOK = new THREE.Vector3(0.22, -0.76, 0.61).normalize(); // from the city to the first view
 const SUN = new THREE.Vector3(-0.52, -0.58, 0.63).normalize();
 const SHADOW_PIXELS = 2048;
-const FLIGHT = matchMedia("(prefers-reduced-motion)").matches ? 1 : 600; // milliseconds
+const FLIGHT = matchMedia("(prefers-reduced-motion)").matches ? 0 : 600; // milliseconds
 const NEAREST_FLIGHT = 90; // metres from a place at which flying towards it stops
 
 class Stage {

@@ -109,8 +109,10 @@ def _ranges(value: str, breaks: Sequence[float]) -> list[str]:
 
 
 def _polygons(colour: str, **expressions: str) -> Element:
-    """Drawn at their own elevations."""
+    """Drawn at their own elevations, or at those that the expressions give."""
     placing = dashed(alt_clamping="absolute", alt_binding="vertex", culling_mode="no-culling")
+    if expressions:  # a flat polygon may be wound either way, and its back would be dark
+        placing |= dashed(culling_mode="back", add_back_faces=1)
     return element(
         "symbol",
         element("data", **placing),
