@@ -132,7 +132,9 @@ class _Package:
         """Read a layer back. GDAL commits on closing, where a full disk raises nothing."""
         question = f"""
             SELECT count(*), count(geom) = (SELECT count(*) FROM rtree_{layer}_geom)
-                AND EXISTS (SELECT 1 FROM sqlite_master WHERE name = 'rtree_{layer}_geom_delete')
+                AND 2 = (SELECT count(*) FROM sqlite_master WHERE name IN (
+                    'rtree_{layer}_geom_delete', 'trigger_delete_feature_count_{layer}'
+                ))
             FROM {layer}"""
         with suppress(sqlite3.Error), closing(sqlite3.connect(self._path)) as database:
             if database.execute(question).fetchone() == (count, True):

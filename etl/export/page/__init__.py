@@ -23,19 +23,21 @@ SCRIPTS = "data", "colours", "buildings", "landscape", "points", "stage", "panel
 
 def write(selection: Selection, path: Path) -> str:
     content = gather(selection)
-    blocks = {name: packed(table) for name, table in content.tables.items()}
-    blocks["facts"] = orjson.dumps(content.facts | {"report": report(selection, content)})
+    facts = orjson.dumps(content.facts | {"report": report(selection, content)})
     library = files(LIBRARY_PACKAGE).joinpath(LIBRARY).read_text(encoding="utf-8")
     viewer = "\n".join(_asset(f"{name}.js") for name in SCRIPTS)
-    page = Template(_asset("index.html")).substitute(
-        title=html.escape(selection.session.address.dataset),
-        script_hashes=" ".join(map(_hash, (library, viewer))),
-        style=_asset("style.css"),
-        data="\n".join(_data_block(name, data) for name, data in blocks.items()),
-        library=library,
-        viewer=viewer,
-    )
-    path.write_text(page, encoding="utf-8", newline="\n")
+    fields = {
+        "title": html.escape(selection.session.address.dataset),
+        "script_hashes": " ".join(map(_hash, (library, viewer))),
+        "style": _asset("style.css"),
+        "library": library,
+        "viewer": viewer,
+    }
+    head, tail = (Template(part).substitute(fields) for part in _asset("index.html").split("$data"))
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(head + _data_block("facts", facts))
+        file.writelines(_data_block(name, packed(table)) for name, table in content.tables.items())
+        file.write(tail)
     shown = wording.model(content.drawn_buildings, content.terrain_cells)
     return f"{shown}, the middle of a larger city," if content.is_cut_short else shown
 
@@ -46,8 +48,8 @@ def _asset(name: str) -> str:
 
 def _data_block(name: str, data: bytes) -> str:
     """A script element with data in base64, in which no user's text can pass for markup."""
-    packed = base64.b64encode(gzip.compress(data, 6, mtime=0)).decode()
-    return f'<script type="application/octet-stream" id="data-{name}">{packed}</script>'
+    text = base64.b64encode(gzip.compress(data, 6, mtime=0)).decode()
+    return f'<script type="application/octet-stream" id="data-{name}">{text}</script>\n'
 
 
 def _hash(script: str) -> str:

@@ -22,11 +22,11 @@ class Buildings extends THREE.Group {
 
   constructor(squares, corners, triangles, edges, starts) {
     super();
-    [this.firstCorners, this.firstTriangles, this.firstEdges] = [0, 1, 2].map((c) => starts.filter((_, i) => i % 3 === c));
+    [this.firstCorners, this.firstTriangles, this.firstEdges] = [0, 1, 2].map((column) => columnsOf(starts, 3, column));
     this.corners = corners;
     this.colours = new THREE.BufferAttribute(new Float32Array(corners.array.length), 3);
-    this.faces = triangles.filter((_, i) => i % 4 === 3); // of each triangle, within its building
-    this.triangles = this.renumbered(triangles.filter((_, i) => i % 4 < 3), this.firstTriangles, 3);
+    this.faces = columnsOf(triangles, 4, 3); // of each triangle, within its building
+    this.triangles = this.renumbered(columnsOf(triangles, 4, 0, 3), this.firstTriangles, 3);
     const lines = this.renumbered(edges, this.firstEdges, 2);
     this.boxes = Array.from(this.firstCorners.subarray(1), (end, i) =>
       new THREE.Box3().setFromArray(corners.array.subarray(3 * this.firstCorners[i], 3 * end)),

@@ -18,7 +18,7 @@ from etl.export.page.packing import FINE_STEPS_PER_METRE, STEPS_PER_METRE, in_st
 from etl.export.selection import Selection
 from etl.operators.geometry.bounds import Bounds
 
-MAX_TRIANGLES = 6_000_000  # stored, at all levels together; about 40 MB of page
+MAX_TRIANGLES = 3_000_000  # stored, at all levels together; about 20 MB of page
 TREE_TRIANGLES = 8  # as a tree is drawn from afar
 MAX_DISTANCE = 5000.0  # metres from the middle; with more in view, all would be specks
 SMALLEST_SQUARE, MOST_SQUARES = 256, 16  # metres; along the city, as each costs draw calls

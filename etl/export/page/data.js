@@ -26,6 +26,13 @@ async function unpackTable(name) {
   return table;
 }
 
+/** Some neighbouring columns of a table, as a table. */
+function columnsOf(table, columns, first, count = 1) {
+  const part = new Int32Array((table.length / columns) * count);
+  for (let i = 0; i < part.length; i++) part[i] = table[Math.floor(i / count) * columns + first + (i % count)];
+  return part;
+}
+
 async function unpackPlaces(name, stepsPerMetre = STEPS_PER_METRE) {
   const metres = new Float32Array(await unpackTable(name));
   for (let i = 0; i < metres.length; i++) metres[i] /= stepsPerMetre;

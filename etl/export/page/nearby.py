@@ -35,8 +35,8 @@ def nearby_points(
         tables[-1], lots[-1] = tables[-1][lots[-1] <= share], lots[-1][lots[-1] <= share]
         if sum(map(len, lots)) > MAX_POINTS:
             share = float(np.partition(np.concatenate(lots), MAX_POINTS - 1)[MAX_POINTS - 1])
-            tables = [table[lot <= share] for table, lot in zip(tables, lots, strict=True)]
-            lots = [lot[lot <= share] for lot in lots]
+            for i, lot in enumerate(lots):  # in place, so that no second copy of all is held
+                tables[i], lots[i] = tables[i].compress(lot <= share, axis=0), lot[lot <= share]
     return NearbyPoints(tables, share)
 
 
