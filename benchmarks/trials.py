@@ -21,7 +21,7 @@ from etl.export import export
 from etl.options.request import Request
 
 LABELLED = (
-    *("delft", "amsterdam-ahn3", "amsterdam-ahn4", "montpellier", "overhang"),
+    *("delft", "amsterdam-ahn3", "amsterdam-ahn4", "montpellier", "overhang", "dordogne"),
     *("sparse-town", "sparse-rural", "fusa", "zurich"),
 )
 DOCS = Path(__file__).resolve().parents[1] / "docs"

@@ -1,13 +1,14 @@
 """Random places that are hard to classify: downtowns, hillsides, gardens and depots."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import shapely
 from numpy.random import Generator
 
 from etl.operators.geometry.bounds import Bounds
-from etl.simulate import houses, props
+from etl.simulate import halls, houses, props, terraces
 from etl.simulate.bodies import Thing
 from etl.simulate.layout import random_town
 from etl.simulate.town import Ground, Town
@@ -65,6 +66,74 @@ def gardens(side: float, random: Generator) -> Town:
         if not any(thing.footprint.distance(house.footprint) < 2 for house in town.houses):
             town = Town([*town.objects, thing], town.ground, town.bounds)
     return town
+
+
+def institute(side: float, random: Generator) -> Town:
+    """Halls, churches and covered ways among trees and hedges."""
+    town = Town(bounds=Bounds(0, 0, side, side))
+    for x, y in _scattered(side, min(38, side / 2), random):
+        length, width = random.uniform(14, 45), 3.5 * 6 ** random.random()
+        eave, bays = 2.8 * 4 ** random.random(), int(random.integers(1, int(1 + 25 / width)))
+        ridge = eave + width * random.uniform(0.12, 0.5)
+        match random.integers(7):
+            case 0 | 1:
+                hall = halls.vault(length, max(width, 5), eave, ridge, bays)
+            case 2:
+                hall = halls.folded(length, min(width, 9), eave, min(ridge, eave + 3), bays)
+            case 3:
+                hall = halls.sawtooth(length, min(width, 9), eave, min(ridge, eave + 3), bays + 1)
+            case 4:
+                hall = halls.dome(4 + width / 2, eave + 3, 2 + ridge - eave)
+            case _:
+                hall = halls.church(length + 8, 7 + width / 2, eave + 3, random.uniform(1, 2.2))
+        group = [hall.at(x, y, turn := random.uniform(0, 180))]
+        if random.random() < 0.5:
+            shape = halls.vault if random.random() < 0.4 else halls.folded
+            width, eave = random.uniform((2.8, 2.6), (5, 4))
+            way = shape(random.uniform(30, 55), width, eave, eave + random.uniform(0, 1.2), 1)
+            group.append(way.at(x, y, turn + 90))
+        town = Town([*town.objects, *group], town.ground, town.bounds)
+    return _planted(town, random.uniform(30, 90), random)
+
+
+def nursery(side: float, random: Generator) -> Town:
+    """Greenhouses and tunnels, with trees close by. Their roofs are as opaque as any other."""
+    things = []
+    for x, y in _scattered(side, min(32, side / 2), random):
+        length, width, eave = random.uniform((12, 3, 1.8), (28, 10, 4.5))
+        shape = halls.vault if random.random() < 0.35 else halls.folded
+        ridge, bays = eave + width * random.uniform(0.18, 0.35), random.integers(1, 1 + 22 // width)
+        things.append(shape(length, width, eave, ridge, int(bays)).at(x, y, random.uniform(0, 180)))
+    return _planted(Town(things, bounds=Bounds(0, 0, side, side)), random.uniform(40, 140), random)
+
+
+def old_town(side: float, random: Generator) -> Town:
+    """Rows of narrow houses back to back, with steep and broken roofs, and sheds in their yards."""
+    things: list[Thing] = []
+    for x, y in _scattered(side, min(52, side / 1.01), random):
+        turn = random.normal(0, 8)
+        for facing in (turn, turn + 180):
+            style = list(terraces.STYLES.values())[random.integers(len(terraces.STYLES))]
+            dormers, extensions, turned, unevenness = random.random(4)
+            style = replace(
+                style,
+                pitch=(0.5, 1.7),
+                variety=0.25 * unevenness,
+                step=1.2 * unevenness,
+                dormers=dormers,
+                chimneys=0.8,
+                extensions=extensions,
+                gable_to_street=turned**2 * (style.frontage[1] < 9),
+            )
+            back = np.exp(1j * math.radians(facing + 90))
+            front = x + 1j * y - random.uniform(17, 22) * back
+            homes = max(int(42 / style.frontage[1]), 2)
+            row = terraces.terrace(style, homes, _seed(random), front.real, front.imag, facing)
+            things += row.houses
+        for along in random.uniform(-20, 20, random.integers(5)):
+            shed = houses.shed(*random.uniform((2.5, 2.2, 2.1, 2.4), (6, 4, 2.4, 3.2)))
+            things.append(shed.at(x + along, y + random.uniform(-3, 3), turn))
+    return _planted(Town(things, bounds=Bounds(0, 0, side, side)), random.uniform(20, 110), random)
 
 
 def wood(side: float, random: Generator) -> Town:

@@ -11,6 +11,7 @@ from etl.operators.classify.survey_classes import (
     is_undecided,
     standardised,
 )
+from etl.operators.footprints.confidence import odds_raster
 from etl.operators.geometry.cloud import Class
 from etl.operators.geometry.raster import Raster
 from etl.stages import survey_checks
@@ -61,11 +62,13 @@ def _completed(cell: Cell, window: PointWindow, verdicts: Raster, store: Store) 
 
 
 def _predicted(cell: Cell, window: PointWindow, verdicts: Raster, store: Store) -> np.ndarray:
-    """A class for each point of the window's cloud."""
+    """A class for each point of the window's cloud. How sure they are is kept for `confidence`."""
     if not len(window.cloud):
         return np.zeros(0, np.uint8)
     scanned = Scanned(lowest_surface(verdicts.bounds, store), verdicts)
-    return classify(window.cloud, scanned, cell.bounds, model_of(store)).classes
+    classes, odds = classify(window.cloud, scanned, cell.bounds, model_of(store))
+    store.rasters.save(cell, {"odds": odds_raster(window.cloud, classes, odds, cell.bounds)})
+    return classes
 
 
 def _publish(cell: Cell, window: PointWindow, classes: np.ndarray, store: Store) -> None:

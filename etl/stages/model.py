@@ -6,14 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
 import psycopg
 import shapely
 
 from etl.grid import Cell
+from etl.operators.footprints.confidence import NO_ODDS, confidence, evidence
 from etl.operators.footprints.doubts import VOID_SQUARE, is_cut_by_edge, lines_into_void, texture
 from etl.operators.footprints.drafts import is_too_low
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
+from etl.operators.geometry.raster import Raster
 from etl.operators.roofs import describe, reconstruct
 from etl.operators.solids.block import Block, block, ground_level, prism
 from etl.stages import terrain
@@ -109,6 +112,7 @@ def _model(found: BuildingPoints, store: Store, read: list[Bounds]) -> bool:
     elif len(points):
         _add_solids(building, block(footprint, points, ground_z, grid), points, ground_z, store)
         building.facts.doubts += _doubts(footprint, found, store, read)
+        building.facts.confidence = _confidence(footprint, found, ground_z, store)
     elif given_height:
         building.status = "extruded"
         extruded = prism(footprint, ground_z, ground_z + given_height, grid)
@@ -126,6 +130,17 @@ def _doubts(
         read.append(ahead := Bounds.around(lines.real, lines.imag).grown(VOID_SQUARE))
         if is_cut_by_edge(lines, store.points.at_most(MAX_BUILDING_POINTS, ahead)):
             yield "cut_by_edge"
+
+
+def _confidence(
+    footprint: shapely.Polygon, found: BuildingPoints, ground_z: float, store: Store
+) -> float:
+    settings, roof = store.settings, found.roof
+    odds = Raster.covering(Bounds.around(roof.x, roof.y).grown(1), 1, NO_ODDS, np.int8)
+    if settings.detector == "classes" and settings.classes != "keep" and not store.keeps_buildings:
+        store.rasters.mosaic("odds", odds)
+    is_vouched = found.building.is_given or store.keeps_buildings
+    return confidence(evidence(footprint, roof, found.around, ground_z, odds), is_vouched)
 
 
 def _filled_ground(footprint: shapely.Polygon, store: Store, read: list[Bounds]) -> float:

@@ -124,8 +124,7 @@ def _buildings_on(
 def _detected(groups: list[FragmentGroup], cadastre: _Cadastre | None, store: Store) -> list[Plot]:
     if not groups:
         return []
-    is_surveyed = store.settings.classes != "predict" and store.dataset.has_survey_buildings
-    detector = load_detector(store.settings.detector, trust_classes=is_surveyed)
+    detector = load_detector(store.settings.detector, trust_classes=store.keeps_buildings)
     around = Bounds.union(group.bounds for group in groups).grown(NEIGHBOURHOOD)
     blank = Raster.covering(around, DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS)
     directions = store.rasters.mosaic("directions", blank, np.add)

@@ -21,3 +21,8 @@ class Store:
         self.parcels = Parcels(session, dataset)
         self.buildings = Buildings(session, dataset)
         self.scene = Scene(session, dataset)
+
+    @property
+    def keeps_buildings(self) -> bool:
+        """Whether the building class is the survey's own, and not predicted."""
+        return self.settings.classes != "predict" and self.dataset.has_survey_buildings

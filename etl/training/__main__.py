@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,11 +10,16 @@ import numpy as np
 
 from etl.errors import UserError
 from etl.load.readers import open_source
+from etl.operators.classify import Model
 from etl.operators.classify.model import METHODS, SVM, TREES
+from etl.operators.footprints import confidence
 from etl.operators.geometry.cloud import Cloud, canonical
-from etl.training.fit import TrainingScene, train
+from etl.training.fit import Learnt, TrainingScene, train
+from etl.training.fit_confidence import detections, fit_confidence
 from etl.training.fit_svm import train_svm
-from etl.training.scenes import bare_scenes, hard_scenes, scenes_of, simulated_scenes
+from etl.training.left_out import calibration_table, class_table
+from etl.training.scenes import bare_scenes, hard_scenes, roof_scenes, scenes_of, simulated_scenes
+from etl.training.sensors import density_of
 
 # The open sites, all in metres: the number of altered copies of each, and the original's weight.
 SITES = {
@@ -34,6 +39,9 @@ SVM_SITES = {  # with their weights
 SIMULATED_TOWNS = 10
 BARE_LANDS = 20
 HARD_PLACES = 12  # of each kind
+ROOF_PLACES = 24
+UNSEEN_PLACES = 2  # more hard places of each kind, for the confidence model
+SPARSEST = 0.6  # points per m2 of the scenes that it learns from
 _COLUMNS = "X", "Y", "Z", "ReturnNumber", "NumberOfReturns", "Classification"
 
 
@@ -62,11 +70,39 @@ def svm_scenes(data: Path, without: Collection[str] = ()) -> Iterator[TrainingSc
             yield TrainingScene(read_site(data / "sites" / site), weight)
 
 
+def train_trees(scenes: Sequence[TrainingScene], leave_out: Collection[str] = ()) -> Learnt:
+    """First the ground. Then what stands on it, with more scenes, all on level land."""
+    ground = train(scenes, print, leave_out=leave_out, last="ground")
+    whole = train([*scenes, *roof_scenes(ROOF_PLACES)], print, ground.steps, leave_out)
+    return Learnt(whole.steps, {s: ground.without[s] | whole.without[s] for s in leave_out})
+
+
+def train_all(data: Path) -> None:
+    """Write the shipped trees and the confidence model, and print their scores on unseen sites."""
+    scenes = list(shipped_scenes(data))
+    fitted = train_trees(scenes, leave_out=SITES)
+    TREES.shipped.write_text(fitted.text, "utf-8")
+    train_confidence(data, scenes, fitted)
+
+
+def train_confidence(data: Path, scenes: Sequence[TrainingScene], fitted: Learnt) -> None:
+    without = {site: Model.parse(TREES.text(own)) for site, own in fitted.without.items()}
+    print(class_table({site: read_site(data / "sites" / site) for site in without}, without))
+    real = [scene for scene in scenes if scene.site and density_of(scene.cloud) > SPARSEST]
+    found = [each for scene in real for each in detections(scene, without[scene.site])]
+    shipped = Model.parse(fitted.text)
+    found += (each for scene in hard_scenes(UNSEEN_PLACES) for each in detections(scene, shipped))
+    confidence.MODEL.write_text(fit_confidence(found) + "\n", "utf-8")
+    print(calibration_table(found))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m etl.training", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds sites/")
     parser.add_argument("--method", choices=METHODS, default=TREES.name)
-    parser.add_argument("--output", type=Path, help="default: the shipped model")
+    parser.add_argument(
+        "--output", type=Path, help="for the classifier alone; default: the shipped one"
+    )
     parser.add_argument(
         "--without", nargs="+", default=(), choices=SITES, metavar="SITE", help="sites to leave out"
     )
@@ -74,9 +110,12 @@ def main() -> None:
     try:
         if options.method == SVM.name:
             text = train_svm(svm_scenes(options.data, options.without))
+            (options.output or SVM.shipped).write_text(text, "utf-8")
+        elif options.output or options.without:
+            text = train_trees(list(shipped_scenes(options.data, options.without))).text
+            (options.output or TREES.shipped).write_text(text, "utf-8")
         else:
-            text = train(shipped_scenes(options.data, options.without), on_step=print).text
-        (options.output or METHODS[options.method].shipped).write_text(text, "utf-8")
+            train_all(options.data)
     except (UserError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(UserError.exit_status)

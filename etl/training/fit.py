@@ -25,7 +25,7 @@ UNKNOWN = Class.NEVER_CLASSIFIED, Class.OVERLAP, Class.WATER
 SAMPLES = 3_000  # at most, from one scene for one step
 PILOT_SAMPLES = 500  # from each scene, for the few trees that tell hard samples from easy ones
 EASY = 0.03  # the chance of picking a sample that those get right, against one they get wrong
-LEFT_OUT_EXAMPLES = 400_000  # at most, for each model that leaves a site out
+LEFT_OUT_EXAMPLES = 300_000  # at most, for each model that leaves a site out
 # What LightGBM writes but does not need to predict; leaving it out halves the file.
 _STATISTICS = "tree_sizes", "split_gain", "leaf_weight", "leaf_count", "internal_"
 
@@ -76,9 +76,14 @@ class Examples(NamedTuple):
     weights: np.ndarray
 
 
-class Fitted(NamedTuple):
-    text: str  # of the model file
-    without: dict[str, str]  # by site, the text of a model whose trees have not seen it
+class Learnt(NamedTuple):
+    steps: dict[str, str]  # the text of each one's trees
+    without: dict[str, dict[str, str]]  # by site, those that were fitted again without it
+
+    @property
+    def text(self) -> str:
+        """That of the model file."""
+        return TREES.text(self.steps)
 
 
 def train(
@@ -86,13 +91,14 @@ def train(
     on_step: Callable[[str], object] = str,
     given: Mapping[str, str] | None = None,
     leave_out: Collection[str] = (),
-) -> Fitted:
+    last: str = TREES.steps[-1],
+) -> Learnt:
     """The same scenes give the same model. `given` has the text of steps that need no fitting."""
     scenes, texts = [scene for scene in scenes if len(scene.cloud)], dict(given or {})
-    without = {site: dict(texts) for site in leave_out}
+    without: dict[str, dict[str, str]] = {site: {} for site in leave_out}
     askers = [ask_whole(scene.cloud, TREES) for scene in scenes]
     questions, random = [next(asker) for asker in askers], np.random.default_rng(0)
-    for step in TREES.steps:
+    for step in TREES.steps[: TREES.steps.index(last) + 1]:
         if step not in texts:
             lesson, names = LESSONS[step], list(questions[0].features)
             examples = _telling_examples(questions, scenes, lesson, random)
@@ -100,12 +106,12 @@ def train(
             for site, own in without.items():
                 others = (e for e, s in zip(examples, scenes, strict=True) if s.site != site)
                 own[step] = boost(_pooled(others, LEFT_OUT_EXAMPLES), names, lesson)
-        if step != TREES.steps[-1]:
+        if step != last:
             trees = Trees.parse(texts[step])
             for k, asker in enumerate(askers):
                 questions[k] = asker.send(trees.score(questions[k].features))
         on_step(step)
-    return Fitted(TREES.text(texts), {site: TREES.text(own) for site, own in without.items()})
+    return Learnt(texts, without)
 
 
 def _telling_examples(

@@ -29,6 +29,7 @@ from etl.training.sensors import (
     density_of,
     in_order,
     regular,
+    strips_shifted,
     thinned,
     turned,
     without_returns,
@@ -98,14 +99,7 @@ def bare_scenes(count: int) -> Iterator[TrainingScene]:
 def hard_scenes(count: int) -> Iterator[TrainingScene]:
     """So many each of the places that the open surveys lack, at all densities."""
     random = np.random.default_rng(count)
-
-    def flown(make: Callable[[float, Generator], Town], density: float) -> Cloud:
-        side = float(min(np.sqrt(COPY_POINTS / density), 0.75 * COPY_SIDE))
-        sensor = Sensor(noise=random.uniform(0.008, 0.04), slant=random.uniform(0, 25))
-        cloud = scan(
-            make(side, random), density, int(random.integers(2**31)), sensor=sensor
-        ).cloud()
-        return turned(lumpy(cloud, random), random)
+    flown = partial(_flown, random=random)
 
     def crossed(side: float, random: Generator) -> Town:
         town = districts.wood if random.random() < 0.4 else districts.downtown
@@ -134,6 +128,31 @@ def hard_scenes(count: int) -> Iterator[TrainingScene]:
         # A town on broken land, in a thin and noisy scan.
         rough = on_rough_land(flown(districts.gardens, 0.2 * 7**share), random)
         yield TrainingScene(_without_mesas(in_order(another_sensor(rough, random))), 1.5)
+
+
+def roof_scenes(count: int) -> Iterator[TrainingScene]:
+    """So many each of halls, old towns and nurseries, whose roofs are no large, solid planes."""
+    random = np.random.default_rng(count)
+    kinds = (
+        (districts.institute, 1.5, 0.3),
+        (districts.old_town, 0.5, 0.3),
+        (districts.nursery, 4, 1),
+    )
+    for make, sparsest, glazed in kinds:
+        for density in np.geomspace(sparsest, 20 + 14 * glazed, count):
+            cloud = _flown(make, density, random)
+            if random.random() < glazed:
+                cloud = with_glass_roofs(cloud, random, max(glazed, 0.6))
+            if random.random() < 0.4:
+                cloud = strips_shifted(cloud, random)
+            yield TrainingScene(in_order(another_sensor(cloud, random)), 0.8)
+
+
+def _flown(make: Callable[[float, Generator], Town], density: float, random: Generator) -> Cloud:
+    side = float(min(np.sqrt(COPY_POINTS / density), 0.75 * COPY_SIDE))
+    sensor = Sensor(noise=random.uniform(0.008, 0.04), slant=random.uniform(0, 25))
+    cloud = scan(make(side, random), density, int(random.integers(2**31)), sensor=sensor).cloud()
+    return turned(lumpy(cloud, random), random)
 
 
 def _part(cloud: Cloud, side: float, random: Generator) -> Cloud:

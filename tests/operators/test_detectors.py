@@ -12,13 +12,13 @@ from etl.operators.detectors.kriging import FALLBACK_VARIOGRAM, Kriging, Variogr
 from etl.operators.detectors.partition import kinetic_partition
 from etl.operators.detectors.pixels import centres
 from etl.operators.detectors.segments import detect_segments
+from etl.operators.detectors.whole import detect_whole, mosaics, reduce_whole
 from etl.operators.footprints.mask import MASK_REACH
 from etl.operators.footprints.repair import is_sound
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, canonical
 from etl.operators.geometry.raster import Raster
 from etl.simulate import Ground, Town, houses, props, random_town, scan
-from tests.detection import detect_whole, mosaics, reduce_whole
 
 CLASSLESS = ["voxel", "voronoi", "histogram"]
 PAPERS = [*CLASSLESS, "kinetic"]

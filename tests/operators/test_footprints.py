@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from etl.operators.detectors import load_detector
+from etl.operators.detectors.whole import detect_whole
 from etl.operators.footprints.directions import (
     DIRECTION_MARGIN,
     DIRECTION_REACH,
@@ -22,7 +23,6 @@ from etl.operators.solids.block import block, ground_level, prism, roof_points
 from etl.operators.solids.validity import fault
 from etl.simulate import Ground, Sensor, Town, houses, props, random_town, scan
 from etl.simulate.bodies import Prism
-from tests.detection import detect_whole
 
 GRID = (1e-4, 1e-4)
 FAR = (-2_000_000.3, 6_000_000.7)

@@ -9,7 +9,7 @@ from etl.operators.classify import classify_whole, load_model
 from etl.operators.classify.flights import flight_offset
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class
-from etl.simulate import Ground, Sensor, Town, houses, props, scan
+from etl.simulate import Ground, Sensor, Town, halls, houses, props, scan
 from etl.training.faults import first_returns, lumpy, matched
 from etl.training.sensors import in_order, joined
 
@@ -148,3 +148,12 @@ def test_a_podium_is_a_building_though_a_ramp_joins_it_to_the_street(shares):
 @pytest.mark.parametrize("height", [0, 4])
 def test_a_low_roof_among_taller_wings_is_told_from_a_courtyard(shares, height):
     assert_town_is_right(shares(flown([houses.campus(height=height).at(60, 55)], 3, (120, 110))))
+
+
+@pytest.mark.parametrize(
+    "hall", [halls.vault(), halls.dome(), halls.church(), halls.folded(), halls.sawtooth()]
+)
+def test_curved_steep_and_folded_roofs_are_no_crowns(shares, hall):
+    share = shares(flown([hall.at(35, 30), props.tree().at(70, 30)], 6))
+    assert_town_is_right(share)
+    assert share(Class.HIGH_VEGETATION, Class.BUILDING) < 0.02

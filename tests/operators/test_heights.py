@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 from etl.operators.detectors import load_detector
+from etl.operators.detectors.whole import detect_whole
 from etl.operators.footprints.doubts import is_cut_by_edge, lines_into_void, texture
 from etl.operators.footprints.outline import outline
 from etl.operators.footprints.strays import own_roof
@@ -16,7 +17,6 @@ from etl.operators.geometry.raster import Raster
 from etl.operators.roofs import describe, reconstruct
 from etl.operators.solids.block import block, roof_points
 from etl.simulate import houses, props
-from tests.detection import detect_whole
 from tests.scenes import SCENES, cuboid, slab
 
 GRID = (1e-4, 1e-4)

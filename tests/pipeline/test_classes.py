@@ -107,3 +107,9 @@ def test_flights_that_disagree_in_height_are_reported_once(city, tmp_path, shift
     for offset, x, y in found:
         assert float(offset) == pytest.approx(shift, abs=0.02)
         assert town.bounds.holds(float(x) - ORIGIN[0], float(y) - ORIGIN[1])
+
+
+@pytest.mark.parametrize("classes", ["predict", "keep"])
+def test_plain_houses_have_a_high_confidence(city, survey, tmp_path, classes):
+    run(city, survey, tmp_path, "--classes", classes)
+    assert city.value("SELECT bool_and(coalesce(confidence, 0) > 0.9) FROM buildings")

@@ -49,10 +49,13 @@ def classify(cloud: Cloud, scanned: Scanned, own: Bounds, model: Model) -> Predi
 
 def classify_whole(cloud: Cloud, model: Model) -> np.ndarray:
     """The classes that any grid of cells would give. Memory grows with the bounding box."""
-    if not len(cloud):
-        return np.zeros(0, np.uint8)
+    return predict_whole(cloud, model).classes if len(cloud) else np.zeros(0, np.uint8)
+
+
+def predict_whole(cloud: Cloud, model: Model) -> Prediction:
+    """The same with their odds, for a cloud of at least one point."""
     scanned = model.answer(scan_whole(cloud, model.method))
-    return classify(cloud, scanned, _extent(cloud), model).classes
+    return classify(cloud, scanned, _extent(cloud), model)
 
 
 def ask_whole(cloud: Cloud, method: Method) -> Questions[Prediction]:
