@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+
+import numba
 import numpy as np
 
 from etl.operators.roofs.planes import RoofPlanes
@@ -24,37 +27,71 @@ def with_mirror_images(xyz: np.ndarray, planes: RoofPlanes, spacing: float) -> R
     slopes = np.flatnonzero(is_small & (counts > 0) & (low < pitches) & (pitches < high))
     if not len(slopes):
         return planes
-    spare = np.flatnonzero(np.append(is_small & (pitches <= low), True)[labels])
-    images: list[np.ndarray] = []
+    is_spare = np.append(is_small & (pitches <= low), True)[labels]
+    images = _add_images(xyz, coefficients, slopes, labels, np.flatnonzero(is_spare), spacing)
+    return RoofPlanes(np.vstack([coefficients, images]), labels)
+
+
+@numba.njit(cache=True)
+def _add_images(
+    xyz: np.ndarray,
+    planes: np.ndarray,
+    slopes: np.ndarray,
+    labels: np.ndarray,
+    spare: np.ndarray,
+    spacing: float,
+) -> np.ndarray:
+    """The images that are borne out. Their points are labelled in place, after the planes."""
+    images, count = np.empty((len(slopes), 3)), 0
+    beyond, intercepts = np.empty(len(spare), np.int64), np.empty(len(spare))
     for k in slopes:
-        if found := _image(coefficients[k], xyz[planes.labels == k], xyz[spare], spacing):
-            plane, taken = found
-            labels[spare[taken]] = len(coefficients) + len(images)
-            images.append(plane)
-            spare = np.delete(spare, taken)
-    return RoofPlanes(np.vstack([coefficients, *images]), labels)
+        pitch = math.hypot(planes[k, 0], planes[k, 1])
+        turn = complex(planes[k, 0], -planes[k, 1]) / pitch
+        foot, top, first, last = _extent(xyz, labels, k, turn)
+        size = 0
+        for i in spare:
+            place = complex(xyz[i, 0], xyz[i, 1]) * turn
+            is_beside = first - spacing / 2 < place.imag < last + spacing / 2
+            if (
+                is_beside
+                and 0 < place.real - top < top - foot + spacing
+                and labels[i] < len(planes)
+            ):
+                beyond[size], intercepts[size] = i, xyz[i, 2] + pitch * place.real
+                size += 1
+        intercept, support = _commonest(intercepts[:size])
+        ridge = (intercept - planes[k, 2]) / (2 * pitch)
+        if support >= max(MIN_POINTS, size / 2) and abs(ridge - top) < spacing:
+            for j in range(size):
+                if abs(intercepts[j] - intercept) < ON_PLANE:
+                    labels[beyond[j]] = len(planes) + count
+            images[count, 0], images[count, 1] = -planes[k, 0], -planes[k, 1]
+            images[count, 2], count = intercept, count + 1
+    return images[:count]
 
 
-def _image(
-    plane: np.ndarray, own: np.ndarray, spare: np.ndarray, spacing: float
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The opposite slope beyond a plane's highest points, and which spare points lie on it."""
-    gradient = complex(*plane[:2])
-    # Real parts run uphill, and imaginary parts along the ridge.
-    slope, places = (points[:, :2] @ (1, 1j) / np.sign(gradient) for points in (own, spare))
-    top, width = slope.real.max(), np.ptp(slope.real) + spacing
-    beyond = np.flatnonzero(
-        (abs(places.real - top - width / 2) < width / 2)
-        & (abs(places.imag - slope.imag.mean()) < (np.ptp(slope.imag) + spacing) / 2)
-    )
-    if len(beyond) < MIN_POINTS:
-        return None
-    intercepts = spare[beyond, 2] + abs(gradient) * places.real[beyond]
-    intercept = np.median(intercepts)
-    taken, ridge = (
-        abs(intercepts - intercept) < ON_PLANE,
-        (intercept - plane[2]) / 2 / abs(gradient),
-    )
-    if taken.sum() < max(MIN_POINTS, len(beyond) / 2) or abs(ridge - top) > spacing:
-        return None
-    return np.array([-plane[0], -plane[1], intercept]), beyond[taken]
+@numba.njit(cache=True)
+def _extent(
+    xyz: np.ndarray, labels: np.ndarray, plane: int, turn: complex
+) -> tuple[float, float, float, float]:
+    """The range of a plane's points uphill and then along its ridge, which `turn` makes x and y."""
+    foot, top, first, last = np.inf, -np.inf, np.inf, -np.inf
+    for i in range(len(labels)):
+        if labels[i] == plane:
+            place = complex(xyz[i, 0], xyz[i, 1]) * turn
+            foot, top = min(foot, place.real), max(top, place.real)
+            first, last = min(first, place.imag), max(last, place.imag)
+    return foot, top, first, last
+
+
+@numba.njit(cache=True)
+def _commonest(values: np.ndarray) -> tuple[float, int]:
+    """The value that has the most others within ON_PLANE, and their number, itself included."""
+    best, most = 0.0, 0
+    for value in values:
+        near = 0
+        for other in values:
+            near += abs(other - value) < ON_PLANE
+        if near > most:
+            best, most = value, near
+    return best, most
