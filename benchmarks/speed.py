@@ -20,7 +20,7 @@ from benchmarks.harness import (
 from etl.db.url import split_password
 from etl.load.pdal import Pdal, find_pdal
 
-STAGES = "load", "scan", "classify", "split", "model", "terrain"
+STAGES = "load", "scan", "classify", "split", "model", "scene", "terrain"
 RUNS = {
     "LoD1, built-in loader": ("--lod", 1, "--loader", "builtin"),
     "LoD2, built-in loader": ("--loader", "builtin"),

@@ -60,20 +60,3 @@ def write_strips(survey, folder, edges, **options):
         write_tile(survey[strips == strip], folder / f"{strip}.laz", None, **options)
         for strip in np.unique(strips)
     ]
-
-
-def park(seed):
-    """Broadleaves and conifers from 4 to 25 m that stand free, among lamps, cars and hedges."""
-    random, trees, others = np.random.default_rng(seed), [], []
-    for column, row in np.ndindex(6, 6):
-        x, y = 24 * np.array([column, row]) + 12 + random.uniform(-3, 3, 2)
-        height = random.uniform(4, 25)
-        if random.random() < 0.3:
-            tree = props.conifer(height, height * random.uniform(0.15, 0.25))
-        else:
-            radius = min(height * random.uniform(0.25, 0.5), 8)
-            tree = props.tree(height, radius, seed=int(random.integers(1000)))
-        trees.append(tree.at(x, y))
-        other = (props.pole(), props.car(), props.hedge(6))[(column + row) % 3]
-        others.append(other.at(24 * column, 24 * row))
-    return trees, others, Bounds(-6, -6, 146, 146)

@@ -14,9 +14,9 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class
 from etl.operators.geometry.raster import Raster
 from etl.operators.scene import (
+    BANDS,
     BLOCK,
     DENSITY_REACH,
-    DTYPES,
     NO_TREES,
     PIECE_REACH,
     TREE_REACH,
@@ -67,20 +67,15 @@ def prepare(store: Store) -> None:
 
 def run(cell: Cell, store: Store) -> None:
     settings, own = store.settings, cell.bounds
-    rasters = _rasters(own.grown(PIECE_REACH), store) if settings.scene else {}
-    trees = find_trees(rasters, own) if "trees" in settings.scene else NO_TREES
-    store.scene.save_trees(cell, trees)
-    if not _seeks_voids(settings):
+    if "trees" not in settings.scene:
+        store.scene.save_trees(cell, NO_TREES)
+    if not settings.scene:
         return
-    found, pieces = find_pieces(Land.of(rasters), _outside(rasters["hits"], store), own)
-    crossing = set(found.link_labels.tolist())
-    pixels = np.bincount(found.labels.values.ravel())[1:, None]
-    ids = store.fragments.save(cell, "void", found, pieces, pixels)
-    for fragment_id, (label, piece) in zip(ids, pieces.items(), strict=True):
-        if label in crossing:
-            store.scene.save_piece(fragment_id, piece)
-        else:
-            _settle(fragment_id, [piece], store)
+    land = _land(own.grown(PIECE_REACH), store)
+    if "trees" in settings.scene:
+        store.scene.save_trees(cell, find_trees(land, own))
+    if _seeks_voids(settings):
+        _save_voids(cell, land, store)
 
 
 def gather(store: Store) -> None:
@@ -118,6 +113,18 @@ def _seeks_voids(settings: Settings) -> bool:
     return "water" in settings.scene or "bridges" in settings.scene
 
 
+def _save_voids(cell: Cell, land: Land, store: Store) -> None:
+    found, pieces = find_pieces(land, _outside(land.hits, store), cell.bounds)
+    crossing = set(found.link_labels.tolist())
+    pixels = np.bincount(found.labels.values.ravel())[1:, None]
+    ids = store.fragments.save(cell, "void", found, pieces, pixels)
+    for fragment_id, (label, piece) in zip(ids, pieces.items(), strict=True):
+        if label in crossing:
+            store.scene.save_piece(fragment_id, piece)
+        else:
+            _settle(fragment_id, [piece], store)
+
+
 def _reopen(store: Store) -> None:
     """Take their roots from the water and bridges whose pieces have changed."""
     store.session.run("unroot_stale_scene", reach=BED_REACH / store.dataset.unit_m)
@@ -138,25 +145,34 @@ def _settle(root_id: int, pieces: Sequence[Piece], store: Store) -> None:
     store.scene.save(root_id, water * ("water" in wanted), bridges * ("bridges" in wanted))
 
 
-def _rasters(window: Bounds, store: Store) -> dict[str, Raster]:
-    sums = Raster.covering(window.grown(DENSITY_REACH), BLOCK, 0, np.int32)
-    return {
-        **{name: _mosaic(name, window, store) for name in DTYPES},
-        "height": store.rasters.mosaic("height", Raster.covering(window, 1, 0, np.int32, 1)),
-        "pulse_sums": store.rasters.mosaic("pulse_sums", sums, np.add),
-    }
+def _land(window: Bounds, store: Store) -> Land:
+    mosaic, wider = store.rasters.mosaic, window.grown(DENSITY_REACH)
+    return Land.of(
+        mosaic("summary", Raster.covering(window, 1, 0, np.int32, BANDS)),
+        mosaic("height", Raster.covering(window, 1, 0, np.int32, 1)),
+        mosaic("pulse_sums", Raster.covering(wider, BLOCK, 0, np.int32), np.add),
+    )
 
 
 def _outside(hits: Raster, store: Store) -> np.ndarray:
     """The pixels outside the survey. Far banks are read only if the near ones leave any."""
-    window = hits.bounds
+    window, far = hits.bounds, hits.bounds.grown(WIDEST_VOID)
     if not (outside := outside_survey(hits, hits, window)).any():
         return outside
-    west, south, east, north = window.grown(WIDEST_VOID)
-    along_rows = _mosaic("hits", window._replace(west=west, east=east), store)
-    along_columns = _mosaic("hits", window._replace(south=south, north=north), store)
+
+    def continued(*sides: Bounds) -> Raster:
+        strip = Raster.covering(Bounds.union(sides), 1, 0, np.uint8)
+        strip.paste(hits)
+        for side in sides:
+            for _, place in store.rasters.around("place", side):
+                strip.paste(place.like(place.values[..., 0]))
+        return strip
+
+    west, south, east, north = window
+    along_rows = continued(
+        Bounds(far.west, south, west, north), Bounds(east, south, far.east, north)
+    )
+    along_columns = continued(
+        Bounds(west, far.south, east, south), Bounds(west, north, east, far.north)
+    )
     return outside_survey(along_rows, along_columns, window)
-
-
-def _mosaic(name: str, bounds: Bounds, store: Store) -> Raster:
-    return store.rasters.mosaic(name, Raster.covering(bounds, 1, 0, DTYPES[name]))

@@ -20,8 +20,9 @@ from etl.operators.scene import (
     scene_rasters,
 )
 from etl.operators.terrain import ground_rasters
-from etl.simulate import Ground, houses, props
-from tests.waterside import flooded, park, surveyed
+from etl.simulate import Ground, houses, props, scan
+from etl.simulate.parks import random_park
+from tests.waterside import flooded, surveyed
 
 FIELD = Bounds(0, 0, 120, 100)
 POND = affinity.scale(shapely.Point(60, 50).buffer(1), 25, 16)
@@ -34,19 +35,19 @@ def field():
     return surveyed(FIELD)
 
 
-def rasters_of(survey, bounds):
+def land_of(survey, bounds):
     cloud, window = survey.cloud(), bounds.grown(PIECE_REACH)
     rasters = scene_rasters(cloud, window) | ground_rasters(cloud, window)
     sums = Raster.covering(window.grown(DENSITY_REACH), 8, 0, np.int32)
     sums.paste(rasters["pulse_sums"])
-    return rasters | {"pulse_sums": sums}
+    return Land.of(rasters["summary"], rasters["height"], sums)
 
 
 def found_in(survey, bounds=FIELD):
     """All the water, and all the bridges."""
-    rasters = rasters_of(survey, bounds)
-    hits = rasters["hits"]
-    _, pieces = find_pieces(Land.of(rasters), outside_survey(hits, hits, hits.bounds), bounds)
+    land = land_of(survey, bounds)
+    hits = land.hits
+    _, pieces = find_pieces(land, outside_survey(hits, hits, hits.bounds), bounds)
     verdicts = [judge(Piece.joined([piece])) for piece in pieces.values()]
     return [[one for verdict in verdicts for one in verdict[kind]] for kind in (0, 1)]
 
@@ -154,6 +155,11 @@ def test_a_jetty_and_the_field_between_two_ditches_are_no_bridges(field):
         assert (len(water), bridges) == (bodies, [])
 
 
+def test_a_low_strip_between_two_ponds_is_no_bridge(field):
+    water, bridges = found_in(flooded(field, POND - shapely.box(56, 0, 64, 100), -0.4, echoes=0.1))
+    assert (len(water), bridges) == (2, [])
+
+
 def test_a_deck_over_a_sunken_road_knows_the_land_beneath(field):
     deck = shapely.box(54, 20, 66, 80) & CANAL
     water, [bridge] = found_in(flooded(field, CANAL - deck, -5, echoes=1))
@@ -173,9 +179,8 @@ def test_class_17_is_a_bridge_and_a_lorry_is_none():
 
 @pytest.mark.parametrize("seed, density", [(0, 8), (1, 3)])
 def test_the_trees_of_a_park_are_found_once_with_their_heights(seed, density):
-    trees, others, bounds = park(seed)
-    survey = surveyed(bounds, *trees, *others, density=density, ground=Ground.sloped(0.05))
-    found = find_trees(rasters_of(survey, bounds), bounds)
+    park, trees = random_park(seed)
+    found = find_trees(land_of(scan(park, density), park.bounds), park.bounds)
     heights, right = found.tops[:, 2] - found.ground, 0
     for tree in trees:
         mine = shapely.contains_xy(tree.footprint, found.tops[:, :2])
@@ -195,5 +200,5 @@ def test_no_tree_stands_on_a_roof_or_is_under_3_m():
         props.tree(2.5, 1.5).at(80, 50),
     )
     survey = surveyed(FIELD, *things, props.tree(8, 3).at(100, 50))
-    [(x, _, z)] = find_trees(rasters_of(survey, FIELD), FIELD).tops
+    [(x, _, z)] = find_trees(land_of(survey, FIELD), FIELD).tops
     assert (x, z) == pytest.approx((100, 8), abs=1.5)

@@ -1,16 +1,16 @@
 """Water, bridges and trees, from a summary of each square metre's points. See docs/scene.md."""
 
 from etl.operators.scene.bridges import Bridge, judge
-from etl.operators.scene.layers import BLOCK, DENSITY_REACH, DTYPES, Land, scene_rasters
+from etl.operators.scene.layers import BANDS, BLOCK, DENSITY_REACH, Land, scene_rasters
 from etl.operators.scene.pieces import PIECE_REACH, SAMPLE, Piece, find_pieces
 from etl.operators.scene.trees import NO_TREES, TREE_REACH, Trees, find_trees
 from etl.operators.scene.water import Water
 from etl.operators.scene.wet import WIDEST_VOID, outside_survey
 
 __all__ = [
+    "BANDS",
     "BLOCK",
     "DENSITY_REACH",
-    "DTYPES",
     "NO_TREES",
     "PIECE_REACH",
     "SAMPLE",

@@ -15,10 +15,12 @@ from etl.operators.scene.pieces import (
     polygons,
     smoothed,
 )
-from etl.operators.scene.water import Water, find_water
+from etl.operators.scene.water import Water, find_water, seen_level
 
 MIN_AREA_OVER_LAND = 40  # m2
 MIN_BEND = np.radians(150)  # between the ways that the road goes on from a deck's two ends
+MIN_HEADROOM = 0.7  # metres from the water up to a deck
+LEVEL_REACH = 30  # metres round a deck within which the water's level is read
 NODE_SPACING = 3  # metres between the places where a deck's elevation is kept
 NODE_SAMPLES = 9  # whose median gives that elevation, so that a car does not
 EDGE_MARGIN, ON_DECK_RANGE = 0.3, 0.4  # metres beside, and over or under, a deck
@@ -48,7 +50,7 @@ def deck_height(deck: np.ndarray, places: np.ndarray) -> np.ndarray:
 def judge(whole: Piece) -> tuple[list[Water], list[Bridge]]:
     """The water and the bridges in a whole piece."""
     spans = [(outline, whole.samples_in(outline)) for outline in polygons(whole.deck)]
-    spans = [(outline, samples) for outline, samples in spans if _is_deck(outline, samples)]
+    spans = [(outline, samples) for outline, samples in spans if _is_deck(outline, samples, whole)]
     covered = whole.over_water & shapely.union_all([outline for outline, _ in spans])
     water = [
         body
@@ -67,14 +69,18 @@ def judge(whole: Piece) -> tuple[list[Water], list[Bridge]]:
     return water, bridges
 
 
-def _is_deck(outline: shapely.Polygon, samples: np.ndarray) -> bool:
+def _is_deck(outline: shapely.Polygon, samples: np.ndarray, whole: Piece) -> bool:
     """Whether it has class 17, or a road goes on from it both ways. A jetty has one."""
     if outline.area < MIN_AREA:
         return False
     if LABELLED_DECK in samples["kind"]:
         return True
     headings = np.unique(samples["heading"][np.isfinite(samples["heading"])])
-    return bool((np.cos(headings[:, None] - headings) < np.cos(MIN_BEND)).any())
+    if not (np.cos(headings[:, None] - headings) < np.cos(MIN_BEND)).any():
+        return False
+    # A strip of land between two ponds hardly rises above them.
+    surface = seen_level(whole.samples_in(outline.buffer(LEVEL_REACH)))
+    return surface is None or bool(np.median(samples["z"]) - surface >= MIN_HEADROOM)
 
 
 def _bridge(outline: shapely.Polygon, samples: np.ndarray) -> Bridge:

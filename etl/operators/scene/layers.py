@@ -5,7 +5,6 @@ The rasters of several cells are joined by adding them up, with 0 where there is
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numba
@@ -17,7 +16,7 @@ from etl.operators.geometry.morphology import summed_floats
 from etl.operators.geometry.raster import Raster
 from etl.operators.terrain.layers import HEIGHT_UNIT
 
-# The bits of the raster "hits". PAVED is a solid surface that is none of the others.
+# What a point may lie on, as bits. PAVED is a solid surface that is none of the others.
 ANYTHING, GROUND, WATER, DECK, ROOF, PLANT, PAVED = (1 << bit for bit in range(7))
 
 BLOCK = 8  # metres; the pixel of the raster "pulse_sums"
@@ -25,50 +24,47 @@ CANOPY_UNIT = 0.1  # metres
 PAVING_RANGE, MIN_PAVING_ECHOES = 0.25, 3  # metres within which so many pulses end on paving
 DENSITY_REACH = 104  # metres within which the usual density of pulses is measured
 
-DTYPES = {
-    "hits": np.uint8,  # what the square metre's points lie on
-    "pulses": np.uint8,  # how many pulses ended in it
-    "paving": np.int32,  # the elevation of a DECK or of what is PAVED, in HEIGHT_UNIT
-    "canopy": np.int32,  # that of the highest PLANT, in CANOPY_UNIT
-}
+# The bands of the raster "summary".
+HITS = 0  # the bits of what the square metre's points lie on
+PULSES = 1  # how many pulses ended in it
+PAVING = 2  # the elevation of a DECK or of what is PAVED, in HEIGHT_UNIT
+CANOPY = 3  # that of the highest PLANT, in CANOPY_UNIT
+BANDS = 4
 
 
 def scene_rasters(cloud: Cloud, own: Bounds) -> dict[str, Raster]:
     """The summary of the classified points inside a cell. With no points it is all 0."""
-    rasters = {name: Raster.covering(own, 1, 0, dtype) for name, dtype in DTYPES.items()}
+    summary = Raster.covering(own, 1, 0, np.int32, BANDS)
     x, y, z, classes = map(np.ascontiguousarray, (cloud.x, cloud.y, cloud.z, cloud.classes))
-    is_last, pulses = cloud.return_number >= cloud.return_count, rasters["pulses"]
-    arrays = (raster.values for raster in rasters.values())
-    _summarise(x, y, z, is_last, classes, pulses.column, pulses.row, *arrays)
+    is_last = cloud.return_number >= cloud.return_count
+    _summarise(x, y, z, is_last, classes, summary.column, summary.row, summary.values)
     sums = Raster.covering(own, BLOCK, 0, np.int32)
     whole = Raster.covering(sums.bounds, 1, 0, np.int32)
-    whole.paste(pulses)
+    whole.paste(summary.like(summary.values[..., PULSES]))
     rows, blocks = sums.values.shape
     sums.values[...] = whole.values.reshape(rows, BLOCK, blocks, BLOCK).sum(axis=(1, 3))
-    return {**rasters, "pulse_sums": sums}
+    return {"summary": summary, "pulse_sums": sums}
 
 
 @dataclass(frozen=True)
 class Land:
-    """The summary of a window, in arrays of one shape."""
+    """The summary of a window, in arrays of one shape. An elevation is NaN where there is none."""
 
     hits: Raster
     pulses: np.ndarray
-    floor: np.ndarray  # the elevation of deck, ground, water or paving; NaN without any
+    floor: np.ndarray  # the elevation of deck, ground, water or paving
+    canopy: np.ndarray  # that of the highest plant
     density: np.ndarray  # the pulses that a square metre of land usually gets there
 
     @classmethod
-    def of(cls, rasters: Mapping[str, Raster]) -> Land:
-        """From "hits", "pulses", "paving" and the terrain's "height", all over one window.
-
-        "pulse_sums" covers that window grown by DENSITY_REACH.
-        """
-        hits = rasters["hits"]
-        paved = hits.values & (DECK | PAVED) != 0
-        floor = np.where(paved, rasters["paving"].values, rasters["height"].values[..., 0])
-        floor = floor.astype(np.float32) * np.float32(HEIGHT_UNIT)
-        floor[hits.values & (GROUND | WATER | DECK | PAVED) == 0] = np.nan
-        return cls(hits, rasters["pulses"].values, floor, _density(rasters["pulse_sums"], hits))
+    def of(cls, summary: Raster, height: Raster, pulse_sums: Raster) -> Land:
+        """`height` is the terrain's. `pulse_sums` covers the window grown by DENSITY_REACH."""
+        hits, pulses, paving, canopy = np.moveaxis(summary.values, 2, 0)
+        hits = hits.astype(np.uint8)
+        floor = np.where(hits & (DECK | PAVED), paving, height.values[..., 0]).astype(np.float32)
+        floor = np.where(hits & (GROUND | WATER | DECK | PAVED), floor * HEIGHT_UNIT, np.nan)
+        canopy = np.where(hits & PLANT, canopy.astype(np.float32) * CANOPY_UNIT, np.nan)
+        return cls(summary.like(hits), pulses.copy(), floor, canopy, _density(pulse_sums, summary))
 
     def has(self, bits: int) -> np.ndarray:
         """The pixels with any of some bits."""
@@ -82,7 +78,10 @@ def _density(sums: Raster, pixels: Raster) -> np.ndarray:
     rows, columns = (
         (first + np.arange(count)) // BLOCK - first_block
         for first, count, first_block in zip(
-            (pixels.row, pixels.column), pixels.values.shape, (sums.row, sums.column), strict=True
+            (pixels.row, pixels.column),
+            pixels.values.shape[:2],
+            (sums.row, sums.column),
+            strict=True,
         )
     )
     return (usual / BLOCK**2).astype(np.float32).take(rows, 0).take(columns, 1)
@@ -97,19 +96,16 @@ def _summarise(
     classes: np.ndarray,
     west: int,
     south: int,
-    hits: np.ndarray,
-    pulses: np.ndarray,
-    paving: np.ndarray,
-    canopy: np.ndarray,
+    summary: np.ndarray,
 ) -> None:
-    """Fill in the rasters. A cloud keeps a square metre's points together."""
+    """Fill in the summary. A cloud keeps a square metre's points together."""
     end = 0
     while end < len(x):
         left, bottom, first = np.floor(x[end]), np.floor(y[end]), end
         while end < len(x) and np.floor(x[end]) == left and np.floor(y[end]) == bottom:
             end += 1
         row, column = int(bottom) - south, int(left) - west
-        if not (0 <= row < hits.shape[0] and 0 <= column < hits.shape[1]):
+        if not (0 <= row < summary.shape[0] and 0 <= column < summary.shape[1]):
             continue
         bits = ended = unnamed = 0
         deck, lowest, top = np.inf, np.inf, -np.inf
@@ -132,14 +128,14 @@ def _summarise(
             else:
                 unnamed += is_last[i]
         if bits & DECK:
-            paving[row, column] = round(deck / HEIGHT_UNIT)
+            summary[row, column, PAVING] = round(deck / HEIGHT_UNIT)
         elif not bits & (GROUND | WATER | ROOF):
             # Between its railings a footbridge may be classed as plants, but it stops pulses level.
             level = 0
             for i in range(first, end):
                 level += is_last[i] and 0 <= z[i] - lowest <= PAVING_RANGE
             if 2 * unnamed > ended or (2 * level > ended and level >= MIN_PAVING_ECHOES):
-                bits, paving[row, column] = bits | PAVED, round(lowest / HEIGHT_UNIT)
+                bits, summary[row, column, PAVING] = bits | PAVED, round(lowest / HEIGHT_UNIT)
         if bits & PLANT:
-            canopy[row, column] = round(top / CANOPY_UNIT)
-        hits[row, column], pulses[row, column] = bits, min(ended, 255)
+            summary[row, column, CANOPY] = round(top / CANOPY_UNIT)
+        summary[row, column, HITS], summary[row, column, PULSES] = bits, min(ended, 255)

@@ -19,9 +19,10 @@ from etl.operators.terrain.surface import DIRECTIONS
 ECHO_BLOCK = 4  # pixels along a square that gives one echo at most
 OPEN_WATER_BLOCK = 32  # the same where every pixel has class 9, so that a sea stays small
 BEHIND = 3  # pixels from a bank to the land behind it
-APPROACH = 4  # pixels that a road must go on beyond the end of a deck
-MAX_STEP, MAX_STAIR = 0.4, 1.0  # metres between pixels of a road, and of a footbridge's stairs
-PIECE_REACH = WET_REACH + SPAN_REACH + APPROACH + 3  # metres
+# What goes on from the end of a deck: for how many pixels, and its highest step and mean rise in
+# metres a pixel. Over water the evidence is strong enough to allow a footbridge's stairs.
+ROAD, STAIRS = (8, 0.4, 0.15), (5, 1.0, 1.0)
+PIECE_REACH = WET_REACH + SPAN_REACH + ROAD[0] + 1  # metres
 SMOOTHING = 0.9  # metres that an outline may lie from its pixels
 MIN_AREA = 10  # m2
 
@@ -79,7 +80,7 @@ def find_pieces(
     labels = found.labels
     wanted = np.bincount(labels.values.ravel()) >= MIN_AREA
     wanted[found.link_labels], wanted[0] = True, False
-    places = np.argwhere(wanted[labels.values])
+    places = np.ascontiguousarray(np.argwhere(wanted[labels.values]))
     places += labels.row - pixels.row, labels.column - pixels.column
     samples = _sampled(places, land, wet, outside, spans)
     samples_label = labels.at(samples["x"], samples["y"])
@@ -241,15 +242,17 @@ def _heading(
     floor: np.ndarray, wet: np.ndarray, outside: np.ndarray, spans: Spans, row: int, column: int
 ) -> float:
     """The way that a road goes on from a pixel of a deck, or leaves the survey; else NaN."""
-    step, ways = MAX_STAIR if spans.over_water[row, column] else MAX_STEP, 0j
+    approach, step, grade = STAIRS if spans.over_water[row, column] else ROAD
+    ways = 0j
     for north, east in DIRECTIONS:
         z = floor[row, column]
-        for distance in range(1, APPROACH + 1):
+        for distance in range(1, approach + 1):
             i, j = row + north * distance, column + east * distance
             if spans.deck[i, j] or wet[i, j] or abs(floor[i, j] - z) > step:
                 break
             z = z if np.isnan(floor[i, j]) else floor[i, j]
-            if outside[i, j] or (distance == APPROACH and z == floor[i, j]):
+            has_arrived = distance >= approach - 1 and z == floor[i, j]
+            if outside[i, j] or (has_arrived and abs(z - floor[row, column]) <= grade * distance):
                 ways += east + north * 1j
                 break
     return np.angle(ways) if ways else np.nan

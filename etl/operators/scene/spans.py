@@ -38,7 +38,8 @@ def find_spans(land: Land, wet: np.ndarray, outside: np.ndarray) -> Spans:
     floor = np.where(wet | roof, np.nan, land.floor)
     is_edge = (floor - eroded(floor, EDGE_WIDTH) >= MIN_CLEARANCE) | dilated(wet, 1)
     spans = Spans(np.zeros_like(wet), np.zeros_like(wet), np.full_like(floor, np.nan))
-    _cross(np.argwhere(is_edge & ~np.isnan(floor)), floor, wet, roof, outside, spans)
+    edges = np.ascontiguousarray(np.argwhere(is_edge & ~np.isnan(floor)))
+    _cross(edges, floor, wet, roof, outside, spans)
     deck, over_water = closed(spans.deck, 1) & ~wet, closed(spans.over_water, 1)
     if labelled.any():
         deck = np.where(dilated(labelled, LABEL_REACH), closed(labelled, 2), deck)
@@ -126,7 +127,7 @@ def _beyond(
     step: tuple[float, float],
 ) -> tuple[float, int]:
     """What lies past an edge: the elevation of a road, or NaN; and the pixels of water, or 0."""
-    channel = 0
+    channel, is_sheer = 0, True
     for distance in range(1, LONGEST_CHANNEL + 1):
         i, j = _along(row, column, step, distance)
         if not _holds(wet, i, j) or (channel and outside[i, j]):
@@ -136,9 +137,11 @@ def _beyond(
         elif channel or distance > EDGE_WIDTH:
             break
         elif floor[row, column] - floor[i, j] >= MIN_CLEARANCE:
-            return floor[i, j] if _is_road(floor, i, j, step) else np.nan, 0
+            return floor[i, j] if is_sheer and _is_road(floor, i, j, step) else np.nan, 0
         elif abs(floor[row, column] - floor[i, j]) <= UNEVENNESS:
             break
+        elif floor[i, j] < floor[row, column]:
+            is_sheer = False
     return np.nan, channel
 
 

@@ -1,6 +1,5 @@
 """Single trees from the canopy's heights: a top is a summit, and its crown falls away round it."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numba
@@ -8,9 +7,7 @@ import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.morphology import closed
-from etl.operators.geometry.raster import Raster
-from etl.operators.scene.layers import CANOPY_UNIT, GROUND, PLANT, ROOF, WATER
-from etl.operators.terrain.layers import HEIGHT_UNIT
+from etl.operators.scene.layers import GROUND, PLANT, ROOF, WATER, Land
 
 MIN_HEIGHT = 3.0  # metres
 MIN_CROWN_AREA = 3.0  # m2
@@ -37,21 +34,18 @@ class Trees(NamedTuple):
 NO_TREES = Trees(np.zeros((0, 3)), np.zeros(0), np.zeros((0, len(RAYS), 2)), np.zeros(0))
 
 
-def find_trees(rasters: Mapping[str, Raster], own: Bounds) -> Trees:
-    """The trees whose tops lie in a cell.
-
-    The rasters are "hits", "canopy" and the terrain's "height", over it grown by TREE_REACH.
-    """
-    pixels, tall, height = (
-        rasters[name].within(own.grown(TREE_REACH)) for name in ("hits", "canopy", "height")
-    )
+def find_trees(land: Land, own: Bounds) -> Trees:
+    """The trees whose tops lie in a cell. The land covers it grown by TREE_REACH or more."""
+    pixels = land.hits.within(own.grown(TREE_REACH))
     hits = pixels.values
+    canopy, floor = (
+        land.hits.like(z).within(pixels.bounds).values for z in (land.canopy, land.floor)
+    )
     if not (pixels.within(own.grown(1)).values & PLANT).any():
         return NO_TREES
-    canopy = np.where(hits & PLANT, tall.values * CANOPY_UNIT, -np.inf)
     # Pulses that went deep into a crown, or missed a pixel, leave pits.
-    filled = closed(canopy.astype(np.float32), 1)
-    ground = np.where(hits & (GROUND | WATER), height.values[..., 0] * HEIGHT_UNIT, np.nan)
+    filled = closed(np.fmax(canopy, -np.inf), 1)
+    ground = np.where(hits & (GROUND | WATER), floor, np.nan)
     summits = _summits(_smoothed(filled), filled, ground)
     tops = summits[:, 1::-1] + (pixels.column + 0.5, pixels.row + 0.5)
     over_roof = closed(hits & ROOF != 0, 2)[tuple(summits[:, :2].astype(int).T)]
@@ -91,7 +85,10 @@ def _summits(smooth: np.ndarray, canopy: np.ndarray, ground: np.ndarray) -> np.n
     found = []
     for row in range(GROUND_REACH, smooth.shape[0] - GROUND_REACH):
         for column in range(GROUND_REACH, smooth.shape[1] - GROUND_REACH):
-            if smooth[row, column] == -np.inf or _is_overtopped(smooth, row, column, 1, 1.5, 0.0):
+            if (
+                smooth[row, column] == -np.inf
+                or smooth[row, column] < smooth[row - 1 : row + 2, column - 1 : column + 2].max()
+            ):
                 continue
             z = canopy[row - 1 : row + 2, column - 1 : column + 2].max()
             z = min(z, canopy[row, column] + 1)  # or a taller neighbour's edge would count

@@ -58,6 +58,16 @@ def find_water(outline: shapely.Polygon, samples: np.ndarray) -> list[Water]:
     return [Water(outline, level)] if gauges is None else _reaches(outline, gauges)
 
 
+def seen_level(samples: np.ndarray) -> float | None:
+    """The level that echoes or falling banks show; None between quays, which hide it."""
+    echoes = samples[np.isin(samples["kind"], (ECHO, LABELLED_ECHO))]
+    banks = samples[samples["kind"] == BANK]
+    if len(echoes) >= MIN_ECHOES:
+        return float(np.median(echoes["z"]))
+    falls = len(banks) and np.median(banks["rise"]) >= MIN_BANK_RISE
+    return float(np.percentile(banks["z"], 5)) if falls else None
+
+
 def _is_water(
     outline: shapely.Polygon, kinds: np.ndarray, echoes: np.ndarray, banks: np.ndarray
 ) -> bool:
@@ -65,7 +75,7 @@ def _is_water(
     shares = counts / max(counts[[BANK, WALL, OPEN, HIDDEN]].sum(), 1)
     if outline.area < MIN_AREA or shares[BANK] < MIN_BANK_SHARE:
         return False
-    shore = shapely.Polygon(outline.exterior)
+    shore, falls = shapely.Polygon(outline.exterior), np.median(banks["rise"]) >= MIN_BANK_RISE
     if len(echoes):
         depths = banks["land"] - _nearest(_gauges(echoes, 0.5), banks)
         if _ripple(echoes) > MAX_RIPPLE or np.percentile(depths, 20) < -MAX_RIPPLE:
@@ -73,9 +83,9 @@ def _is_water(
         if np.median(depths) >= MIN_DEPTH:
             return True
         # Dark asphalt is flush with the ground, but it drains, or runs on as a road.
-        if np.ptp(np.percentile(echoes["z"], [25, 75])) > MAX_RIPPLE or _is_ribbon(shore):
+        drains = np.ptp(np.percentile(echoes["z"], [25, 75])) > MAX_RIPPLE
+        if drains or (_is_ribbon(shore) and not falls):
             return False
-    falls = np.median(banks["rise"]) >= MIN_BANK_RISE
     # A shadow begins at a wall. A dark roof and a missing tile have square corners and flush edges.
     if shares[OPEN] > MAX_OPEN_SHARE or shares[WALL] > MAX_WALL_SHARE * (3 if falls else 1):
         return False

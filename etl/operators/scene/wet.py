@@ -25,7 +25,8 @@ WET_REACH = 2 * MAX_RADIUS + 2 + SPREAD  # pixels
 def outside_survey(along_rows: Raster, along_columns: Raster, window: Bounds) -> np.ndarray:
     """The empty pixels of a window that lie between points in neither their row nor their column.
 
-    The rasters are "hits", over the window and WIDEST_VOID farther along their axis.
+    The rasters are 0 where there is no point. They cover the window, and WIDEST_VOID more
+    along their axis.
     """
     between = along_rows.like(_between(along_rows.values)).within(window).values
     turned = _between(np.ascontiguousarray(along_columns.values.T)).T
