@@ -111,7 +111,8 @@ def smoothed(outline: shapely.Polygon) -> shapely.Polygon:
         corners = np.array(ring.coords)[:-1]
         after = np.roll(corners, -1, axis=0) - corners
         before = np.roll(after, 1, axis=0)
-        is_stair = np.minimum(np.abs(before).sum(axis=1), np.abs(after).sum(axis=1)) < 2
+        sides = np.abs([before, after]).sum(axis=2)
+        is_stair = (sides.min(axis=0) < 2) | (sides.max(axis=0) < 5)
         cut = is_stair[:, None] / 2
         ends = corners - cut * np.sign(before), corners + cut * np.sign(after)
         rings.append(np.stack(ends, axis=1).reshape(-1, 2))

@@ -10,8 +10,8 @@ from etl.operators.geometry.morphology import closed
 from etl.operators.scene.layers import GROUND, PLANT, ROOF, WATER, Land
 
 MIN_HEIGHT = 3.0  # metres
-MIN_CROWN_AREA = 3.0  # m2
-MIN_CROWN_WIDTH = 1.5  # metres; a narrower one is a pole, a wire or a wall
+MIN_CROWN_AREA = 1.5  # m2; a smaller one is a pole
+MAX_ELONGATION = 4  # a crown's length over its width; a longer one is a wire or a wall
 MAX_CROWN_RADIUS = 12  # pixels
 GROUND_REACH = 16  # pixels within which ground is sought under a top
 MIN_SPACING = 1.5, 0.1  # metres, and a share of its height, from a top to any higher place
@@ -56,8 +56,8 @@ def find_trees(land: Land, own: Bounds) -> Trees:
     radii = np.minimum(radii, MAX_BULGE * np.maximum(np.roll(radii, 1, 1), np.roll(radii, -1, 1)))
     crowns = tops[chosen, None] + radii[..., None] * RAYS
     areas = (radii * np.roll(radii, 1, axis=1)).sum(axis=1) * RAYS[1, 1] / 2
-    widths = (radii + np.roll(radii, len(RAYS) // 2, axis=1)).min(axis=1)
-    kept = (areas >= MIN_CROWN_AREA) & (widths >= MIN_CROWN_WIDTH)
+    widths = radii + np.roll(radii, len(RAYS) // 2, axis=1)
+    kept = (areas >= MIN_CROWN_AREA) & (widths.max(axis=1) < MAX_ELONGATION * widths.min(axis=1))
     z, under = summits[chosen[kept], 2:].T
     return Trees(np.column_stack([tops[chosen[kept]], z]), under, crowns[kept], areas[kept])
 
