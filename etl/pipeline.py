@@ -30,7 +30,7 @@ from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
 from etl.options.request import NO_POLYGONS, Request
 from etl.options.settings import Settings, flag
-from etl.stages import edits, identity, survey_checks
+from etl.stages import edits, identity, scene, survey_checks
 from etl.stages.plan import PARTY_WALLS, PUBLISH, SOLIDS, stages_for
 from etl.stages.tasks import CellTask, LoadTask, Locator
 from etl.states import STATE_AFTER, STATE_BEFORE, State
@@ -175,6 +175,8 @@ class _Run:
                     self._store_buildings(store, stages)
                 if stage.gives is State.CLASSIFIED:
                     self._check_survey(stage, store, stages)
+                if stage.gives is State.FURNISHED:
+                    self._finish_scene(stage, store, stages)
         if goal.rank >= State.MODELLED.rank:
             self._run_step(PARTY_WALLS, store, stages)
         self._run_step(PUBLISH, store, stages)
@@ -190,6 +192,14 @@ class _Run:
         if survey_checks.set_wrong_labels_aside(store):
             self._run_step(classifying, store, stages)
         survey_checks.report(store, self.reporter)
+
+    def _finish_scene(self, furnishing: Stage, store: Store, stages: Sequence[Stage]) -> None:
+        """Model again where a deck was taken for a building. No bridge depends on the buildings."""
+        if scene.finish(store):
+            self._run_step(stages[stages.index(furnishing) - 1], store, stages)
+            self._store_buildings(store, stages)
+            self._run_step(furnishing, store, stages)
+            scene.finish(store)
 
     def _store_buildings(self, store: Store, stages: Sequence[Stage]) -> None:
         identity.match(store, self.reporter)

@@ -23,6 +23,7 @@ from etl.stages import terrain
 from etl.stages.edits import edited_plots
 from etl.stages.houses import as_houses
 from etl.stages.outlines import MARGIN, BuildingPoints, Plot, plots_of
+from etl.stages.scene import without_decks
 from etl.store import Store
 from etl.store.buildings import Building, Level
 
@@ -42,6 +43,7 @@ def run(cell: Cell, store: Store) -> None:
                 with _recording_failure(found.building, buildings):
                     if _model(found, store, read):
                         buildings.append(found.building)
+    buildings = without_decks(buildings, store)
     store.buildings.save_unlisted(cell, buildings)
     buildings = [building for building in buildings if _is_wanted(building, store)]
     store.buildings.save(cell, buildings, Bounds.union(read) if read else None)

@@ -37,9 +37,7 @@ def stages_for(settings: Settings) -> list[Stage]:
         State.FURNISHED: partial(
             Stage, "scene", scene.run, scene.reach(settings), scene.prepare, reads=State.SPLIT
         ),
-        State.DONE: partial(
-            Stage, "terrain", terrain.run, terrain.REACH, scene.gather, reads=State.SPLIT
-        ),
+        State.DONE: partial(Stage, "terrain", terrain.run, terrain.REACH, reads=State.SPLIT),
     }
     if settings.classes == "keep":
         del giving[State.SCANNED]

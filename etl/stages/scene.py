@@ -6,12 +6,13 @@ Water that crosses a border waits in pieces, and is judged as a whole when the s
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
 from etl.engine.scheduler import HALO, insert_cells
 from etl.grid import Cell
 from etl.operators.classify.survey_classes import is_undecided
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import Class
+from etl.operators.geometry.cloud import PLANTS, Class
 from etl.operators.geometry.raster import Raster
 from etl.operators.scene import (
     BANDS,
@@ -33,9 +34,11 @@ from etl.options.settings import Settings
 from etl.stages.edits import is_class_edited
 from etl.states import State
 from etl.store import Store
+from etl.store.buildings import Building
 from etl.store.fragments import resolve
 
 BED_REACH = 3  # metres round water or a bridge within which the terrain differs
+DECK_SHARE = 0.5  # of a footprint; with more on a bridge, it is no building
 
 
 def reach(settings: Settings) -> float:
@@ -78,15 +81,41 @@ def run(cell: Cell, store: Store) -> None:
         _save_voids(cell, land, store)
 
 
-def gather(store: Store) -> None:
-    """Judge what crosses borders, and have the terrain made again where that may have changed."""
+def finish(store: Store) -> bool:
+    """Judge what crosses borders, and have the terrain made again where that may have changed.
+
+    Says whether any cell must be modelled again, as a bridge came or went under its buildings.
+    """
     session = store.session
     with session.transaction():
         session.run("reopen_linked_groups", kind="void")
         _reopen(store)
         if session.value("has_unresolved_voids"):
             _settle_crossing(store)
+        # A little more than `without_decks` asks, so that no rounding redoes a cell in every run.
+        remodelled = session.run("set_back_under_changed_bridges", share=DECK_SHARE + 0.01).rowcount
         session.run("delete_unrooted_scene")
+    return bool(remodelled)
+
+
+def without_decks(buildings: list[Building], store: Store) -> list[Building]:
+    """The buildings, less the detected ones that are mostly a bridge."""
+    detected = [
+        one.footprint for one in buildings if one.facts.root_id is not None and one.footprint
+    ]
+    if not detected or "bridges" not in store.settings.scene:
+        return buildings
+    bridges = store.scene.bridges_in(Bounds(*shapely.total_bounds(detected)))
+
+    def is_deck(building: Building) -> bool:
+        footprint = building.footprint
+        if building.facts.root_id is None or not footprint:
+            return False
+        return any(
+            (footprint & bridge.outline).area > DECK_SHARE * footprint.area for bridge in bridges
+        )
+
+    return [building for building in buildings if not is_deck(building)]
 
 
 def mark_decks(cell: Cell, bridges: Sequence[Bridge], store: Store) -> None:
@@ -103,7 +132,9 @@ def mark_decks(cell: Cell, bridges: Sequence[Bridge], store: Store) -> None:
         carried |= bridge.carries(window.cloud)
     carried[carried] = ~is_class_edited(cell, window.cloud[carried], store)
     on_deck = window.own(carried, withheld=False).astype(bool)
-    on_deck &= np.isin(store.points.own_classes(window), (Class.GROUND, Class.OTHER))
+    on_deck &= np.isin(
+        store.points.own_classes(window), (Class.GROUND, Class.OTHER, Class.BUILDING, *PLANTS)
+    )
     if store.settings.classes == "auto":
         on_deck &= is_undecided(window.survey_classes)
     store.points.mark_decks(window, on_deck)
@@ -114,7 +145,11 @@ def _seeks_voids(settings: Settings) -> bool:
 
 
 def _save_voids(cell: Cell, land: Land, store: Store) -> None:
-    found, pieces = find_pieces(land, _outside(land.hits, store), cell.bounds)
+    classes = store.settings.classes
+    doubts_roofs = classes == "predict" or (
+        classes == "auto" and not store.dataset.has_survey_buildings
+    )
+    found, pieces = find_pieces(land, _outside(land.hits, store), cell.bounds, doubts_roofs)
     crossing = set(found.link_labels.tolist())
     pixels = np.bincount(found.labels.values.ravel())[1:, None]
     ids = store.fragments.save(cell, "void", found, pieces, pixels)

@@ -103,6 +103,24 @@ UPDATE cells SET state = 'furnished'
 FROM fragments JOIN resolved_now USING (id)
 WHERE kind = 'void' AND state > 'furnished' AND cells.geom && ST_Expand(fragments.geom, :'reach');
 
+-- name: set_back_under_changed_bridges
+-- Have the cells modelled again that took a deck for a building, or whose buildings reach a bridge
+-- that is gone.
+WITH detected AS NOT MATERIALIZED (
+    SELECT cell_id, footprint FROM buildings WHERE root_id IS NOT NULL AND status <> 'gone'
+    UNION ALL
+    SELECT cell_id, geom FROM unlisted_buildings
+)
+UPDATE cells SET state = 'split'
+WHERE state > 'split' AND id IN (
+    SELECT detected.cell_id FROM bridges JOIN detected ON footprint && bridges.geom
+    WHERE bridges.root_id IS NOT NULL
+      AND ST_Area(ST_Intersection(footprint, bridges.geom)) > :'share' * ST_Area(footprint)
+    UNION
+    SELECT cells.id FROM bridges JOIN cells ON model_extent && bridges.geom
+    WHERE bridges.root_id IS NULL
+);
+
 -- name: delete_unrooted_scene
 -- Delete the water and the bridges that were not found again.
 WITH dried AS (DELETE FROM water WHERE root_id IS NULL)

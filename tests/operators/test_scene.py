@@ -1,5 +1,7 @@
 """Water, bridges and trees, from points with their true classes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -47,7 +49,7 @@ def found_in(survey, bounds=FIELD):
     """All the water, and all the bridges."""
     land = land_of(survey, bounds)
     hits = land.hits
-    _, pieces = find_pieces(land, outside_survey(hits, hits, hits.bounds), bounds)
+    _, pieces = find_pieces(land, outside_survey(hits, hits, hits.bounds), bounds, True)
     verdicts = [judge(Piece.joined([piece])) for piece in pieces.values()]
     return [[one for verdict in verdicts for one in verdict[kind]] for kind in (0, 1)]
 
@@ -166,6 +168,16 @@ def test_a_deck_over_a_sunken_road_knows_the_land_beneath(field):
     assert not water
     assert overlap(bridge.outline, deck) > 0.7
     assert bridge.beneath[:, 2] == pytest.approx(-5, abs=0.1)
+
+
+def test_a_deck_that_was_classed_as_a_roof_is_a_bridge_and_a_link_between_wings_is_none(field):
+    survey = flooded(field, CANAL - shapely.box(54, 0, 66, 100), -5, echoes=1)
+    deck = shapely.box(54, 0, 66, 100) & CANAL
+    _, [bridge] = found_in(flooded(survey, deck, echoes=1, code=Class.BUILDING))
+    assert overlap(bridge.outline, deck) > 0.7
+    wings = houses.flat(20, 60, 6).at(35, 50), houses.flat(20, 60, 6).at(85, 50)
+    ramp = replace(props.ramp(40, 6, 6), code=Class.GROUND).at(35, 20, rotation=-90)
+    assert found_in(surveyed(FIELD, *wings, houses.flat(30, 10, 6).at(60, 50), ramp)) == [[], []]
 
 
 def test_class_17_is_a_bridge_and_a_lorry_is_none():

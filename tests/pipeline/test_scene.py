@@ -1,6 +1,7 @@
 """Water, bridges and trees in a run: without seams, incrementally, and in the exports."""
 
 import json
+from dataclasses import replace
 
 import jsonschema
 import numpy as np
@@ -135,12 +136,17 @@ def test_a_lake_that_holds_whole_cells_is_whole_and_has_terrain(city, tmp_path):
     assert city.value("SELECT count(*) FROM cells") == 0 and counts(city) == [0, 0, 0]
 
 
-def test_the_terrain_passes_beneath_a_bridge_over_a_road(city, tmp_path):
-    survey = flooded(surveyed(CANAL_BOUNDS, density=3), CANAL - DECK, -5, echoes=1)
-    tiles = write_strips(survey, tmp_path, [], labelled=True)
-    city.run(*tiles, *QUICK, "--cell-size", 80, "--classes", "keep")
+def test_a_deck_over_a_cutting_is_no_building_and_the_terrain_passes_beneath(city, tmp_path):
+    flat = surveyed(CANAL_BOUNDS, density=3)
+    cut = flooded(flat, CANAL, -6, echoes=1, bank=12)
+    survey = replace(cut, z=np.where(abs(flat.x - 81) < 6, flat.z, cut.z))
+    city.run(*write_strips(survey, tmp_path, []), *QUICK, "--cell-size", 80)
     assert counts(city) == [0, 1, 0]
-    assert terrain_at(city, [DECK.centroid.coords[0], (81, 70)]) == pytest.approx([-5, 0], abs=0.2)
+    assert city.value("SELECT count(*) FROM buildings") == 0
+    assert terrain_at(city, [DECK.centroid.coords[0], (81, 80)]) == pytest.approx([-6, 0], abs=0.2)
+    points = city.points(tmp_path)
+    on_deck = shapely.contains_xy(DECK, np.array(points.x), np.array(points.y))
+    assert np.mean(np.asarray(points.classification)[on_deck] == Class.BRIDGE) > 0.95
 
 
 def test_a_deck_that_the_survey_called_ground_keeps_that_class(city, tmp_path):

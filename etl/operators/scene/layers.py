@@ -16,7 +16,7 @@ from etl.operators.geometry.morphology import summed_floats
 from etl.operators.geometry.raster import Raster
 from etl.operators.terrain.layers import HEIGHT_UNIT
 
-# What a point may lie on, as bits. PAVED is a solid surface that is none of the others.
+# What a point may lie on, as bits. PAVED is a level or unnamed surface that hides the ground.
 ANYTHING, GROUND, WATER, DECK, ROOF, PLANT, PAVED = (1 << bit for bit in range(7))
 
 BLOCK = 8  # metres; the pixel of the raster "pulse_sums"
@@ -129,12 +129,13 @@ def _summarise(
                 unnamed += is_last[i]
         if bits & DECK:
             summary[row, column, PAVING] = round(deck / HEIGHT_UNIT)
-        elif not bits & (GROUND | WATER | ROOF):
+        elif not bits & (GROUND | WATER):
             # Between its railings a footbridge may be classed as plants, but it stops pulses level.
             level = 0
             for i in range(first, end):
                 level += is_last[i] and 0 <= z[i] - lowest <= PAVING_RANGE
-            if 2 * unnamed > ended or (2 * level > ended and level >= MIN_PAVING_ECHOES):
+            is_level = 2 * level > ended and (level >= MIN_PAVING_ECHOES or bits & ROOF != 0)
+            if is_level or 2 * unnamed > ended:
                 bits, summary[row, column, PAVING] = bits | PAVED, round(lowest / HEIGHT_UNIT)
         if bits & PLANT:
             summary[row, column, CANOPY] = round(top / CANOPY_UNIT)

@@ -12,7 +12,7 @@ import shapely
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.components import Components, extents, find_components
 from etl.operators.scene.layers import DECK, GROUND, ROOF, WATER, Land
-from etl.operators.scene.spans import SPAN_REACH, Spans, find_spans
+from etl.operators.scene.spans import ROOF_REACH, SPAN_REACH, Spans, find_spans
 from etl.operators.scene.wet import WET_REACH, wet_pixels, window_radii
 from etl.operators.terrain.surface import DIRECTIONS
 
@@ -22,7 +22,7 @@ BEHIND = 3  # pixels from a bank to the land behind it
 # What goes on from the end of a deck: for how many pixels, and its highest step and mean rise in
 # metres a pixel. Over water the evidence is strong enough to allow a footbridge's stairs.
 ROAD, STAIRS = (8, 0.4, 0.15), (5, 1.0, 1.0)
-PIECE_REACH = WET_REACH + SPAN_REACH + ROAD[0] + 1  # metres
+PIECE_REACH = max(WET_REACH, ROOF_REACH + 1) + SPAN_REACH + ROAD[0] + 1  # metres
 SMOOTHING = 0.9  # metres that an outline may lie from its pixels
 MIN_AREA = 10  # m2
 
@@ -68,14 +68,14 @@ class Piece(NamedTuple):
 
 
 def find_pieces(
-    land: Land, outside: np.ndarray, own: Bounds
+    land: Land, outside: np.ndarray, own: Bounds, doubts_roofs: bool = False
 ) -> tuple[Components, dict[int, Piece]]:
     """A cell's components, and by label the pieces that may matter.
 
-    The land covers the cell grown by PIECE_REACH.
+    The land covers the cell grown by PIECE_REACH. With `doubts_roofs`, a roof may be a deck.
     """
     wet = wet_pixels(land, outside)
-    spans, pixels = find_spans(land, wet, outside), land.hits
+    spans, pixels = find_spans(land, wet, outside, doubts_roofs), land.hits
     found = find_components(pixels.like(wet | spans.deck), own)
     labels = found.labels
     wanted = np.bincount(labels.values.ravel()) >= MIN_AREA
@@ -164,7 +164,7 @@ def _sample(
             if hits[row, column] & DECK:
                 kind = LABELLED_DECK
             elif not np.isnan(z):
-                kind, heading = ON_DECK, _heading(floor, wet, outside, spans, row, column)
+                kind, heading = ON_DECK, _heading(hits, floor, wet, outside, spans, row, column)
         elif _is_first_echo(hits, wet, row, column, radius, phase):
             kind = ECHO if hits[row, column] & GROUND else LABELLED_ECHO
         elif _is_rim(wet, row, column):
@@ -240,11 +240,17 @@ def _shore(
 
 @numba.njit(cache=True)
 def _heading(
-    floor: np.ndarray, wet: np.ndarray, outside: np.ndarray, spans: Spans, row: int, column: int
+    hits: np.ndarray,
+    floor: np.ndarray,
+    wet: np.ndarray,
+    outside: np.ndarray,
+    spans: Spans,
+    row: int,
+    column: int,
 ) -> float:
     """The way that a road goes on from a pixel of a deck, or leaves the survey; else NaN."""
     approach, step, grade = STAIRS if spans.over_water[row, column] else ROAD
-    ways = 0j
+    ways, is_roof = 0j, hits[row, column] & ROOF != 0
     for north, east in DIRECTIONS:
         z = floor[row, column]
         for distance in range(1, approach + 1):
@@ -252,8 +258,11 @@ def _heading(
             if spans.deck[i, j] or wet[i, j] or abs(floor[i, j] - z) > step:
                 break
             z = z if np.isnan(floor[i, j]) else floor[i, j]
-            has_arrived = distance >= approach - 1 and z == floor[i, j]
-            if outside[i, j] or (has_arrived and abs(z - floor[row, column]) <= grade * distance):
+            # A roof must come to the ground, or it may be the link between two wings.
+            is_road = hits[i, j] & GROUND != 0 if is_roof else hits[i, j] & ROOF == 0
+            has_arrived = distance >= approach - 1 and z == floor[i, j] and is_road
+            has_arrived &= abs(z - floor[row, column]) <= grade * distance
+            if has_arrived or (outside[i, j] and not is_roof):
                 ways += east + north * 1j
                 break
     return np.angle(ways) if ways else np.nan

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from etl.operators.geometry.morphology import closed, dilated, eroded
-from etl.operators.scene.layers import DECK, ROOF, Land
+from etl.operators.geometry.morphology import SQUARE, both_ways, closed, dilated, eroded, trimmed
+from etl.operators.scene.layers import DECK, GROUND, PAVED, ROOF, Land
 
 MIN_CLEARANCE = 2.5  # metres from a deck down to a road
 WIDEST_DECK = 40  # pixels
@@ -22,6 +22,8 @@ MIN_LEVEL_SHARE = 0.7  # of the pixels across a deck; vehicles stand on the rest
 MAX_SKEW = np.cos(np.radians(40))  # between a line across a deck and the normal of its edge
 DIRECTIONS = 32
 LABEL_REACH = 30  # pixels round class 17 within which no other deck is sought
+FLUSH = 0.2  # metres between a deck and the ground at its end
+ROOF_REACH = 30  # pixels from such an end within which a roof may be the deck
 SPAN_REACH = WIDEST_DECK + EDGE_WIDTH + LONGEST_CHANNEL  # pixels
 
 
@@ -31,10 +33,15 @@ class Spans(NamedTuple):
     beneath: np.ndarray  # the elevation of the land under a deck; NaN where it is not known
 
 
-def find_spans(land: Land, wet: np.ndarray, outside: np.ndarray) -> Spans:
-    """The decks. Pixels within SPAN_REACH of the window's edge may be wrong."""
+def find_spans(land: Land, wet: np.ndarray, outside: np.ndarray, doubts_roofs: bool) -> Spans:
+    """The decks. Pixels within SPAN_REACH of the window's edge may be wrong.
+
+    With `doubts_roofs`, a deck may have been classed as a building.
+    """
     labelled = land.has(DECK)
     roof = land.has(ROOF) & ~labelled
+    if doubts_roofs:
+        roof &= ~_possible_decks(land)
     floor = np.where(wet | roof, np.nan, land.floor)
     is_edge = (floor - eroded(floor, EDGE_WIDTH) >= MIN_CLEARANCE) | dilated(wet, 1)
     spans = Spans(np.zeros_like(wet), np.zeros_like(wet), np.full_like(floor, np.nan))
@@ -44,6 +51,18 @@ def find_spans(land: Land, wet: np.ndarray, outside: np.ndarray) -> Spans:
     if labelled.any():
         deck = np.where(dilated(labelled, LABEL_REACH), closed(labelled, 2), deck)
     return Spans(deck, over_water & deck, spans.beneath)
+
+
+def _possible_decks(land: Land) -> np.ndarray:
+    """The level roofs, with their rims, near a place where one is flush with the ground."""
+    level = land.has(ROOF) & land.has(PAVED)
+    rows, columns = np.nonzero(trimmed(level, 1))
+    flush = np.zeros_like(level)
+    for north, east in both_ways(SQUARE):
+        here, beside = (rows + 1, columns + 1), (rows + 1 + north, columns + 1 + east)
+        is_ground = land.hits.values[beside] & GROUND != 0
+        flush[here] |= is_ground & (np.abs(land.floor[here] - land.floor[beside]) <= FLUSH)
+    return dilated(flush, ROOF_REACH) & dilated(level, 1) if flush.any() else flush
 
 
 @numba.njit(cache=True)
