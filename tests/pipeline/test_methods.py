@@ -38,7 +38,8 @@ def test_kinetic_roofs_run_an_unseen_slope_up_to_the_top_of_their_box(city, tmp_
 
 def test_triangle_planes_find_a_cross_hip_and_smooth_over_a_kerb(city, tmp_path):
     """Normals are smoothed over a metre, so a step of 13 cm parts no clusters."""
-    town = Town([houses.cross_hip(), houses.stepped(24, 24, (6, 6.13)).at(40, 0)])
+    platform = houses.podium(24, 24, 6, [houses.Tower(12, 12, 6.13)])
+    town = Town([houses.cross_hip(), platform.at(40, 0)])
     write_town(town, tmp_path, density=5, sensor=CLEAN, labelled=True)
 
     city.run(tmp_path, "--planes", "triangles")
