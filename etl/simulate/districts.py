@@ -141,6 +141,20 @@ def wood(side: float, random: Generator) -> Town:
     return _planted(Town(bounds=Bounds(0, 0, side, side)), 15 * 20 ** random.random(), random)
 
 
+def grove(side: float, random: Generator) -> Town:
+    """A town with rows of evergreens, whose crowns touch and let almost no light in."""
+    town, trees = _town(side, random), []
+    built = shapely.union_all([house.footprint for house in town.houses])
+    for x, y in random.uniform(0, side, (2 + int(side**2 / 900), 2)):
+        radius, free_path = random.uniform(2.5, 9), random.uniform(0.03, 0.3)
+        step = radius * random.uniform(1, 2) * np.exp(2j * np.pi * random.random())
+        for place in x + 1j * y + step * np.arange(random.integers(1, 7)):
+            if built.distance(shapely.Point(place.real, place.imag)) > 0.7 * radius:
+                tree = props.tree(radius * random.uniform(1.8, 3), radius, free_path, _seed(random))
+                trees.append(tree.at(place.real, place.imag))
+    return Town([*town.objects, *trees], town.ground, town.bounds)
+
+
 def with_flyovers(town: Town, random: Generator) -> Town:
     """Roads on piers, which come down to the ground or run off the map."""
     side = town.bounds.east - town.bounds.west

@@ -24,7 +24,10 @@ def note_ground_labels(
     tiles, index, counts = np.unique(
         window.tiles[labelled], return_inverse=True, return_counts=True
     )
-    is_standing = np.isin(predicted[labelled], (Class.BUILDING, Class.HIGH_VEGETATION))
+    is_standing = predicted[labelled] == Class.HIGH_VEGETATION
+    # A survey that tells roofs from ground knows a quay or a terrace better than the classifier.
+    if not store.dataset.has_survey_buildings:
+        is_standing |= predicted[labelled] == Class.BUILDING
     standing = np.bincount(index[is_standing], minlength=len(tiles))
     columns = {"tiles": tiles.tolist(), "labelled": counts.tolist(), "standing": standing.tolist()}
     store.session.run("save_ground_checks", cell=cell.id, **columns)

@@ -18,7 +18,14 @@ from etl.training.fit import Learnt, TrainingScene, train
 from etl.training.fit_confidence import detections, fit_confidence
 from etl.training.fit_svm import train_svm
 from etl.training.left_out import calibration_table, class_table
-from etl.training.scenes import bare_scenes, hard_scenes, roof_scenes, scenes_of, simulated_scenes
+from etl.training.scenes import (
+    bare_scenes,
+    hard_scenes,
+    roof_scenes,
+    scenes_of,
+    simulated_scenes,
+    smooth_scenes,
+)
 from etl.training.sensors import density_of
 
 # The open sites, all in metres: the number of altered copies of each, and the original's weight.
@@ -39,7 +46,8 @@ SVM_SITES = {  # with their weights
 SIMULATED_TOWNS = 10
 BARE_LANDS = 20
 HARD_PLACES = 12  # of each kind
-ROOF_PLACES = 24
+ROOF_PLACES = 20
+SMOOTH_PLACES = 12
 UNSEEN_PLACES = 2  # more hard places of each kind, for the confidence model
 SPARSEST = 0.6  # points per m2 of the scenes that it learns from
 _COLUMNS = "X", "Y", "Z", "ReturnNumber", "NumberOfReturns", "Classification"
@@ -71,9 +79,10 @@ def svm_scenes(data: Path, without: Collection[str] = ()) -> Iterator[TrainingSc
 
 
 def train_trees(scenes: Sequence[TrainingScene], leave_out: Collection[str] = ()) -> Learnt:
-    """First the ground. Then what stands on it, with more scenes, all on level land."""
+    """First the ground. Then what stands on it, with more scenes that have no hard ground."""
     ground = train(scenes, print, leave_out=leave_out, last="ground")
-    whole = train([*scenes, *roof_scenes(ROOF_PLACES)], print, ground.steps, leave_out)
+    more = *roof_scenes(ROOF_PLACES), *smooth_scenes(SMOOTH_PLACES)
+    whole = train([*scenes, *more], print, ground.steps, leave_out)
     return Learnt(whole.steps, {s: ground.without[s] | whole.without[s] for s in leave_out})
 
 

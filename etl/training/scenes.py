@@ -13,7 +13,7 @@ from etl.operators.classify.passes import scan_whole
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.morphology import dilated
-from etl.simulate import Sensor, Town, districts, random_town, scan
+from etl.simulate import Ground, Sensor, Town, districts, random_town, scan
 from etl.training.faults import (
     first_returns,
     flights_apart,
@@ -146,6 +146,21 @@ def roof_scenes(count: int) -> Iterator[TrainingScene]:
             if random.random() < 0.4:
                 cloud = strips_shifted(cloud, random)
             yield TrainingScene(in_order(another_sensor(cloud, random)), 0.8)
+
+
+def smooth_scenes(count: int) -> Iterator[TrainingScene]:
+    """Closed crowns as round as domes; and towns without any noise, as from a drawing."""
+    random = np.random.default_rng(count)
+    for density in np.geomspace(2, 24, count):
+        for make in (districts.grove, districts.grove if density > 6 else districts.gardens):
+            cloud = _flown(make, density, random)
+            cloud = matched(cloud, random) if random.random() < 0.3 else first_returns(cloud)
+            yield TrainingScene(in_order(cloud), 1.2)
+    for density in np.geomspace(0.8, 16, count // 2):
+        side = float(min(np.sqrt(COPY_POINTS / density), 0.5 * COPY_SIDE))
+        town = random_town(side, int(random.integers(1000, 2**31)), Ground.flat(0))
+        cloud = scan(town, density, sensor=Sensor(noise=0, slant=0, strays=0)).cloud()
+        yield TrainingScene(in_order(first_returns(cloud)), 0.5)
 
 
 def _flown(make: Callable[[float, Generator], Town], density: float, random: Generator) -> Cloud:

@@ -43,6 +43,10 @@ def judge_sheets(
     # Nothing shows that a sheet is raised if its walls are few, against the survey's edge.
     unwalled = ~by_rule & (totals["open"] > 0.5 * (totals["drops"] + totals["rises"]))
     verdicts[unwalled] = np.minimum(verdicts[unwalled], -1)
+    # A wide plain over a single cliff is as smooth as a roof, and mostly ends at that edge.
+    is_plain = unwalled & (area > LARGEST_WING)
+    is_plain &= totals["open"] > 1.5 * (totals["drops"] + totals["rises"])
+    verdicts[is_plain] = np.minimum(verdicts[is_plain], -2)
     verdicts[_is_deck(totals) & (by_rule | (verdicts > 0))] = DECK
     verdicts[area > LARGEST_ROOF] = SURE_LAND
     return verdicts
