@@ -145,10 +145,9 @@ def _seeks_voids(settings: Settings) -> bool:
 
 
 def _save_voids(cell: Cell, land: Land, store: Store) -> None:
-    classes = store.settings.classes
-    doubts_roofs = classes == "predict" or (
-        classes == "auto" and not store.dataset.has_survey_buildings
-    )
+    doubts_roofs = not store.keeps_buildings and store.settings.classes != "keep"
+    if not (doubts_roofs or store.keeps_buildings):  # no class tells a roof from paving
+        land = land.unpaved()
     found, pieces = find_pieces(land, _outside(land.hits, store), cell.bounds, doubts_roofs)
     crossing = set(found.link_labels.tolist())
     pixels = np.bincount(found.labels.values.ravel())[1:, None]

@@ -5,7 +5,7 @@ The rasters of several cells are joined by adding them up, with 0 where there is
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numba
 import numpy as np
@@ -65,6 +65,10 @@ class Land:
         floor = np.where(hits & (GROUND | WATER | DECK | PAVED), floor * HEIGHT_UNIT, np.nan)
         canopy = np.where(hits & PLANT, canopy.astype(np.float32) * CANOPY_UNIT, np.nan)
         return cls(summary.like(hits), pulses.copy(), floor, canopy, _density(pulse_sums, summary))
+
+    def unpaved(self) -> Land:
+        """With no floor but what the classes name."""
+        return replace(self, floor=np.where(self.has(GROUND | WATER | DECK), self.floor, np.nan))
 
     def has(self, bits: int) -> np.ndarray:
         """The pixels with any of some bits."""
