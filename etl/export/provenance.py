@@ -13,7 +13,7 @@ from etl.export.selection import Selection
 GRID_TOLERANCE = 1e-3  # steps by which the offsets of one grid may miss it
 
 
-class Grid(NamedTuple):
+class LasGrid(NamedTuple):
     scales: Sequence[float]
     offsets: Sequence[float]
 
@@ -36,17 +36,17 @@ def agreed_provenance(selection: Selection) -> Provenance:
     )
 
 
-def agreed_grid(selection: Selection) -> Grid:
+def agreed_grid(selection: Selection) -> LasGrid:
     """The tiles' own scales and offsets, if their points all lie on that grid; else the dataset's.
 
     The dataset's steps are no coarser, so rounding to that grid gives the tiles' integers again.
     """
     axes = [selection.dataset.layout[axis] for axis in AXES]
-    stored = Grid([axis.scale for axis in axes], [axis.offset for axis in axes])
+    stored = LasGrid([axis.scale for axis in axes], [axis.offset for axis in axes])
     headers = _headers(selection)
     if not (headers and all("scales" in header for header in headers)):
         return stored
-    scales, offsets = (np.array([header[name] for header in headers]) for name in Grid._fields)
+    scales, offsets = (np.array([header[name] for header in headers]) for name in LasGrid._fields)
     scale, offset = scales[0], offsets[0]
     shifts = (offsets - offset) / scale
     is_one_grid = (scales == scale).all() and (abs(shifts - shifts.round()) < GRID_TOLERANCE).all()
@@ -54,7 +54,7 @@ def agreed_grid(selection: Selection) -> Grid:
         return stored
     if shifts.any():  # whole steps from any tile's, so as to lie in the middle of all
         offset = (offset + np.rint((stored.offsets - offset) / scale) * scale).round(9)
-    return Grid(scale.tolist(), offset.tolist())
+    return LasGrid(scale.tolist(), offset.tolist())
 
 
 def in_ascii(text: str) -> str:

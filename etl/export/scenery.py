@@ -26,7 +26,7 @@ class Layer(NamedTuple):
     triangles: Callable[[Any, Dataset], Parts]
 
 
-class Feature(NamedTuple):
+class SceneObject(NamedTuple):
     layer: str
     name: str
     facts: dict[str, float]
@@ -42,12 +42,12 @@ def rows(selection: Selection, layer: str) -> Iterator[Any]:
             yield from batch
 
 
-def features(selection: Selection) -> Iterator[Feature]:
+def features(selection: Selection) -> Iterator[SceneObject]:
     for name, layer in LAYERS.items():
         for row in rows(selection, name):
             facts = {column: getattr(row, column) for column in layer.columns}
             parts = layer.triangles(row, selection.dataset)
-            yield Feature(name, f"{layer.noun}-{row.id}", facts, parts)
+            yield SceneObject(name, f"{layer.noun}-{row.id}", facts, parts)
 
 
 def _water(row: Any, _: Dataset) -> Parts:

@@ -8,7 +8,7 @@ from etl.store.fragments import Fragments
 from etl.store.parcels import Parcels
 from etl.store.points import Points
 from etl.store.rasters import Rasters
-from etl.store.scene import Scene
+from etl.store.scene import SceneRows
 
 
 class Store:
@@ -20,7 +20,7 @@ class Store:
         self.fragments = Fragments(session, dataset)
         self.parcels = Parcels(session, dataset)
         self.buildings = Buildings(session, dataset)
-        self.scene = Scene(session, dataset)
+        self.scene = SceneRows(session, dataset)
 
     @property
     def keeps_buildings(self) -> bool:

@@ -9,14 +9,14 @@ import shapely
 from etl.db.dataset import DECIMALS
 from etl.grid import Cell
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.scene import SAMPLE, Bridge, Piece, Trees, Water
+from etl.operators.scene import SAMPLE, Bridge, Crowns, Piece, Water
 from etl.store.part import StorePart
 
 ID_SPAN = 2**26  # places along each axis that get ids of their own; an id fits a double
 
 
-class Scene(StorePart):
-    def save_trees(self, cell: Cell, trees: Trees) -> None:
+class SceneRows(StorePart):
+    def save_trees(self, cell: Cell, trees: Crowns) -> None:
         """Make these the cell's trees, less any whose top is over a building."""
         tops, ground, crowns, areas = trees
         self.session.run(

@@ -10,7 +10,7 @@ import shapely
 from etl.operators.roofs import reconstruct
 from etl.operators.roofs.clipping import HEADROOM
 from etl.operators.roofs.kinetic import method
-from etl.operators.roofs.kinetic.box import Roof
+from etl.operators.roofs.kinetic.box import BoxRoof
 from etl.operators.solids.block import block, roof_points
 from etl.operators.solids.solid import Kind
 from etl.operators.solids.validity import fault
@@ -24,14 +24,14 @@ def model(house, density=10, noise=0.02, seen=lambda points: slice(None)):
     cloud = scan(Town([house]), density, sensor=Sensor(noise=noise, strays=0)).cloud()
     points = roof_points(house.footprint, cloud)
     points = points[seen(points)]
-    lod12, planes_over, chosen = block(house.footprint, points, 0, GRID), Roof.planes_over, []
+    lod12, planes_over, chosen = block(house.footprint, points, 0, GRID), BoxRoof.planes_over, []
 
     def watched(roof, xy):
         chosen.extend(planes := planes_over(roof, xy))
         return planes
 
     with (
-        patch.object(Roof, "planes_over", watched),
+        patch.object(BoxRoof, "planes_over", watched),
         patch.object(method, "plan_of", wraps=method.plan_of) as plan_of,
     ):
         roofs = reconstruct(lod12, points, 0, GRID, roofs="kinetic")

@@ -27,8 +27,8 @@ OUTLIER_PERCENT = 0.2  # of the vertices on each side, which the first view may 
 
 class CellContent(NamedTuple):
     bounds: Bounds
-    buildings: list[buildings.Building]
-    ground: list[ground.Ground]  # one or none
+    buildings: list[buildings.PackedBuilding]
+    ground: list[ground.PackedGround]  # one or none
     trees: np.ndarray  # X, Y and Z of the foot, the height and the crown's radius, in steps
 
     @property

@@ -11,21 +11,21 @@ COARSE_BOX = 16, 16, 2  # metres; from afar, the vertices in such a box are draw
 STRIP = 8  # metres; triangles are stored in rows this wide, since neighbours pack well
 
 
-class Ground(NamedTuple):
+class PackedGround(NamedTuple):
     vertices: np.ndarray  # in steps from the page's origin
     fine: np.ndarray
     coarse: np.ndarray  # triangles on some of the same vertices
 
 
-def ground_of(corners: np.ndarray) -> Ground:
+def ground_of(corners: np.ndarray) -> PackedGround:
     """From triangles (n, 3, 3) in metres from the page's origin."""
     x, y, _ = corners.mean(axis=1).T
     vertices, index = welded(in_steps(corners[np.lexsort((x, y // STRIP))].reshape(-1, 3)))
     fine = index.reshape(-1, 3).astype(np.int32)
-    return Ground(vertices, fine, _clustered(vertices, fine))
+    return PackedGround(vertices, fine, _clustered(vertices, fine))
 
 
-def tables(cells: list[Ground]) -> dict[str, np.ndarray]:
+def tables(cells: list[PackedGround]) -> dict[str, np.ndarray]:
     """One mesh of all cells, so that their borders do not show in the light."""
     parts = [cell.vertices for cell in cells]
     vertices, index = welded(stacked(parts, 3))

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from etl.operators.houses.relief import PIXEL, Relief
+from etl.operators.houses.relief import PIXEL, RoofRasters
 
 # Each range runs from a sign that begins to count to one that counts in full.
 STEP_RANGE = (0.05, 0.2)  # metres between the roofs on the two sides of a line
@@ -44,7 +44,7 @@ class Strip(NamedTuple):
     sections: np.ndarray  # the roof's heights on each, pixel by pixel; NaN off the roof
 
 
-def strips(footprint: shapely.Polygon, relief: Relief, heading: float) -> Iterator[Strip]:
+def strips(footprint: shapely.Polygon, relief: RoofRasters, heading: float) -> Iterator[Strip]:
     """The strips of a footprint that run in a direction, given in radians from the x axis."""
     cos, sin = math.cos(heading), math.sin(heading)
     axes = np.array([(cos, sin), (-sin, cos)])
@@ -149,14 +149,14 @@ def _ramp(values: np.ndarray, span: tuple[float, float]) -> np.ndarray:
     return ((values - span[0]) / (span[1] - span[0])).clip(0, 1)
 
 
-class _Run(NamedTuple):
+class _Span(NamedTuple):
     """Pixels of one column that lie in the footprint, from `start` up to `stop`."""
 
     column: int
     start: int
     stop: int
 
-    def overlap(self, other: _Run) -> int:
+    def overlap(self, other: _Span) -> int:
         return min(self.stop, other.stop) - max(self.start, other.start)
 
 
@@ -167,10 +167,10 @@ def _tracks(inside: np.ndarray) -> list[np.ndarray]:
     """
     columns, edges = np.nonzero(np.diff(inside, axis=1))
     runs = np.column_stack([columns[::2], edges[::2] + 1, edges[1::2] + 1])
-    tracks: list[list[_Run]] = []
-    ending: dict[_Run, list[_Run]] = {}  # the tracks that reach the last column, by their last run
+    tracks: list[list[_Span]] = []
+    ending: dict[_Span, list[_Span]] = {}  # the tracks that reach the last column, by last span
     for group in np.split(runs, np.flatnonzero(np.diff(runs[:, 0])) + 1):
-        new, before, ending = list(map(_Run._make, group.tolist())), ending, {}
+        new, before, ending = list(map(_Span._make, group.tolist())), ending, {}
         pairs = [(old.overlap(run), old, run) for old in before for run in new]
         for overlap, old, run in sorted(pairs, reverse=True):
             if overlap > 0 and old.column + 1 == run.column and old in before and run not in ending:

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from etl.operators.houses.coverage import cores_of, share_out
-from etl.operators.houses.relief import Relief
+from etl.operators.houses.relief import RoofRasters
 from etl.operators.houses.rows import MIN_ROW_AREA, split_rows
 
 
@@ -35,6 +35,6 @@ def part_block(
 
 
 def _by_roof(piece: shapely.Polygon, roof: np.ndarray) -> list[shapely.Polygon]:
-    if piece.area < MIN_ROW_AREA or not (relief := Relief.of(piece, roof)):
+    if piece.area < MIN_ROW_AREA or not (relief := RoofRasters.of(piece, roof)):
         return [piece]
     return [core for house in split_rows(piece, relief) for core in cores_of(house)]

@@ -23,7 +23,7 @@ MAX_BLOCK_AREA = 40_000.0  # m2 of convex hull
 
 
 @dataclass(frozen=True)
-class Relief:
+class RoofRasters:
     """Rasters by x and then y, from the origin. They reach beyond the roof by its nearest face."""
 
     planes: np.ndarray  # (k, 3): z = a x + b y + c
@@ -32,7 +32,7 @@ class Relief:
     chimneys: np.ndarray  # whether a pixel has a point that stands out over its plane
 
     @classmethod
-    def of(cls, footprint: shapely.Polygon, xyz: np.ndarray) -> Relief | None:
+    def of(cls, footprint: shapely.Polygon, xyz: np.ndarray) -> RoofRasters | None:
         """From a footprint just north-east of the origin. None if it is vast or has no plane."""
         if max(footprint.bounds) > MAX_BLOCK_WIDTH or footprint.convex_hull.area > MAX_BLOCK_AREA:
             return None

@@ -12,7 +12,7 @@ import shapely
 from etl.operators.houses.coverage import faces_of, lengthened
 from etl.operators.houses.cuts import STRIP_END, WIDTH_RANGE, Cuts, best_cuts
 from etl.operators.houses.evidence import strips
-from etl.operators.houses.relief import PIXEL, Relief
+from etl.operators.houses.relief import PIXEL, RoofRasters
 from etl.operators.houses.rhythm import rhythm
 from etl.operators.roofs.outlines import main_directions
 from etl.operators.solids.block import edges_of
@@ -22,7 +22,7 @@ MAX_HOUSE_AREA = 300.0  # m2; a larger house of one row may be a row in another 
 MAX_SEARCHED_AREA = 500_000.0  # m2 of convex hull over all searches of a block; it bounds the time
 
 
-class Proof(NamedTuple):
+class RowNeeds(NamedTuple):
     """What a row must have to be believed."""
 
     houses: int
@@ -34,8 +34,8 @@ class Proof(NamedTuple):
         return houses >= self.houses and cuts.score >= self.score + self.chance / (houses - 1)
 
 
-ROW_ALONE = Proof(houses=3, score=0.4, chance=2.2)  # two houses look like one with a wing
-ROW_IN_TERRACE = Proof(houses=2, score=0.3)
+ROW_ALONE = RowNeeds(houses=3, score=0.4, chance=2.2)  # two houses look like one with a wing
+ROW_IN_TERRACE = RowNeeds(houses=2, score=0.3)
 TERRACE_SCORE = 1.5  # of a row so clear that the rest of its block is taken to be houses too
 
 
@@ -45,7 +45,7 @@ class Row(NamedTuple):
     middles: np.ndarray  # (n, 2): a place in each house
 
 
-def split_rows(block: shapely.Polygon, relief: Relief) -> list[shapely.Polygon]:
+def split_rows(block: shapely.Polygon, relief: RoofRasters) -> list[shapely.Polygon]:
     """The houses of the block's rows, and whatever is left between the rows."""
     done, waiting, proof, searched = [], [block], ROW_ALONE, 0.0
     while waiting and searched < MAX_SEARCHED_AREA:
@@ -63,7 +63,7 @@ def split_rows(block: shapely.Polygon, relief: Relief) -> list[shapely.Polygon]:
     return done + waiting
 
 
-def _rows(piece: shapely.Polygon, relief: Relief, proof: Proof) -> Iterator[Row]:
+def _rows(piece: shapely.Polygon, relief: RoofRasters, proof: RowNeeds) -> Iterator[Row]:
     """The best row of each strip, along and across each main direction of the walls."""
     directions = main_directions(edges_of(piece))
     for heading in (*directions, *(directions + math.pi / 2)):

@@ -3,7 +3,7 @@
 from etl.operators.scene.bridges import Bridge, judge
 from etl.operators.scene.layers import BANDS, BLOCK, DENSITY_REACH, Land, scene_rasters
 from etl.operators.scene.pieces import PIECE_REACH, SAMPLE, Piece, find_pieces
-from etl.operators.scene.trees import NO_TREES, TREE_REACH, Trees, find_trees
+from etl.operators.scene.trees import NO_TREES, TREE_REACH, Crowns, find_trees
 from etl.operators.scene.water import Water
 from etl.operators.scene.wet import WIDEST_VOID, outside_survey
 
@@ -17,9 +17,9 @@ __all__ = [
     "TREE_REACH",
     "WIDEST_VOID",
     "Bridge",
+    "Crowns",
     "Land",
     "Piece",
-    "Trees",
     "Water",
     "find_pieces",
     "find_trees",

@@ -24,17 +24,17 @@ RAYS = np.exp(2j * np.pi * np.arange(10) / 10).view(float).reshape(-1, 2)  # to 
 TREE_REACH = 2 * MAX_CROWN_RADIUS + GROUND_REACH  # metres
 
 
-class Trees(NamedTuple):
+class Crowns(NamedTuple):
     tops: np.ndarray  # (n, 3)
     ground: np.ndarray  # (n,) the elevation under each top
     crowns: np.ndarray  # (n, corners, 2), anticlockwise
     areas: np.ndarray  # (n,) of the crowns
 
 
-NO_TREES = Trees(np.zeros((0, 3)), np.zeros(0), np.zeros((0, len(RAYS), 2)), np.zeros(0))
+NO_TREES = Crowns(np.zeros((0, 3)), np.zeros(0), np.zeros((0, len(RAYS), 2)), np.zeros(0))
 
 
-def find_trees(land: Land, own: Bounds) -> Trees:
+def find_trees(land: Land, own: Bounds) -> Crowns:
     """The trees whose tops lie in a cell. The land covers it grown by TREE_REACH or more."""
     pixels = land.hits.within(own.grown(TREE_REACH))
     hits = pixels.values
@@ -59,7 +59,7 @@ def find_trees(land: Land, own: Bounds) -> Trees:
     widths = radii + np.roll(radii, len(RAYS) // 2, axis=1)
     kept = (areas >= MIN_CROWN_AREA) & (widths.max(axis=1) < MAX_ELONGATION * widths.min(axis=1))
     z, under = summits[chosen[kept], 2:].T
-    return Trees(np.column_stack([tops[chosen[kept]], z]), under, crowns[kept], areas[kept])
+    return Crowns(np.column_stack([tops[chosen[kept]], z]), under, crowns[kept], areas[kept])
 
 
 @numba.njit(cache=True)

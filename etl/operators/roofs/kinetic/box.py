@@ -18,7 +18,7 @@ from etl.operators.roofs.kinetic.votes import facet_costs, places_under
 MIN_SEAM_LENGTH = 1e-4  # metres; a shorter seam is rounding error where four planes meet
 
 
-class Roof(NamedTuple):
+class BoxRoof(NamedTuple):
     """The result of the cut in one box: the upward facets of the polyhedra that are inside."""
 
     facets: Facets
@@ -57,7 +57,7 @@ class Roof(NamedTuple):
         return segments.view(float)[high - low > MIN_SEAM_LENGTH]
 
 
-def roof_of(evidence: Evidence) -> Roof:
+def roof_of(evidence: Evidence) -> BoxRoof:
     """Partition one box and cut it. Its primitives must fit in one partition."""
     order = np.argsort(evidence.region, kind="stable")[np.count_nonzero(evidence.region < 0) :]
     first = np.flatnonzero(np.diff(evidence.region[order], prepend=-1))
@@ -79,7 +79,7 @@ def roof_of(evidence: Evidence) -> Roof:
     pairs, inner = polyhedra(facets), facets.plane >= BOTTOM
     behind, front = inside(pairs[inner], facet_costs(facets, source, evidence)[inner])[pairs].T
     on_top = np.where(facets.plane == TOP, front, behind & ~front) & (source[facets.plane] >= 0)
-    return Roof(facets, on_top, planes, source)
+    return BoxRoof(facets, on_top, planes, source)
 
 
 def _sides(box: Bounds, bottom: float, top: float) -> np.ndarray:

@@ -11,7 +11,7 @@ import shapely
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.roofs.clipping import HEADROOM
 from etl.operators.roofs.costs import point_reaches, sector_costs
-from etl.operators.roofs.kinetic.box import Roof, roof_of
+from etl.operators.roofs.kinetic.box import BoxRoof, roof_of
 from etl.operators.roofs.kinetic.evidence import Evidence, parts
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.lines import RoofLines
@@ -98,7 +98,7 @@ def _evidence(
     )
 
 
-def _labels(sectors: Sectors, roofs: dict[Bounds, Roof], costs: np.ndarray) -> np.ndarray:
+def _labels(sectors: Sectors, roofs: dict[Bounds, BoxRoof], costs: np.ndarray) -> np.ndarray:
     """The plane that the cut put over each sector of the footprint.
 
     A sector whose centre falls between two facets, by rounding, takes its cheapest plane.
