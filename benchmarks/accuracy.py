@@ -3,6 +3,7 @@
 python -m benchmarks.accuracy
 """
 
+from collections import Counter
 from pathlib import Path
 
 import laspy
@@ -34,14 +35,17 @@ SOLIDS = {
     "corrected error": ("lod2.2", "corrected_error"),
     "faces per 100 m²": ("lod2.2", "faces_per_100m2", 1),
 }
+FAULTS = "low-noise", "high-noise", "two-flights", "first-returns"
+SPOILED = "montpellier", "fusa"
 
 
 def main() -> None:
     given = Trial("delft", given=True)
     trials = [Trial(site) for site in (*LABELLED, "georgetown")]
     unlabelled = [Trial(site, with_points=False) for site in ("toronto", "stuttgart")]
+    spoiled = [Trial(site, spoil=fault) for site in SPOILED for fault in FAULTS]
     with bench() as place:
-        carry_out(place, [given, *trials, *unlabelled])
+        carry_out(place, [given, *trials, *unlabelled, *spoiled])
         errors = [_total_error(place, f) for f in sorted(SHARED.glob("data/ground-filter/*.laz"))]
     rows = [[t.site, *(t.score(*key) for key in POINTS.values())] for t in trials]
     publish("accuracy.md", "points", table(["Site", *POINTS], rows))
@@ -49,8 +53,21 @@ def main() -> None:
     publish(
         "accuracy.md", "solids", table(["Site", "buildings", "valid", "fell back", *SOLIDS], rows)
     )
+    scores = list(POINTS.values())[:2]
+    rows = [[t.site, t.spoil, *(t.score(*key) for key in scores)] for t in spoiled]
+    publish("accuracy.md", "faults", table(["Site", "Fault", *list(POINTS)[:2]], rows))
+    publish("accuracy.md", "trust", _trust([*trials, *spoiled]))
     summary = f"**{np.mean(errors):.1%}**, from {min(errors):.1%} to {max(errors):.1%} by sample."
     publish("accuracy.md", "ground filter", f"The total error is {summary}")
+
+
+def _trust(trials: list[Trial]) -> str:
+    rows = []
+    for name, is_sparse in (("A point per m² or more", False), ("The two sparse sites", True)):
+        chosen = [t for t in trials if t.site.startswith("sparse") == is_sparse]
+        total = sum((Counter(t.scores.get("trust", {})) for t in chosen), Counter())
+        rows.append([name, *(f"{total[k + '_doubted']} of {total[k]}" for k in ("wrong", "right"))])
+    return table(["Sites, clean and spoiled", "Wrong, under 0.5", "Right, under 0.5"], rows)
 
 
 def _solids(trial: Trial) -> list[object]:

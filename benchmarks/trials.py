@@ -32,10 +32,16 @@ class Trial:
     site: str
     options: Mapping[str, Any] = field(default_factory=dict)
     given: bool = False  # with the survey's own classes and footprints
+    spoil: str = ""  # a fault that the scorer adds to the site
     with_points: bool = True  # whether the classes are scored
     seconds: float = 0
     statuses: Mapping[str, int] = field(default_factory=dict)  # of the buildings
     scores: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def scene(self) -> list[str]:
+        """The scorer's words for what is run."""
+        return [self.site, *(["--spoil", self.spoil] if self.spoil else [])]
 
     def score(self, part: str, name: str, digits: int = 3) -> str:
         value = self.scores.get(part, {}).get(name)
@@ -55,7 +61,7 @@ def carry_out(place: Bench, trials: Sequence[Trial]) -> None:
         files |= {"--points": place.folder / f"{number}.laz"} if trial.with_points else {}
         _run(place, trial, files.values())
         flags = [word for pair in files.items() for word in pair] + ["--given"] * trial.given
-        commands.append(["score", trial.site, *flags])
+        commands.append(["score", *trial.scene, *flags])
     with ThreadPoolExecutor(available_cores()) as pool:
         for trial, scores in zip(trials, pool.map(lambda c: judge(*c), commands), strict=True):
             trial.scores = scores
@@ -92,7 +98,7 @@ def _run(
     options = {"crs": facts["crs"], "loader": "builtin", **trial.options}
     if trial.given:
         options["footprints"] = str(tiles / facts["footprints"])
-    elif not (tiles := place.folder / trial.site).exists():
-        judge("prepare", trial.site, "--out", tiles)
+    elif not (tiles := place.folder / (trial.site + trial.spoil)).exists():
+        judge("prepare", *trial.scene, "--out", tiles)
     request = Request.of((str(tiles / "*.la[sz]"),), options)
     trial.seconds, trial.statuses = build(place, request, files, executor)
