@@ -19,6 +19,7 @@ from etl.operators.scene.water import Water, find_water, seen_level
 
 MIN_AREA_OVER_LAND = 40  # m2
 MIN_BEND = np.radians(150)  # between the ways that the road goes on from a deck's two ends
+ABUTMENT = 1  # metres of a deck, at each end, that lie on land
 MIN_HEADROOM = 0.7  # metres from the water up to a deck
 LEVEL_REACH = 30  # metres round a deck within which the water's level is read
 NODE_SPACING = 3  # metres between the places where a deck's elevation is kept
@@ -52,6 +53,8 @@ def judge(whole: Piece) -> tuple[list[Water], list[Bridge]]:
     spans = [(outline, whole.samples_in(outline)) for outline in polygons(whole.deck)]
     spans = [(outline, samples) for outline, samples in spans if _is_deck(outline, samples, whole)]
     covered = whole.over_water & shapely.union_all([outline for outline, _ in spans])
+    if spans:  # a deck rests on the banks, so the water beneath it is narrower
+        covered &= (whole.wet | covered).buffer(-ABUTMENT, join_style="mitre")
     water = [
         body
         for outline in polygons(whole.wet | covered if spans else whole.wet)
