@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -66,10 +67,9 @@ class Bench:
         if status:
             sys.exit(f"{command} failed:\n{said}")
         time.sleep(SAMPLING)  # for the last backends to exit and be counted
-        stages = {
-            name: float(short) if short else int(hours) * 3600 + int(minutes) * 60 + int(rest)
-            for name, short, hours, minutes, rest in STAGE_LINE.findall(said)
-        }
+        stages = defaultdict[str, float](float)  # a stage may run twice
+        for name, short, hours, minutes, rest in STAGE_LINE.findall(said):
+            stages[name] += float(short or int(hours) * 3600 + int(minutes) * 60 + int(rest))
         return Measured(seconds, stages, peak, _cpu_of_finished(postmaster) - cpu_before)
 
     def value(self, query: str) -> Any:
