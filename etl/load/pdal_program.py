@@ -21,7 +21,10 @@ def installed_programs() -> Iterator[Path]:
 
 
 def run_pipeline(
-    program: Path, stages: Sequence[PdalStage], environment: Mapping[str, str] | None = None
+    program: Path,
+    stages: Sequence[PdalStage],
+    environment: Mapping[str, str] | None = None,
+    folder: Path | None = None,
 ) -> str | None:
     """Run a pipeline. Return PDAL's message if it failed, and otherwise None."""
     finished = subprocess.run(
@@ -29,6 +32,7 @@ def run_pipeline(
         input=json.dumps({"pipeline": stages}).encode(),
         capture_output=True,
         env={**os.environ, **(environment or {})},
+        cwd=folder,
     )
     return complaint(finished.stderr, finished.returncode) if finished.returncode else None
 

@@ -12,7 +12,13 @@ import shapely
 
 from etl.grid import Cell
 from etl.operators.footprints.confidence import NO_ODDS, confidence, evidence
-from etl.operators.footprints.doubts import VOID_SQUARE, is_cut_by_edge, lines_into_void, texture
+from etl.operators.footprints.doubts import (
+    VOID_SQUARE,
+    Texture,
+    is_cut_by_edge,
+    lines_into_void,
+    texture,
+)
 from etl.operators.footprints.drafts import is_too_low
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
@@ -113,8 +119,9 @@ def _model(found: BuildingPoints, store: Store, read: list[Bounds]) -> bool:
         return False
     elif len(points):
         _add_solids(building, block(footprint, points, ground_z, grid), points, ground_z, store)
-        building.facts.doubts += _doubts(footprint, found, store, read)
-        building.facts.confidence = _confidence(footprint, found, ground_z, store)
+        grain = texture(footprint, points)
+        building.facts.doubts += _doubts(footprint, found, grain, store, read)
+        building.facts.confidence = _confidence(footprint, found, grain, ground_z, store)
     elif given_height:
         building.status = "extruded"
         extruded = prism(footprint, ground_z, ground_z + given_height, grid)
@@ -123,10 +130,14 @@ def _model(found: BuildingPoints, store: Store, read: list[Bounds]) -> bool:
 
 
 def _doubts(
-    footprint: shapely.Polygon, found: BuildingPoints, store: Store, read: list[Bounds]
+    footprint: shapely.Polygon,
+    found: BuildingPoints,
+    grain: Texture,
+    store: Store,
+    read: list[Bounds],
 ) -> Iterator[str]:
     """The doubts that the points raise. Those that follow from the facts are added in SQL."""
-    if texture(footprint, found.roof).is_like_vegetation(found.building.is_given):
+    if grain.is_like_vegetation(found.building.is_given):
         yield "maybe_vegetation"
     if len(lines := lines_into_void(footprint, found.around)):
         read.append(ahead := Bounds.around(lines.real, lines.imag).grown(VOID_SQUARE))
@@ -135,14 +146,14 @@ def _doubts(
 
 
 def _confidence(
-    footprint: shapely.Polygon, found: BuildingPoints, ground_z: float, store: Store
+    footprint: shapely.Polygon, found: BuildingPoints, grain: Texture, ground_z: float, store: Store
 ) -> float:
     settings, roof = store.settings, found.roof
     odds = Raster.covering(Bounds.around(roof.x, roof.y).grown(1), 1, NO_ODDS, np.int8)
     if settings.detector == "classes" and settings.classes != "keep" and not store.keeps_buildings:
         store.rasters.mosaic("odds", odds)
     is_vouched = found.building.is_given or store.keeps_buildings
-    return confidence(evidence(footprint, roof, found.around, ground_z, odds), is_vouched)
+    return confidence(evidence(footprint, roof, grain, found.around, ground_z, odds), is_vouched)
 
 
 def _filled_ground(footprint: shapely.Polygon, store: Store, read: list[Bounds]) -> float:

@@ -125,11 +125,12 @@ def _detected(groups: list[FragmentGroup], cadastre: _Cadastre | None, store: St
     if not groups:
         return []
     detector = load_detector(store.settings.detector, trust_classes=store.keeps_buildings)
-    around = Bounds.union(group.bounds for group in groups).grown(NEIGHBOURHOOD)
-    blank = Raster.covering(around, DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS)
+    extent = Bounds.union(group.bounds for group in groups)
+    blank = Raster.covering(
+        extent.grown(NEIGHBOURHOOD), DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS
+    )
     directions = store.rasters.mosaic("directions", blank, np.add)
-    window = Bounds.union(group.bounds for group in groups).grown(MARGIN)
-    blank = Raster.covering(window, MASK_PIXEL, False, bool)
+    blank = Raster.covering(extent.grown(MARGIN), MASK_PIXEL, False, bool)
     built = store.rasters.mosaic("segments", blank, np.logical_or)
     labels_of = cache(partial(store.rasters.of_cell, name="segments"))
 

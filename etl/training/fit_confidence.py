@@ -15,6 +15,7 @@ from etl.operators.classify.trees import Trees
 from etl.operators.detectors import load_detector
 from etl.operators.detectors.whole import detect_whole
 from etl.operators.footprints.confidence import evidence, odds_raster
+from etl.operators.footprints.doubts import texture
 from etl.operators.footprints.drafts import is_too_low
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class
@@ -52,7 +53,9 @@ def detections(scene: TrainingScene, model: Model) -> Iterator[Detection]:
         known = near.classes[shapely.contains_xy(footprint, near.x, near.y)]
         known = known[~np.isin(known, UNKNOWN)]
         if len(known) and len(roof) and ground_z is not None and not is_too_low(roof, ground_z):
-            features = evidence(footprint, roof, around, ground_z, opinion)
+            features = evidence(
+                footprint, roof, texture(footprint, roof), around, ground_z, opinion
+            )
             is_right = bool(np.mean(known == Class.BUILDING) >= RIGHT_SHARE)
             yield Detection(
                 scene.site, features, is_right, footprint.area, len(roof) / footprint.area

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from etl.operators.footprints.confidence import NO_ODDS, confidence, evidence, odds_raster
+from etl.operators.footprints.doubts import texture
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, canonical
 from etl.operators.solids.block import roof_points
@@ -21,7 +22,8 @@ def judged(thing, odds, is_vouched=False):
     cloud = replace(cloud, classes=classes.astype(np.uint8))
     opinion = odds_raster(cloud, cloud.classes, np.full(len(cloud), odds), WINDOW)
     roof = roof_points(thing.footprint, cloud)
-    return confidence(evidence(thing.footprint, roof, cloud, 0, opinion), is_vouched)
+    grain = texture(thing.footprint, roof)
+    return confidence(evidence(thing.footprint, roof, grain, cloud, 0, opinion), is_vouched)
 
 
 @pytest.mark.parametrize("house", [houses.gable(), houses.hip(), houses.flat()])

@@ -1,7 +1,5 @@
 """A PDAL pipeline as an input. What it gives is read from a temporary LAZ file."""
 
-import json
-import subprocess
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from glob import glob
@@ -9,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from etl.load.pdal_program import PdalStage, complaint, installed_programs
+from etl.load.pdal_program import PdalStage, installed_programs, run_pipeline
 from etl.load.readers.documents import read_json
 from etl.load.readers.ept import is_ept
 from etl.load.readers.las import LasSource, open_las
@@ -74,14 +72,10 @@ def _run(path: Path, stages: list[PdalStage], folder: Path, scale: float) -> Las
         **{"scale_x": scale, "scale_y": scale, "scale_z": SCALE},
         **{f"offset_{axis}": "auto" for axis in "xyz"},
     }
-    finished = subprocess.run(
-        [program, "pipeline", "--stdin"],
-        input=json.dumps({"pipeline": [*stages, writer]}).encode(),
-        capture_output=True,
-        cwd=path.parent if _reads_beside(path, stages) else None,
-    )
-    if finished.returncode or not output.exists():
-        cause = complaint(finished.stderr, finished.returncode)
+    start = path.parent if _reads_beside(path, stages) else None
+    said = run_pipeline(program, [*stages, writer], folder=start)
+    if said or not output.exists():
+        cause = said or "it wrote nothing"
         raise ReadError(f"fails in PDAL ({cause}). Correct it; `pdal pipeline` tries it alone.")
     with output.open("rb") as file:
         if not read_header(file).count:

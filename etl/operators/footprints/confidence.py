@@ -13,7 +13,7 @@ import shapely
 
 from etl.operators.classify.questions import Features
 from etl.operators.classify.trees import Trees, encoded
-from etl.operators.footprints.doubts import texture
+from etl.operators.footprints.doubts import Texture
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import PLANTS, Class, Cloud
 from etl.operators.geometry.raster import Raster
@@ -45,10 +45,15 @@ def confidence(features: Features, is_vouched: bool) -> float:
 
 
 def evidence(
-    footprint: shapely.Polygon, roof: Cloud, around: Cloud, ground_z: float, odds: Raster
+    footprint: shapely.Polygon,
+    roof: Cloud,
+    grain: Texture,
+    around: Cloud,
+    ground_z: float,
+    odds: Raster,
 ) -> Features:
     """The features of one object. `roof` has one point or more, and `odds` covers them."""
-    planar, pierced = texture(footprint, roof)
+    planar, pierced = grain
     roof, around = _sample(roof), _sample(around.within(Bounds(*footprint.bounds)))
     inside = around.classes[shapely.contains_xy(footprint, around.x, around.y)]
     measures = {
