@@ -31,18 +31,17 @@ def pack_bits(values: np.ndarray) -> np.ndarray:
 @numba.njit(cache=True)
 def unpack_bits(words: np.ndarray, values: np.ndarray) -> None:
     """Fill `values`, which are unsigned and as wide as the words."""
-    one, width, word = np.uint64(1), np.uint64(8 * words.itemsize), np.uint64(64)
-    bits, common, last = np.uint64(words[0]), np.uint64(words[1]), np.uint64(len(words) - 1)
-    if bits == 0:
-        values[:] = common
-        return
-    position = width + width  # unsigned, so that Numba does not test each index for a sign
+    one, width = np.uint64(1), np.uint64(8 * words.itemsize)
+    bits, common = np.uint64(words[0]), np.uint64(words[1])
+    mask = ~np.uint64(0) >> np.uint64(64) - bits if bits else np.uint64(0)
+    at, word, unread = one, np.uint64(0), np.uint64(0)
     for i in range(len(values)):
-        at, used = position // width, position % width
-        high, low = np.uint64(words[at]), np.uint64(words[min(at + one, last)])
-        if width < word:
-            window = (high << width | low) << word - width - width + used
-        else:  # in two shifts, since one of 64 bits does nothing
-            window = high << used | low >> one >> word - one - used
-        values[i] = common | window >> word - bits
-        position += bits
+        if unread >= bits:
+            unread -= bits
+            value = word >> unread
+        else:  # the value ends in the next word
+            lacking, at = bits - unread, at + one
+            value = word << one << lacking - one  # in two shifts, since one of 64 bits does nothing
+            word, unread = np.uint64(words[at]), width - lacking
+            value |= word >> unread
+        values[i] = common | value & mask

@@ -15,9 +15,15 @@ def coordinates(stored: np.ndarray, axis: Dimension, unit: float = 1.0) -> np.nd
     Scales are powers of ten and offsets are whole, so one exact sum and one division give the
     double nearest to the decimal: the same bits whatever scale and offset the dataset chose.
     """
-    steps = round(1 / axis.scale)
-    values = stored + float(axis.offset * steps)
+    shift, steps = scaling(axis)
+    values = stored + shift
     values /= steps
     if unit != 1:
         values *= unit
     return values
+
+
+def scaling(axis: Dimension) -> tuple[float, float]:
+    """What to add to the stored integers, and what to divide them by then."""
+    steps = round(1 / axis.scale)
+    return float(axis.offset * steps), float(steps)

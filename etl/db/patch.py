@@ -7,6 +7,7 @@ The server stores what it is sent and trusts those lengths, so `decode` trusts n
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
+from itertools import pairwise
 
 import numpy as np
 from isal import isal_zlib as zlib
@@ -69,9 +70,11 @@ def decode_all(
             for name, column in columns.items():
                 column[start : start + count] = points[name]
         else:
-            blocks = _blocks(wkb, layout)
+            starts = _block_starts(wkb, layout)
             for name, column in columns.items():
-                _decode_block(blocks[layout.positions[name]], column[start : start + count])
+                at = layout.positions[name]
+                payload = wkb[starts[at] + BLOCK_HEADER.size : starts[at + 1]]
+                _decode_block(wkb[starts[at]], payload, column[start : start + count])
         start += count
     return columns
 
@@ -81,7 +84,7 @@ def replace(wkb: bytes, layout: Layout, columns: Columns) -> bytes:
     pcid, compression, count = _header(wkb)
     if compression == UNCOMPRESSED:
         return encode({**decode(wkb, layout), **columns}, layout, pcid)
-    blocks: list[bytes | memoryview] = [*_blocks(wkb, layout)]
+    blocks = [wkb[start:end] for start, end in pairwise(_block_starts(wkb, layout))]
     for name, values in columns.items():
         blocks[layout.positions[name]] = _encode_block(_column(values, layout[name].dtype, count))
     return b"".join([wkb[: HEADER.size], *blocks])
@@ -102,17 +105,17 @@ def _header(wkb: bytes) -> tuple[int, int, int]:
     return pcid, compression, count
 
 
-def _blocks(wkb: bytes, layout: Layout) -> list[memoryview]:
-    view, start, blocks = memoryview(wkb), HEADER.size, []
-    for dimension in layout.dimensions:
-        if start + BLOCK_HEADER.size > len(wkb):
-            raise PatchError(f"the patch ends before its dimension {dimension.name}")
-        end = start + BLOCK_HEADER.size + BLOCK_HEADER.unpack_from(wkb, start)[1]
-        blocks.append(view[start:end])
-        start = end
+def _block_starts(wkb: bytes, layout: Layout) -> list[int]:
+    """Where each dimension's block begins, and the last one ends."""
+    start, read, size = HEADER.size, BLOCK_HEADER.unpack_from, BLOCK_HEADER.size
+    starts = [start]
+    try:
+        starts += [start := start + size + read(wkb, start)[1] for _ in layout.dimensions]
+    except struct.error:
+        raise PatchError("the patch ends before its last dimension") from None
     if start != len(wkb):
         raise PatchError(f"a patch of {len(wkb)} bytes, whose dimensions claim {start}")
-    return blocks
+    return starts
 
 
 def _encode_block(values: np.ndarray) -> bytes:
@@ -144,11 +147,10 @@ def _runs(value: bytes, count: int) -> bytes:
     return (bytes([LONGEST_RUN]) + value) * whole + (bytes([rest]) + value if rest else b"")
 
 
-def _decode_block(block: memoryview, out: np.ndarray) -> None:
-    codec, payload = block[0], block[BLOCK_HEADER.size :]
+def _decode_block(codec: int, payload: bytes, out: np.ndarray) -> None:
     dtype, size, count = out.dtype, out.itemsize, len(out)
     if codec == Codec.SIGNIFICANT_BITS:
-        words = np.frombuffer(payload, f"u{size}", len(payload) // size).copy()  # to align them
+        words = np.frombuffer(payload, f"u{size}", len(payload) // size)
         bits = int(words[0]) if len(words) >= 2 else 8 * size + 1
         if bits > 8 * size or bits * count > (len(words) - 2) * 8 * size:
             raise PatchError(f"too few significant bits for {count} points")
@@ -164,7 +166,7 @@ def _decode_block(block: memoryview, out: np.ndarray) -> None:
         out[:] = _exactly(payload, dtype, count)
     elif codec != Codec.RUN_LENGTH:
         raise PatchError(f"unknown codec {codec}")
-    elif count and bytes(payload) == _runs(first := bytes(payload[1 : 1 + size]), count):
+    elif count and payload == _runs(first := payload[1 : 1 + size], count):
         out[:] = _exactly(first, dtype, 1)
     else:
         run = np.dtype([("length", "u1"), ("value", dtype)])

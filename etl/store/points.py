@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from etl.db import patch
-from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD, coordinates
+from etl.db.coordinates import AXES, CLASS, FLAGS, SURVEY_CLASS, WITHHELD, scaling
 from etl.grid import Cell
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.cloud import GROUNDS, Class, Cloud, canonical
+from etl.operators.geometry.cloud import GROUNDS, Class, Cloud
+from etl.operators.geometry.ordering import Axis, ordered
 from etl.store.part import StorePart
 
 BATCH = 100  # patches fetched at a time, where there may be any number
-_AS_READ = np.where(np.isin(np.arange(256), GROUNDS), Class.GROUND, np.arange(256)).astype(np.uint8)
+RETURNS = "ReturnNumber", "NumberOfReturns"
+HASH = "hash"  # of a point's place, beside its dimensions
 
-Columns = list[np.ndarray]  # the arguments of `canonical`
+Stored = dict[str, np.ndarray]  # the stored numbers of some dimensions
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,9 @@ class PointWindow:
 
     def own(self, classes: np.ndarray, withheld: np.ndarray | int) -> np.ndarray:
         """From a class for each point of the cloud, one for each of the cell's own points."""
-        return np.where(self.index >= 0, np.append(classes, 0)[self.index], withheld).astype(
-            np.uint8
-        )
+        found = np.append(classes, np.uint8(0)).take(self.index).astype(np.uint8, copy=False)
+        np.copyto(found, withheld, "unsafe", where=self.index < 0)
+        return found
 
 
 class Points(StorePart):
@@ -48,20 +50,19 @@ class Points(StorePart):
 
         `only_near` spares the patches that touch none of these areas.
         """
-        stored = self._decoded(self._patches(only_near or [bounds]), CLASS)
-        return canonical(*self._columns(stored, CLASS, self._used(stored, bounds)))[0]
+        stored = self._as_read(self._patches(only_near or [bounds]))
+        return self._cloud(stored, CLASS, bounds)[0]
 
     def at_most(self, most: int, bounds: Bounds) -> Cloud:
         """The points in the bounds, halved by a hash of their places until `most` or fewer."""
-        parts, halvings = [self._columns(self._decoded([], CLASS), CLASS, np.arange(0))], 0
+        parts, halvings = [self._hashed([], bounds)], 0
         for rows in self.session.batches("patches_in", BATCH, areas=[self.rectangle(bounds)]):
-            stored = self._decoded(rows, CLASS)
-            columns = self._columns(stored, CLASS, self._used(stored, bounds))
-            parts.append(_thinned(columns, halvings))
-            while sum(len(part[0]) for part in parts) > most:
+            parts.append(_thinned(self._hashed(rows, bounds), halvings))
+            while sum(len(part[HASH]) for part in parts) > most:
                 halvings += 1
                 parts = [_thinned(part, halvings) for part in parts]
-        return canonical(*map(np.concatenate, zip(*parts, strict=True)))[0]
+        stored = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return self._cloud(stored, CLASS, bounds)[0]
 
     def window(
         self, cell: Cell, reach: float, only_near: Sequence[Bounds] | None = None
@@ -74,10 +75,7 @@ class Points(StorePart):
         if wrong := {row.id for row in self.session.rows("mislabelled_tiles")}:
             is_wrong = _per_point(own + others, [row.tile_id in wrong for row in own + others])
             stored[SURVEY_CLASS] = np.where(is_wrong, np.uint8(Class.OTHER), stored[SURVEY_CLASS])
-        used = self._used(stored, bounds)
-        cloud, places = canonical(*self._columns(stored, SURVEY_CLASS, used))
-        index = np.full(len(stored["X"]), -1)
-        index[used] = places
+        cloud, index = self._cloud(stored, SURVEY_CLASS, bounds)
         count = sum(row.point_count for row in own)
         return PointWindow(cloud, own, stored[SURVEY_CLASS][:count], index[:count])
 
@@ -97,7 +95,7 @@ class Points(StorePart):
 
     def own_classes(self, window: PointWindow) -> np.ndarray:
         """The classes that the classify stage gave to the window's own points."""
-        return self._decoded(window.patches, CLASS)[CLASS]
+        return self._decoded(window.patches, CLASS, only_classes=True)[CLASS]
 
     def mark_decks(self, window: PointWindow, on_deck: np.ndarray) -> None:
         """Give class 17 to some of the window's own points, and take it from any others.
@@ -122,38 +120,39 @@ class Points(StorePart):
     def _patches(self, areas: Sequence[Bounds]) -> list[Any]:
         return self.session.rows("patches_in", areas=[self.rectangle(area) for area in areas])
 
-    def _decoded(self, rows: Sequence[Any], classes: str) -> dict[str, np.ndarray]:
+    def _decoded(self, rows: Sequence[Any], classes: str, only_classes: bool = False) -> Stored:
         layout = self.dataset.layout
-        names = *AXES, "ReturnNumber", "NumberOfReturns", classes, *[FLAGS] * (FLAGS in layout)
-        stored = patch.decode_all([row.wkb for row in rows], layout, names)
+        others = () if only_classes else (*AXES, *RETURNS, *[FLAGS] * (FLAGS in layout))
+        stored = patch.decode_all([row.wkb for row in rows], layout, (classes, *others))
         for row, values in _per_patch(rows, stored[CLASS]) if classes == CLASS else []:
             if row.classes_before_decks:
                 values[:] = np.frombuffer(row.classes_before_decks, np.uint8)
         return stored
 
-    def _used(self, stored: dict[str, np.ndarray], bounds: Bounds) -> np.ndarray:
-        """The indices of the points that lie in the bounds, and are not withheld."""
-        used = stored[FLAGS] & WITHHELD == 0 if FLAGS in stored else np.ones(len(stored["X"]), bool)
-        for name, edges in (("X", bounds[0::2]), ("Y", bounds[1::2])):
-            low, high = map(int, self._first_steps(np.array(edges), name))
-            used &= (stored[name] >= low) & (stored[name] < high)
-        return np.flatnonzero(used)
+    def _as_read(self, rows: Sequence[Any]) -> Stored:
+        stored = self._decoded(rows, CLASS)
+        for code in set(GROUNDS) - {Class.GROUND}:
+            stored[CLASS][stored[CLASS] == np.uint8(code)] = Class.GROUND
+        return stored
 
-    def _first_steps(self, metres: np.ndarray, name: str) -> np.ndarray:
-        """The least stored integers that come out at or beyond some places."""
-        axis, unit = self.dataset.layout[name], self.dataset.unit_m
-        nearest = np.rint((metres / unit - axis.offset) / axis.scale)
-        return nearest + (coordinates(nearest, axis, unit) < metres)
+    def _axes(self, stored: Stored) -> list[Axis]:
+        units = zip(AXES, self.dataset.units_m, strict=True)
+        return [Axis(stored[a], *scaling(self.dataset.layout[a]), float(unit)) for a, unit in units]
 
-    def _columns(self, stored: dict[str, np.ndarray], classes: str, used: np.ndarray) -> Columns:
-        axes = zip(AXES, self.dataset.units_m, strict=True)
-        return [
-            *(coordinates(stored[a].take(used), self.dataset.layout[a], unit) for a, unit in axes),
-            *(stored[name].take(used) for name in ("ReturnNumber", "NumberOfReturns")),
-            _AS_READ[stored[classes].take(used)]
-            if classes == CLASS
-            else stored[classes].take(used),
-        ]
+    def _cloud(self, stored: Stored, classes: str, bounds: Bounds) -> tuple[Cloud, np.ndarray]:
+        """The points in the bounds that are not withheld, and each stored point's index or -1."""
+        attributes = [stored[name] for name in (*RETURNS, classes)]
+        found = ordered(self._axes(stored), attributes, bounds, _withheld(stored))
+        return Cloud(*found.places, *found.attributes), found.columns
+
+    def _hashed(self, rows: Sequence[Any], bounds: Bounds) -> Stored:
+        """The points in the bounds that are not withheld, each with a hash of its place."""
+        stored = self._as_read(rows)
+        x, y, z = (axis.metres(np.s_[:]) for axis in self._axes(stored))
+        mixed = x.view(np.uint64)
+        for more in (y.view(np.uint64), z.view(np.uint64), np.uint64(0)):
+            mixed = (mixed ^ mixed >> 31) * np.uint64(0x9E3779B97F4A7C15) + more
+        return _chosen(stored | {HASH: mixed}, bounds.holds(x, y) & ~_withheld(stored))
 
 
 def _per_point(patches: Sequence[Any], values: Sequence[int]) -> np.ndarray:
@@ -166,10 +165,14 @@ def _per_patch(patches: Sequence[Any], values: np.ndarray) -> Iterator[tuple[Any
     return zip(patches, np.split(values, ends), strict=False)
 
 
-def _thinned(columns: Columns, halvings: int) -> Columns:
-    x, y, z = (axis.view(np.uint64) for axis in columns[:3])
-    mixed = x
-    for more in (y, z, np.uint64(0)):
-        mixed = (mixed ^ mixed >> 31) * np.uint64(0x9E3779B97F4A7C15) + more
-    kept = np.flatnonzero(mixed <= np.uint64(2**64 - 1 >> halvings))
-    return [column.take(kept) for column in columns]
+def _withheld(stored: Stored) -> np.ndarray:
+    return stored[FLAGS] & WITHHELD != 0 if FLAGS in stored else np.zeros(len(stored["X"]), bool)
+
+
+def _thinned(stored: Stored, halvings: int) -> Stored:
+    return _chosen(stored, stored[HASH] <= np.uint64(2**64 - 1 >> halvings)) if halvings else stored
+
+
+def _chosen(stored: Stored, is_kept: np.ndarray) -> Stored:
+    kept = np.flatnonzero(is_kept)
+    return {name: values.take(kept) for name, values in stored.items()}

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import IntEnum
 
-import numba
 import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.ordering import Axis, ordered
 
 
 class Class(IntEnum):
@@ -85,69 +85,11 @@ def canonical(
     missing or 0 mean a single return. No points give an empty cloud.
     """
     absent = np.zeros(len(x), np.uint8)
-    number, count, codes = (
-        absent if column is None else np.asarray(column, np.uint8)
-        for column in (return_number, return_count, classes)
+    found = ordered(
+        [Axis(np.require(axis, np.float64, ["C", "W"])) for axis in (x, y, z)],
+        [
+            absent if column is None else np.require(column, np.uint8, ["C", "W"])
+            for column in (return_number, return_count, classes)
+        ],
     )
-    count = np.where(number == 0, np.uint8(1), np.maximum(count, number))
-    number = np.maximum(number, np.uint8(1))
-    x, y, z = (np.ascontiguousarray(axis, np.float64) for axis in (x, y, z))
-    rank = codes.astype(np.int32) << 16 | count.astype(np.int32) << 8 | number
-    kept, index = _distinct(_sorted(x, y, z), x, y, z, rank)
-    return Cloud(x, y, z, number, count, codes)[kept], index
-
-
-def _sorted(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-    if len(x):
-        west, south = np.floor(x.min()), np.floor(y.min())
-        width, height = int(x.max() - west) + 1, int(y.max() - south) + 1
-        if width * height <= 16 * len(x) + 1_000_000:
-            order, crowded = _sorted_by_counting(x, y, z, int(west), int(south), width, height)
-            if not crowded:
-                return order
-    return np.lexsort((z, x, y, np.floor(x), np.floor(y)))
-
-
-@numba.njit(cache=True)
-def _sorted_by_counting(
-    x: np.ndarray, y: np.ndarray, z: np.ndarray, west: int, south: int, width: int, height: int
-) -> tuple[np.ndarray, bool]:
-    """Gives up, and says so, where a square metre is too crowded for an insertion sort."""
-    square = np.empty(len(x), np.int64)
-    starts = np.zeros(width * height + 1, np.int64)
-    for i in range(len(x)):
-        square[i] = (int(np.floor(y[i])) - south) * width + int(np.floor(x[i])) - west
-        starts[square[i] + 1] += 1
-    order = np.empty(len(x), np.int64)
-    if starts.max() > 5_000:
-        return order, True
-    starts = np.cumsum(starts)
-    ends = starts.copy()
-    for i in range(len(x)):
-        slot = ends[square[i]]
-        ends[square[i]] += 1
-        while slot > starts[square[i]]:
-            j = order[slot - 1]
-            if y[j] < y[i] or (y[j] == y[i] and (x[j] < x[i] or (x[j] == x[i] and z[j] <= z[i]))):
-                break
-            order[slot] = j
-            slot -= 1
-        order[slot] = i
-    return order, False
-
-
-@numba.njit(cache=True)
-def _distinct(
-    order: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, rank: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    kept, index = np.empty_like(order), np.empty_like(order)
-    count = 0
-    for i in order:
-        j = kept[count - 1] if count else i
-        if count == 0 or x[i] != x[j] or y[i] != y[j] or z[i] != z[j]:
-            kept[count] = i
-            count += 1
-        elif rank[i] > rank[j]:
-            kept[count - 1] = i
-        index[i] = count - 1
-    return kept[:count], index
+    return Cloud(*found.places, *found.attributes), found.columns
