@@ -39,15 +39,13 @@ def multipoint(places: np.ndarray, srid: int) -> bytes:
 
 def shell(vertices: np.ndarray, faces: Sequence[Face], srid: int) -> bytes:
     """A PolyhedralSurfaceZ."""
-    corners = [corner.tobytes() for corner in vertices.astype("<f8")]
-    whole = [HEADER.pack(1, POLYHEDRAL_SURFACE | HAS_Z | HAS_SRID, srid, len(faces))]
+    corners = np.ascontiguousarray(vertices, "<f8").view("V24").ravel().tolist()
+    parts = [HEADER.pack(1, POLYHEDRAL_SURFACE | HAS_Z | HAS_SRID, srid, len(faces))]
     for face in faces:
-        rings = b"".join(
-            COUNT.pack(len(ring) + 1) + b"".join(corners[i] for i in (*ring, ring[0]))
-            for ring in face
-        )
-        whole.append(PART_HEADER.pack(1, POLYGON | HAS_Z, len(face)) + rings)
-    return b"".join(whole)
+        parts.append(PART_HEADER.pack(1, POLYGON | HAS_Z, len(face)))
+        for ring in face:
+            parts += COUNT.pack(len(ring) + 1), *map(corners.__getitem__, ring), corners[ring[0]]
+    return b"".join(parts)
 
 
 def read_shell(wkb: bytes) -> DecodedShell:

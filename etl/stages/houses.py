@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator
-from copy import deepcopy
 
 import shapely
 
@@ -42,7 +41,7 @@ def _footprints(block: BuildingPoints, store: Store) -> list[shapely.Polygon]:
 def _houses(block: BuildingPoints, footprints: list[shapely.Polygon]) -> Iterator[BuildingPoints]:
     index, members = shapely.STRtree(footprints), block.building.extracted
     for number, footprint in enumerate(footprints):
-        house = deepcopy(block.building)
+        house = block.building.copy()
         house.key, house.footprint = f"{house.key}-{number + 1}", footprint
         house.facts.party_wall_m2 = None  # it is measured once the neighbours have their solids
         if members is not None:

@@ -43,11 +43,12 @@ def run(cell: Cell, store: Store) -> None:
     plots = edited_plots(cell, [_in_houses(plot, store) for plot in plots_of(cell, store)], store)
     read = [plot.bounds.grown(max(plot.reach, MARGIN)) for plot in plots if plot.bounds]
     buildings = [plot.building for plot in plots if not plot.bounds]
+    odds = _odds_round(plots, store)
     for plot, cloud in _with_points(cell, plots, store):
         with _recording_failure(plot.building, buildings):
             for found in plot.find(cloud):
                 with _recording_failure(found.building, buildings):
-                    if _model(found, store, read):
+                    if _model(found, odds, store, read):
                         buildings.append(found.building)
     buildings = without_decks(buildings, store)
     store.buildings.save_unlisted(cell, buildings)
@@ -97,7 +98,7 @@ def _with_points(cell: Cell, plots: list[Plot], store: Store) -> Iterator[tuple[
             yield plot, store.points.at_most(MAX_BUILDING_POINTS, window)
 
 
-def _model(found: BuildingPoints, store: Store, read: list[Bounds]) -> bool:
+def _model(found: BuildingPoints, odds: Raster, store: Store, read: list[Bounds]) -> bool:
     """Give a building its status, solids, facts and doubts, or say that it is none after all.
 
     Any further area read is added to `read`.
@@ -121,7 +122,8 @@ def _model(found: BuildingPoints, store: Store, read: list[Bounds]) -> bool:
         _add_solids(building, block(footprint, points, ground_z, grid), points, ground_z, store)
         grain = texture(footprint, points)
         building.facts.doubts += _doubts(footprint, found, grain, store, read)
-        building.facts.confidence = _confidence(footprint, found, grain, ground_z, store)
+        features = evidence(footprint, points, grain, around, ground_z, odds)
+        building.facts.confidence = confidence(features, building.is_given or store.keeps_buildings)
     elif given_height:
         building.status = "extruded"
         extruded = prism(footprint, ground_z, ground_z + given_height, grid)
@@ -145,15 +147,15 @@ def _doubts(
             yield "cut_by_edge"
 
 
-def _confidence(
-    footprint: shapely.Polygon, found: BuildingPoints, grain: Texture, ground_z: float, store: Store
-) -> float:
-    settings, roof = store.settings, found.roof
-    odds = Raster.covering(Bounds.around(roof.x, roof.y).grown(1), 1, NO_ODDS, np.int8)
-    if settings.detector == "classes" and settings.classes != "keep" and not store.keeps_buildings:
+def _odds_round(plots: list[Plot], store: Store) -> Raster:
+    """The classifier's opinion of the points round some plots, if it is what found buildings."""
+    settings = store.settings
+    windows = [plot.bounds.grown(MARGIN) for plot in plots if plot.bounds]
+    odds = Raster.covering(Bounds.union(windows or [Bounds(0, 0, 0, 0)]), 1, NO_ODDS, np.int8)
+    is_asked = settings.detector == "classes" and settings.classes != "keep"
+    if windows and is_asked and not store.keeps_buildings:
         store.rasters.mosaic("odds", odds)
-    is_vouched = found.building.is_given or store.keeps_buildings
-    return confidence(evidence(footprint, roof, grain, found.around, ground_z, odds), is_vouched)
+    return odds
 
 
 def _filled_ground(footprint: shapely.Polygon, store: Store, read: list[Bounds]) -> float:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +114,7 @@ def _buildings_on(
     if not parts:
         yield BuildingPoints(given, no_points, findings.cloud)
     for number, (polygon, roof) in enumerate(parts, 1):
-        building = deepcopy(given)
+        building = given.copy()
         building.footprint = polygon
         building.key += f" (part {number})" * (number > 1)
         yield BuildingPoints(building, roof, findings.cloud, height)
@@ -130,9 +129,10 @@ def _detected(groups: list[FragmentGroup], cadastre: _Cadastre | None, store: St
         extent.grown(NEIGHBOURHOOD), DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS
     )
     directions = store.rasters.mosaic("directions", blank, np.add)
-    blank = Raster.covering(extent.grown(MARGIN), MASK_PIXEL, False, bool)
-    built = store.rasters.mosaic("segments", blank, np.logical_or)
-    labels_of = cache(partial(store.rasters.of_cell, name="segments"))
+    built = Raster.covering(extent.grown(MARGIN), MASK_PIXEL, False, bool)
+    labels_of = dict(store.rasters.around("segments", built.bounds))
+    for labels in labels_of.values():
+        built.paste(labels.like(labels.values != 0))
 
     def find(
         block: Building,
@@ -174,12 +174,10 @@ def _kept_apart(
             yield Found(outline, members)
 
 
-def _mask_of(group: FragmentGroup, labels_of: Callable[[int], Raster | None]) -> Raster:
+def _mask_of(group: FragmentGroup, labels_of: dict[int, Raster]) -> Raster:
     mask = Raster.covering(group.bounds, MASK_PIXEL, False, bool)
     for cell_id, label in group.fragments:
-        labels = labels_of(cell_id)
-        assert labels, "a cell saves its fragments and their raster together"
-        labels = labels.within(group.bounds)
+        labels = labels_of[cell_id].within(group.bounds)
         mask.paste(labels.like(labels.values == label), np.logical_or)
     return mask
 
@@ -197,7 +195,7 @@ def _buildings_in(
     for number, (outline, members) in enumerate(found, 1):
         polygon, roof = own_roof(outline, cloud)
         if len(roof := without_overhang(roof, listed)):
-            building = deepcopy(block)
+            building = block.copy()
             building.footprint, building.extracted = polygon, members.xyz if members else None
             if len(found) > 1:
                 building.key += f"-{number}"

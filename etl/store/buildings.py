@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -100,6 +100,11 @@ class Building:
     extracted: np.ndarray | None = None  # (n, 3); its own points, from a detector that gives them
     is_unlisted: bool = False  # whether footprints are given, and none covers it
     is_drawn: bool = False  # whether its footprint is an edit
+
+    def copy(self) -> Building:
+        """A twin whose notes and facts can be changed by themselves."""
+        facts = replace(self.facts, doubts=self.facts.doubts.copy())
+        return replace(self, notes=self.notes.copy(), levels=self.levels.copy(), facts=facts)
 
     @property
     def is_given(self) -> bool:
@@ -200,8 +205,8 @@ class Buildings(StorePart):
         """A building's row for JSON, in which NaN becomes null."""
         facts = {
             name: round(value / self.dataset.z_unit_m, DECIMALS) if name.endswith("_z") else value
-            for name, value in asdict(building.facts).items()
-            if value is not None
+            for name in BuildingFacts.__slots__
+            if (value := getattr(building.facts, name)) is not None
         }
         row = {"key": building.key, "status": building.status, **facts}
         row["note"] = "; ".join(building.notes) or None

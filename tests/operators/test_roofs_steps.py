@@ -15,7 +15,7 @@ from etl.operators.roofs.mincut import min_cut
 from etl.operators.roofs.outlines import main_directions
 from etl.operators.roofs.plan import plan_of
 from etl.operators.roofs.planes import fit_planes, regularise
-from etl.operators.roofs.regions import grow_regions
+from etl.operators.roofs.regions import grow_regions, nearest_points
 from etl.operators.roofs.sampling import MAX_POINTS, point_spacing, thinned
 from etl.operators.roofs.sectors import centre_and_area, cut_sectors
 from etl.operators.roofs.shell import raise_plan
@@ -174,3 +174,12 @@ def test_two_roofs_in_one_plane_are_one_face():
     solid = next(raise_plan(halves((0.5, 0, 3), (0.5, 0, 3.001)), 0.0))
     assert fault(solid) is None
     assert len(solid.faces) == 6
+
+
+def test_neighbours_are_the_nearest_points_where_the_density_changes():
+    rng = np.random.default_rng(0)
+    xyz = np.vstack([rng.random((300, 3)) * (3, 3, 0.2), rng.random((200, 3)) * (12, 12, 0.2)])
+    gaps = np.linalg.norm(xyz[:, None] - xyz, axis=2)
+    wanted = gaps.argsort(axis=1)[:, :8]
+    is_sure = np.take_along_axis(gaps, wanted, 1) < 1.5  # farther ones may be outside the squares
+    assert np.array_equal(nearest_points(xyz, 1.5, 8)[is_sure], wanted[is_sure])

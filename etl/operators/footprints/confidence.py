@@ -17,6 +17,8 @@ from etl.operators.footprints.doubts import Texture
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import PLANTS, Class, Cloud
 from etl.operators.geometry.raster import Raster
+from etl.operators.quantiles import median, percentiles
+from etl.operators.solids.block import are_inside, edges_of
 
 MODEL = Path(__file__).with_name("confidence.txt")
 ODDS_STEPS = 8  # to one unit of log odds, in the raster of the classifier's opinion
@@ -55,16 +57,18 @@ def evidence(
     """The features of one object. `roof` has one point or more, and `odds` covers them."""
     planar, pierced = grain
     roof, around = _sample(roof), _sample(around.within(Bounds(*footprint.bounds)))
-    inside = around.classes[shapely.contains_xy(footprint, around.x, around.y)]
+    area, length, edges = footprint.area, footprint.length, edges_of(footprint)
+    inside = around.classes[are_inside(edges, around.x, around.y)]
+    counts = np.bincount(inside, minlength=max(PLANTS) + 1).tolist()
     measures = {
-        "side": math.sqrt(footprint.area),
-        "width": 4 * footprint.area / footprint.length,
-        "wall_length": footprint.length / shapely.get_num_coordinates(footprint),
-        "height": np.median(roof.z) - ground_z,
+        "side": math.sqrt(area),
+        "width": 4 * area / length,
+        "wall_length": length / shapely.get_num_coordinates(footprint),
+        "height": median(roof.z) - ground_z,
         "planar": planar,
         "pierced": pierced,
-        "plants_inside": np.isin(inside, PLANTS).sum() / max(len(inside), 1),
-        "ground_inside": np.sum(inside == Class.GROUND) / max(len(inside), 1),
+        "plants_inside": sum(counts[code] for code in PLANTS) / max(len(inside), 1),
+        "ground_inside": counts[Class.GROUND] / max(len(inside), 1),
         **_opinion(odds.at(roof.x, roof.y)),
     }
     rows = encoded([("all", np.array(list(measures.values())))])["all"]
@@ -74,7 +78,7 @@ def evidence(
 def _opinion(steps: np.ndarray) -> dict[str, float]:
     """How sure the classifier was."""
     odds = steps[steps != NO_ODDS] / ODDS_STEPS
-    quantiles = np.percentile(odds if len(odds) else UNASKED, (10, 50, 90))
+    quantiles = percentiles(odds, (10, 50, 90)) if len(odds) else [UNASKED] * 3
     return dict(zip(("least_odds", "median_odds", "greatest_odds"), quantiles, strict=True))
 
 

@@ -45,8 +45,10 @@ def texture(footprint: shapely.Polygon, roof: Cloud) -> Texture:
     planar = (
         np.count_nonzero(verdicts == PLANAR) / judged if judged >= MIN_JUDGED_AREA else math.nan
     )
-    inner = roof[to_edges(edges_of(footprint), roof.x, roof.y, 2 * RIM) > RIM] or roof
-    return Texture(planar, float(np.mean(inner.return_number < inner.return_count)))
+    is_pierced = roof.return_number < roof.return_count
+    inner = is_pierced[to_edges(edges_of(footprint), roof.x, roof.y, 2 * RIM) > RIM]
+    counted = inner if len(inner) else is_pierced
+    return Texture(planar, float(np.count_nonzero(counted) / len(counted)))
 
 
 def lines_into_void(footprint: shapely.Polygon, cloud: Cloud) -> np.ndarray:
@@ -64,8 +66,9 @@ def is_cut_by_edge(lines: np.ndarray, cloud: Cloud) -> bool:
 
 def _is_void(lines: np.ndarray, cloud: Cloud) -> np.ndarray:
     """For each row of places, whether no point lies in the square of any of them."""
-    bounds = Bounds.around(lines.real, lines.imag).grown(VOID_SQUARE)
+    bounds = Bounds.around(lines.real, lines.imag).grown(2 * VOID_SQUARE)
     seen = Raster.covering(bounds, VOID_SQUARE, False, bool)
-    near = seen.bounds.holds(cloud.x, cloud.y)
-    seen.values[seen.index(cloud.x[near], cloud.y[near])] = True
+    # Points beyond the raster fall on its outer squares, which hold none of the places.
+    squares = np.ravel_multi_index(seen.index(cloud.x, cloud.y), seen.values.shape, mode="clip")
+    seen.values.put(squares, True)
     return seen.at(lines.real, lines.imag).sum(axis=1) == 0

@@ -10,6 +10,7 @@ import shapely
 from etl.operators.footprints.repair import is_sound, repair
 from etl.operators.footprints.walls import SHORTEST_EDGE
 from etl.operators.geometry.cloud import Cloud
+from etl.operators.quantiles import percentiles
 
 SMALLEST_AREA = 6.0  # m2; a smaller footprint is not a building
 MIN_HEIGHT = 1.8  # metres; a lower object is not a building
@@ -25,7 +26,7 @@ def is_scrap(shape: shapely.Polygon) -> bool:
 
 def is_too_low(roof: Cloud, ground_z: float) -> bool:
     """Whether one or more points are too low to be a building's, a few of them aside."""
-    return bool(np.percentile(roof.z, 95) < ground_z + MIN_HEIGHT)
+    return percentiles(roof.z, [95])[0] < ground_z + MIN_HEIGHT
 
 
 def polygon_of(rings: list[list[complex]]) -> shapely.Polygon | None:
@@ -33,7 +34,7 @@ def polygon_of(rings: list[list[complex]]) -> shapely.Polygon | None:
     if len(rings[0]) < 3:
         return None
     shell, *holes = (as_xy(np.array(ring)) for ring in rings if len(ring) > 2)
-    shape = shapely.Polygon(shell, holes)
+    shape = shapely.polygons(shell, [shapely.linearrings(hole) for hole in holes] or None)
     if shape.is_valid and shape.minimum_clearance >= MIN_CLEARANCE:
         return shape
     return next(tidied(shape), None)
@@ -64,4 +65,4 @@ def _without_stubs(ring: shapely.LinearRing) -> np.ndarray:
 
 def as_xy(places: np.ndarray) -> np.ndarray:
     """Complex numbers as an array (n, 2) of x and y."""
-    return np.column_stack([places.real, places.imag])
+    return np.array(places, complex).view(float).reshape(-1, 2)

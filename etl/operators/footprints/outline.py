@@ -15,6 +15,7 @@ from etl.operators.footprints.rims import Rim, find_rims
 from etl.operators.footprints.walls import SETBACK, deviation, straighten
 from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.raster import Raster
+from etl.operators.solids.block import edges_of, to_edges
 
 OUTLINE_REACH = 5.0  # metres of points needed around the mask's bounds
 MIN_RIM_POINTS = 4  # a rim with fewer points gives no ring
@@ -67,10 +68,7 @@ def _drafts(rims: list[Rim], spacing: float, local: np.ndarray) -> Iterator[shap
 
 def _follows(shape: shapely.Polygon, rim: np.ndarray, tolerance: float) -> bool:
     """Whether nearly all of a rim's points lie close to the shape's boundary."""
-    ring = shape.boundary
-    shapely.prepare(ring)
-    sample = shapely.points(as_xy(rim[:: math.ceil(len(rim) / 100)]))
-    return (
-        np.mean(shapely.dwithin(ring, sample, OUTLIER_DISTANCE * tolerance))
-        >= 1 - MAX_OUTLIER_SHARE
-    )
+    sample = rim[:: math.ceil(len(rim) / 100)]
+    gaps = to_edges(edges_of(shape), sample.real, sample.imag, np.inf)
+    close = np.count_nonzero(gaps <= OUTLIER_DISTANCE * tolerance)
+    return bool(close / len(sample) >= 1 - MAX_OUTLIER_SHARE)

@@ -8,6 +8,7 @@ import numpy as np
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
+from etl.operators.subroutines import subroutine
 
 UNKNOWN, ROUGH, PLANAR = range(3)
 PLANARITY_REACH = 2.0  # metres of points needed round the bounds
@@ -29,7 +30,8 @@ def planarity(cloud: Cloud, bounds: Bounds, from_above: bool) -> Raster:
     """
     frame = Raster.covering(bounds.grown(PLANARITY_REACH), 1, UNKNOWN, np.uint8)
     z = cloud.z if from_above else -cloud.z
-    _judge(cloud.x - frame.column, cloud.y - frame.row, np.ascontiguousarray(z), frame.values)
+    x, y, top = cloud.x - frame.column, cloud.y - frame.row, np.full(frame.values.shape, -1)
+    _judge(x, y, np.ascontiguousarray(z), top, frame.values)
     return frame.within(bounds)
 
 
@@ -39,9 +41,12 @@ def is_foliage(mask: Raster, cloud: Cloud) -> bool:
     A scan that is too sparse to tell, or in which the ground is as rough, gives no.
     """
     bounds = mask.bounds
-    if bounds.holds(cloud.x, cloud.y).sum() < MIN_DENSITY * mask.values.size * mask.pixel**2:
+    if (
+        np.count_nonzero(bounds.holds(cloud.x, cloud.y))
+        < MIN_DENSITY * mask.values.size * mask.pixel**2
+    ):
         return False
-    rows, columns = np.nonzero(mask.values)
+    rows, columns = np.divmod(np.flatnonzero(mask.values), mask.values.shape[1])
     x, y = (mask.column + columns) * mask.pixel, (mask.row + rows) * mask.pixel
     roof = planarity(cloud.of_class(Class.BUILDING), bounds, from_above=True).at(x, y)
     if (
@@ -55,15 +60,19 @@ def is_foliage(mask: Raster, cloud: Cloud) -> bool:
 
 def _share(verdicts: np.ndarray) -> float:
     """The share of the judged squares that are planar; 1 where none is judged."""
-    judged = verdicts[verdicts != UNKNOWN]
-    return float(np.mean(judged == PLANAR)) if len(judged) else 1.0
+    judged = np.count_nonzero(verdicts != UNKNOWN)
+    return float(np.count_nonzero(verdicts == PLANAR) / judged) if judged else 1.0
 
 
 @numba.njit(cache=True)
-def _judge(x: np.ndarray, y: np.ndarray, z: np.ndarray, verdicts: np.ndarray) -> None:
-    """Fill `verdicts` from a plane fitted to the highest points of each three by three squares."""
+def _judge(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, top: np.ndarray, verdicts: np.ndarray
+) -> None:
+    """Fill `verdicts` from a plane fitted to the highest points of each three by three squares.
+
+    `top` comes as -1, and takes the index of each square's highest point.
+    """
     rows, columns = verdicts.shape
-    top = np.full((rows, columns), -1, np.int64)
     for i in range(len(x)):
         if 0 <= y[i] < rows and 0 <= x[i] < columns:
             at = int(y[i]), int(x[i])
@@ -81,7 +90,7 @@ def _judge(x: np.ndarray, y: np.ndarray, z: np.ndarray, verdicts: np.ndarray) ->
                         verdicts[r, c] = max(verdicts[r, c], verdict)
 
 
-@numba.njit(cache=True)
+@subroutine
 def _fit(
     x: np.ndarray, y: np.ndarray, z: np.ndarray, top: np.ndarray, row: int, column: int
 ) -> int:

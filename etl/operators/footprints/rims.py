@@ -37,79 +37,100 @@ class BuildingRims(NamedTuple):
 
 def find_rims(mask: Raster, cloud: Cloud) -> BuildingRims:
     """The outer rim and then the courtyards', and the spacing of the roof points in metres."""
-    on = np.zeros(np.add(mask.values.shape, 2 * _MARGIN), bool)
+    on = np.zeros([side + 2 * _MARGIN for side in mask.values.shape], bool)
     on[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN] = mask.values
     u, v = (
         axis / mask.pixel - (first - _MARGIN)
         for axis, first in ((cloud.x, mask.column), (cloud.y, mask.row))
     )
-    latest, earlier, ground, inside = _bucket(u, v, cloud.classes, on)
+    latest, earlier = np.full(on.shape, -1, np.int32), np.empty(len(u), np.int32)
+    ground, is_empty = np.zeros(on.shape, np.int32), np.ones(on.shape, bool)
+    inside = _bucket(u, v, cloud.classes, on, latest, earlier, ground, is_empty)
     spacing = math.sqrt(np.count_nonzero(on) / max(inside, 1))
-    depth = min(max(POINT_RADIUS * spacing, 1), POINT_RADIUS_RANGE[1] / mask.pixel) + 1
+    depth = min(max(POINT_RADIUS * spacing, 1.0), POINT_RADIUS_RANGE[1] / mask.pixel) + 1
     probe = BALL_RADIUS * max(spacing, 1 / mask.pixel)
-    places, ends, areas, floors = _trace(on, ground)
-    places = _within_survey(places, u, v, on.shape, depth)
+    places, ends, areas, floors = _contours(on, ground)
+    places = _within_survey(places, is_empty, depth)
     courtyards = (-areas * mask.pixel**2 >= SMALLEST_COURTYARD) & (-floors >= FEWEST_GROUND)
     rims, shift = [], _MARGIN * (1 + 1j)
     for ring in (areas.argmax(), *np.flatnonzero(courtyards)):
         contour = places[ends[ring] : ends[ring + 1]]
-        found = _roll(contour, u, v, latest, earlier, probe, depth, MAX_OVERHANG / mask.pixel)
+        met = _roll(contour, u, v, latest, earlier, probe, depth, MAX_OVERHANG / mask.pixel)
+        found = u[met] + 1j * v[met]
         rims.append(Rim((contour - shift) * mask.pixel, (found - shift) * mask.pixel))
     return BuildingRims(rims, spacing * mask.pixel)
 
 
-def _within_survey(
-    places: np.ndarray, u: np.ndarray, v: np.ndarray, shape: tuple[int, ...], depth: float
-) -> np.ndarray:
+def _within_survey(places: np.ndarray, is_empty: np.ndarray, depth: float) -> np.ndarray:
     """Contours, drawn back to the last points wherever a mask reaches past the survey's edge.
 
     Otherwise that side would have no rim, and its wall would be guessed from the other sides.
     """
-    held = (v >= 0) & (v < shape[0]) & (u >= 0) & (u < shape[1])
-    is_empty = np.ones(shape, bool)
-    is_empty[v[held].astype(int), u[held].astype(int)] = False
-    rows, columns = ndimage.distance_transform_edt(
-        is_empty, return_distances=False, return_indices=True
-    )[:, places.imag.astype(int), places.real.astype(int)]
+    rows, columns = places.imag.astype(int), places.real.astype(int)
+    is_void = is_empty[:-2] & is_empty[1:-1] & is_empty[2:]
+    is_void = is_void[:, :-2] & is_void[:, 1:-1] & is_void[:, 2:]
+    if not is_void[rows - 1, columns - 1].any():  # `depth` reaches the eight pixels round a place
+        return places
+    nearest = ndimage.distance_transform_edt(is_empty, return_distances=False, return_indices=True)
+    rows, columns = nearest[:, rows, columns]
     away = places - (columns + 0.5 + 1j * (rows + 0.5))
     return np.where(abs(away) > depth, places - away + np.sign(away), places)
 
 
 @numba.njit(cache=True)
 def _bucket(
-    u: np.ndarray, v: np.ndarray, classes: np.ndarray, on: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """Linked lists of each pixel's roof points; ground points off the mask; roof points on it."""
-    latest, earlier = np.full(on.shape, -1, np.int32), np.empty(len(u), np.int32)
-    ground, inside = np.zeros(on.shape, np.int32), 0
+    u: np.ndarray,
+    v: np.ndarray,
+    classes: np.ndarray,
+    on: np.ndarray,
+    latest: np.ndarray,
+    earlier: np.ndarray,
+    ground: np.ndarray,
+    is_empty: np.ndarray,
+) -> int:
+    """Link each pixel's roof points in a list, and count its ground points if it is off the mask.
+
+    Returns the number of roof points on the mask.
+    """
+    inside = 0
     for i in range(len(u)):
         if 0 <= v[i] < on.shape[0] and 0 <= u[i] < on.shape[1]:
             at = int(v[i]), int(u[i])
+            is_empty[at] = False
             if classes[i] == Class.BUILDING.value:
                 earlier[i], latest[at] = latest[at], i
                 inside += on[at]
             elif classes[i] == Class.GROUND.value and not on[at]:
                 ground[at] += 1
-    return latest, earlier, ground, inside
+    return inside
 
 
-@numba.njit(cache=True)
-def _trace(
+def _contours(
     on: np.ndarray, ground: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """All contours end to end, where each starts, and the pixels and ground points that it holds.
 
     Both counts are negative for a hole. Pixels that meet only at a corner are not joined.
     """
+    sides = np.count_nonzero(on[1:] != on[:-1]) + np.count_nonzero(on[:, 1:] != on[:, :-1])
+    places, (ends, areas, floors) = np.empty(sides, complex), np.zeros((3, sides // 4 + 2), int)
+    below = ground.cumsum(axis=0) - ground  # the ground points south of each pixel
+    rings = _trace(on, below, np.zeros_like(on), places, ends, areas, floors)
+    return places, ends[: rings + 1], areas[:rings], floors[:rings]
+
+
+@numba.njit(cache=True)
+def _trace(
+    on: np.ndarray,
+    below: np.ndarray,
+    seen: np.ndarray,
+    places: np.ndarray,
+    ends: np.ndarray,
+    areas: np.ndarray,
+    floors: np.ndarray,
+) -> int:
+    """Fill in the arrays of `_contours`, and count the rings."""
     rows, columns = on.shape
-    below, longest = np.zeros((rows, columns), np.int64), 0  # ground points south of each pixel
-    for row in range(1, rows):
-        for column in range(1, columns):
-            below[row, column] = below[row - 1, column] + ground[row - 1, column]
-            longest += on[row, column] != on[row - 1, column]
-            longest += on[row, column] != on[row, column - 1]
-    places, seen = np.empty(longest, np.complex128), np.zeros((rows, columns), np.bool_)
-    ends, areas, floors = np.zeros((3, longest // 4 + 2), np.int64)
     count = rings = 0
     for start in range(columns, rows * columns):
         row, column, up, across = start // columns, start % columns, 0, 1
@@ -130,7 +151,7 @@ def _trace(
                 row, column = row + up, column + across
         rings += 1
         ends[rings] = count
-    return places[:count], ends[: rings + 1], areas[:rings], floors[:rings]
+    return rings
 
 
 @numba.njit(cache=True)
@@ -144,13 +165,15 @@ def _roll(
     depth: float,
     overhang: float,
 ) -> np.ndarray:
-    """For each step of a contour, the roof point nearest to a place outside it; each point once.
+    """For each step of a contour, the index of the roof point nearest to a place outside it.
 
-    Where the mask bridges a hidden roof no point is within `depth`, so the rim spans the gap.
+    Each point is listed once. Where the mask bridges a hidden roof no point is within `depth`, so
+    the rim spans the gap.
     """
-    found, count = np.empty(len(contour), np.complex128), 0
+    found, count = np.zeros(len(contour), np.int64), 0
     taken, radius = np.zeros(len(u), np.bool_), math.ceil(depth)
-    for step, here in enumerate(contour):
+    for step in range(len(contour)):
+        here = contour[step]
         ahead = contour[(step + 3) % len(contour)] - contour[step - 3]
         outward = -1j * ahead / max(abs(ahead), 1e-9)
         least, best = np.inf, -1
@@ -165,6 +188,6 @@ def _roll(
                         least, best = squared, i
                     i = earlier[i]
         if best >= 0 and not taken[best]:
-            taken[best], found[count] = True, complex(u[best], v[best])
+            taken[best], found[count] = True, best
             count += 1
     return found[:count]

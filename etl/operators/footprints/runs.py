@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numba
@@ -48,22 +49,22 @@ def fit_runs(points: np.ndarray, ends: np.ndarray, local: np.ndarray) -> FittedR
     after each rim. Directions are taken one at a time while they pay: from the building's own
     longest walls, or at a discount from `local`, the neighbourhood's.
     """
+    cut = cache(lambda *directions: _cut(points, ends, directions))
     chosen: list[float] = []
-    best = _cut(points, ends, np.array(chosen))
+    best = cut()
     candidates = _candidates(best, local)
     while candidates and len(chosen) < MAX_DIRECTIONS:
-        gains = {}
-        for angle, penalty in candidates.items():
-            runs = _cut(points, ends, np.array([*chosen, angle]))
-            gains[angle] = (
-                best.cost - runs.cost - (penalty if chosen else penalty - DIRECTION_PENALTY)
-            )
+        gains = {
+            angle: best.cost
+            - cut(*chosen, angle).cost
+            - (penalty if chosen else penalty - DIRECTION_PENALTY)
+            for angle, penalty in candidates.items()
+        }
         angle = max(gains, key=gains.__getitem__)
         if chosen and gains[angle] <= 0:
             break
-        runs = _cut(points, ends, np.array([*chosen, angle]))
-        chosen.append(_refined(runs, len(chosen), angle, local))
-        best = _cut(points, ends, np.array(chosen))
+        chosen.append(_refined(cut(*chosen, angle), len(chosen), angle, local))
+        best = cut(*chosen)
         candidates = {
             other: penalty
             for other, penalty in candidates.items()
@@ -105,40 +106,59 @@ def _apart(a: float, b: float) -> float:
     return abs(math.remainder(a - b, math.pi / 2))
 
 
-@numba.njit(cache=True)
-def _cut(points: np.ndarray, ends: np.ndarray, directions: np.ndarray) -> Runs:
-    """The cheapest cut of each rim, by dynamic programming over where its last run starts."""
-    count, free = len(points), 2 * len(directions)
-    # costs[j, k] is for the points before j, if their last run has label k; column `free` is FREE.
-    costs, starts = (
-        np.full((count + 1, free + 1), np.inf),
-        np.zeros((count + 1, free + 1), np.int64),
-    )
-    moments = np.zeros((count + 1, free + 1), np.complex128)
-    opening, before = np.zeros((count + 1, free + 1)), np.zeros((count + 1, free + 1), np.int64)
-    turns, least = np.empty(free, np.complex128), np.zeros(count + 1)
-    for k in range(free):
-        turns[k] = cmath.exp(-2j * directions[k // 2]) * (1 - 2 * (k % 2))
+def _cut(points: np.ndarray, ends: np.ndarray, directions: tuple[float, ...]) -> Runs:
+    """The cheapest cut of each rim into runs that follow some directions, or are free."""
+    turns = [cmath.exp(-2j * angle) * sign for angle in directions for sign in (1, -1)]
+    stops, labels = np.empty((2, len(points)), np.int64)
+    moments = np.empty((len(points) + 1, len(turns) + 1), complex)
+    first, cost = _cheapest(points, ends, np.array(turns, complex), moments, stops, labels)
+    stops, labels = stops[first:], labels[first:]
+    return Runs(stops, labels, moments[stops, labels], cost)
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _cheapest(
+    points: np.ndarray,
+    ends: np.ndarray,
+    turns: np.ndarray,
+    moments: np.ndarray,
+    stops: np.ndarray,
+    labels: np.ndarray,
+) -> tuple[int, float]:
+    """Dynamic programming over where the last run starts.
+
+    Row j and column k of each table are for the points before j, if their last run has label k.
+    The last column is for FREE. The runs are written to the ends of `stops` and `labels`, and the
+    result is the index of the first, and their cost.
+    """
+    count, free, shape = len(points), len(turns), moments.shape
+    costs, opening, least = np.zeros(shape), np.zeros(shape), np.zeros(count + 1)
+    starts, before = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
     first = rim = 0
     for j in range(1, count + 1):
-        total, squares, norms, least[j] = 0j, 0j, 0.0, np.inf
+        for k in range(free + 1):
+            costs[j, k] = np.inf
+        east = north = real = imaginary = norms = 0.0
+        cheapest = np.inf
         for i in range(j - 1, first - 1, -1):
-            z = points[i] - points[j - 1]
-            total, squares, norms = total + z, squares + z * z, norms + z.real**2 + z.imag**2
-            moment = squares - total * total * (1 / (j - i))
-            spread = norms - (total.real**2 + total.imag**2) / (j - i)
-            misfit = (spread - math.sqrt(moment.real**2 + moment.imag**2)) / 2
-            if least[i] + misfit > least[j] + 2 * (WALL_PENALTY + OBLIQUE_PENALTY) + SKEW_PENALTY:
+            x, y = points[i].real - points[j - 1].real, points[i].imag - points[j - 1].imag
+            east, north, norms = east + x, north + y, norms + x * x + y * y
+            real, imaginary = real + (x * x - y * y), imaginary + 2 * x * y
+            a = real - (east * east - north * north) * (1 / (j - i))
+            b = imaginary - 2 * east * north * (1 / (j - i))  # the moment is a + ib
+            spread = norms - (east * east + north * north) / (j - i)
+            misfit = (spread - math.sqrt(a * a + b * b)) / 2
+            if least[i] + misfit > cheapest + 2 * (WALL_PENALTY + OBLIQUE_PENALTY) + SKEW_PENALTY:
                 break  # a run that starts earlier still would be better cut here
             for k in range(free + 1):
-                own = (
-                    misfit + SKEW_PENALTY if k == free else (spread - (moment * turns[k]).real) / 2
-                )
+                own = misfit + SKEW_PENALTY
+                if k < free:
+                    own = (spread - (a * turns[k].real - b * turns[k].imag)) / 2
                 cost = opening[i, k] + own + WALL_PENALTY
                 if cost < costs[j, k]:
-                    costs[j, k], starts[j, k], moments[j, k] = cost, i, moment
-                    least[j] = min(least[j], cost)
-        closed = j == ends[rim]
+                    costs[j, k], starts[j, k], moments[j, k] = cost, i, complex(a, b)
+                    cheapest = min(cheapest, cost)
+        least[j], closed = cheapest, j == ends[rim]
         for k in range(free + 1):
             opening[j, k] = np.inf
             for last in range(free + 1):
@@ -151,11 +171,9 @@ def _cut(points: np.ndarray, ends: np.ndarray, directions: np.ndarray) -> Runs:
                     opening[j, k], before[j, k] = cost, last
         if closed:
             first, rim = j, rim + 1
-    stops, labels = np.empty((2, count), np.int64)
-    found = np.empty(count, np.complex128)
     j, k, slot = count, before[count, free], count
     while j > 0:
         slot -= 1
-        stops[slot], labels[slot], found[slot] = j, FREE if k == free else k, moments[j, k]
+        stops[slot], labels[slot] = j, FREE if k == free else k
         j, k = starts[j, k], before[starts[j, k], k]
-    return Runs(stops[slot:], labels[slot:], found[slot:], least[count])
+    return slot, least[count]

@@ -17,6 +17,7 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.morphology import closed, dilated, opened
 from etl.operators.geometry.raster import Raster
+from etl.operators.quantiles import median
 from etl.operators.solids.block import roof_points
 
 MIN_CLEARANCE = 3.0  # metres over the roof around it, from which a point has to be explained
@@ -51,9 +52,9 @@ def own_roof(outline: shapely.Polygon, cloud: Cloud) -> Roofed:
     if _is_aloft(outline, points, cloud):
         return Roofed(outline, points[:0])
     is_own = ~find_strays(points, outline.area)
-    if not is_own.all() and (
-        parts := standing_parts(outline, points[is_own], cloud.of_class(Class.GROUND))
-    ):
+    if is_own.all():
+        return Roofed(outline, points)
+    if parts := standing_parts(outline, points[is_own], cloud.of_class(Class.GROUND)):
         return Roofed(parts[0], roof_points(parts[0], points[is_own]))
     return Roofed(outline, points[is_own])
 
@@ -64,14 +65,14 @@ def find_strays(points: Cloud, area: float) -> np.ndarray:
     A spire stays because its points lead down to the roof, and a tower because its top is broad.
     """
     is_stray = np.zeros(len(points), bool)
-    if not len(points) or points.z.max() <= np.median(points.z) + MIN_CLEARANCE:
+    if not len(points) or points.z.max() <= median(points.z) + MIN_CLEARANCE:
         return is_stray
     spacing = math.sqrt(area / len(points))
     surface = _opaque_surface(points, spacing)
     at = surface.index(points.x, points.y)
     filled = np.where(np.isinf(surface.values), closed(surface.values, 1), surface.values)
     broad = dilated(opened(filled, 1), 2)
-    limit = np.maximum(broad[at], np.median(points.z)) + MIN_CLEARANCE
+    limit = np.maximum(broad[at], median(points.z)) + MIN_CLEARANCE
     high = np.flatnonzero(points.z > limit)
     if not len(high):
         return is_stray
@@ -112,7 +113,7 @@ def _is_aloft(outline: shapely.Polygon, points: Cloud, cloud: Cloud) -> bool:
     if not len(points) or 2 * outline.area > MAX_LATTICE_THICKNESS * outline.length:
         return False
     ground = cloud.of_class(Class.GROUND)
-    is_high = len(ground) and np.median(points.z) > np.median(ground.z) + MIN_LATTICE_HEIGHT
+    is_high = len(ground) and median(points.z) > median(ground.z) + MIN_LATTICE_HEIGHT
     return bool(is_high and np.mean(points.return_number == points.return_count) < MIN_OPAQUE_SHARE)
 
 

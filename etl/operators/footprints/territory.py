@@ -17,7 +17,7 @@ from etl.operators.footprints.drafts import as_xy, is_scrap
 from etl.operators.footprints.repair import repair
 from etl.operators.footprints.walls import SHORTEST_EDGE
 from etl.operators.geometry.raster import Raster
-from etl.operators.solids.block import edges_of
+from etl.operators.solids.block import are_inside, edges_of, to_edges
 
 MIN_MASK_AREA = 3.0  # m2 of pixels; fewer make no building, and have no territory
 SAME_CUT = 2.0  # metres; stray parts that are nearer together are cut off as one
@@ -40,8 +40,11 @@ def within_territory(
     """
     ours = built.like(np.zeros_like(built.values))
     ours.paste(own)
-    theirs = built.like(_without_scraps(built.values & ~ours.values, built.pixel))
-    if not theirs.values.any() or _is_clear(outline, ours, theirs):
+    theirs = built.like(built.values & ~ours.values)
+    if _is_clear(outline, ours, theirs):
+        return outline
+    theirs = built.like(_without_scraps(theirs.values, built.pixel))
+    if _is_clear(outline, ours, theirs):
         return outline
     if (strays := outline & _territory(theirs, ours, outline)).is_empty:
         return outline
@@ -62,15 +65,18 @@ def _without_scraps(on: np.ndarray, pixel: float) -> np.ndarray:
 
 
 def _is_clear(outline: shapely.Polygon, ours: Raster, theirs: Raster) -> bool:
-    """A quick test, by whole pixels, that an outline is well inside its territory."""
-    lead = ndimage.distance_transform_edt(~theirs.values)
-    lead -= ndimage.distance_transform_edt(~ours.values)
-    x, y = shapely.get_coordinates(outline.segmentize(ours.pixel / 2)).T
-    return bool(
-        ours.bounds.holds(x, y).all()
-        and ours.like(lead).at(x, y).min() > 2
-        and not shapely.contains_xy(outline, _rim_pixels(theirs)).any()
+    """A quick test, at places along an outline, that it is well inside its territory."""
+    if not theirs.values.any():
+        return True
+    step, rivals = ours.pixel / 2, _rim_pixels(theirs)
+    x, y = shapely.get_coordinates(outline.segmentize(step)).T
+    to_ours, to_theirs = (
+        to_edges(np.concatenate([sites, sites], axis=1), x, y, np.inf)
+        for sites in (_rim_pixels(ours), rivals)
     )
+    # Between two of the places, neither distance changes by more than half a step.
+    is_nearer = (to_theirs - to_ours).min() > step + _SLACK
+    return bool(is_nearer and not are_inside(edges_of(outline), *rivals.T).any())
 
 
 def _territory(mask: Raster, rivals: Raster, area: shapely.Polygon) -> shapely.Geometry:
@@ -84,7 +90,9 @@ def _territory(mask: Raster, rivals: Raster, area: shapely.Polygon) -> shapely.G
 
 def _rim_pixels(mask: Raster) -> np.ndarray:
     """The centres (n, 2) of the pixels at the border of a mask."""
-    rows, columns = np.nonzero(mask.values & ~ndimage.binary_erosion(mask.values))
+    on, is_rim = mask.values, mask.values.copy()
+    is_rim[1:-1, 1:-1] &= ~(on[:-2, 1:-1] & on[2:, 1:-1] & on[1:-1, :-2] & on[1:-1, 2:])
+    rows, columns = np.divmod(np.flatnonzero(is_rim), on.shape[1])
     return (np.column_stack([mask.column + columns, mask.row + rows]) + 0.5) * mask.pixel
 
 

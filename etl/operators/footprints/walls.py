@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 
@@ -22,20 +22,20 @@ SHORTEST_EDGE = 0.35  # metres; a shorter wall is dropped
 PARALLEL = math.radians(3)  # walls that differ by less are parallel
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Wall:
     points: list[complex]
     heading: complex  # of unit length, with the building on its left
     snapped: bool  # whether it follows a principal direction
     setback: float  # metres by which it is moved outward from its points
+    offset: float = field(init=False)  # from the origin to the wall's line, positive outward
 
-    @cached_property
-    def offset(self) -> float:
-        """The signed distance from the origin to the wall's line, positive outward."""
-        offsets = sorted(-(point / self.heading).imag for point in self.points)
+    def __post_init__(self) -> None:
+        heading = self.heading
+        offsets = sorted([-(point / heading).imag for point in self.points])
         rank = WALL_QUANTILE * (len(offsets) - 1)
         low, high = offsets[math.floor(rank)], offsets[math.ceil(rank)]
-        return low + rank % 1 * (high - low) + self.setback
+        self.offset = low + rank % 1 * (high - low) + self.setback
 
     def outside(self, place: complex) -> float:
         """How far a place lies outside the wall's line; negative inside."""
@@ -63,8 +63,9 @@ def straighten(
 ) -> list[list[complex]]:
     """The corners for each rim; fewer than three where it has no shape at this tolerance."""
     # A rim is cut open at its farthest point, which is a corner.
-    rims = [np.roll(rim, -np.abs(rim - rim.mean()).argmax()) for rim in rims]
-    points, ends = np.concatenate(rims), np.cumsum([len(rim) for rim in rims])
+    farthest = [(rim, np.abs(rim - rim.sum() / len(rim)).argmax()) for rim in rims]
+    points = np.concatenate([part for rim, k in farthest for part in (rim[k:], rim[:k])])
+    ends = np.array([*accumulate(map(len, rims))])
     runs, directions = fit_runs(points / tolerance, ends, local)
     rings: list[list[complex]] = []
     walls, start = [], 0

@@ -18,6 +18,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from etl.operators.subroutines import subroutine
+
 DOT, CROSS = range(2)  # the products of two vectors; CROSS is of their first two numbers
 
 SATISFIED = 2e-4  # the residual of an equation that holds; equations are scaled to about metres
@@ -112,7 +114,12 @@ def _impose(
 ) -> np.ndarray:
     """Solve with the equations linearised. The relations that are refused are cleared in `kept`."""
     first, errors, values, columns, rows, above = directions
-    gradient, lowest = np.zeros(3 * len(unknowns.errors)), np.full(3 * len(unknowns.errors), -1)
+    gradient, lowest = (
+        np.zeros(3 * len(unknowns.errors)),
+        np.empty(3 * len(unknowns.errors), np.int64),
+    )
+    for column in range(len(lowest)):
+        lowest[column] = -1
     steps, overlaps, entry = np.zeros(len(errors)), np.zeros(len(errors)), 0
     for relation in range(len(kept)):
         start, stop, cost = (
@@ -136,20 +143,21 @@ def _impose(
                         values[entry], columns[entry] = gradient[column] / errors[row], column
                         rows[entry], above[entry], lowest[column] = row, lowest[column], entry
                         entry += 1
-                gradient[:] = 0.0
+                    gradient[column] = 0.0
             first[row + 1] = entry
         if not kept[relation]:
             while entry > first[start]:
                 entry -= 1
                 lowest[columns[entry]] = above[entry]
-            first[start : stop + 1] = entry
+            for row in range(start, stop + 1):
+                first[row] = entry
     vectors = unknowns.estimates.copy()
     for row in range(len(steps)):
         _move(directions, row, steps[row], vectors, unknowns.errors)
     return vectors
 
 
-@numba.njit(cache=True)
+@subroutine
 def _linearise(system: _System, row: int, unknowns: Unknowns, gradient: np.ndarray) -> float:
     """Add up an equation's scaled gradient, and return its residual at the estimates."""
     weights, factors, (around, estimates, errors) = system.weights, system.factors, unknowns
@@ -169,7 +177,7 @@ def _linearise(system: _System, row: int, unknowns: Unknowns, gradient: np.ndarr
     return residual
 
 
-@numba.njit(cache=True)
+@subroutine
 def _orthogonalise(
     directions: _Directions,
     lowest: np.ndarray,
@@ -214,11 +222,13 @@ def _polish(
                 _move(directions, row, step, moved, errors)
         if not _worst_residual(system, kept, moved) < worst:
             break
-        at[:], worst = moved, _worst_residual(system, kept, moved)
+        worst = _worst_residual(system, kept, moved)
+        for k in range(len(at)):
+            at[k, 0], at[k, 1], at[k, 2] = moved[k, 0], moved[k, 1], moved[k, 2]
     return worst
 
 
-@numba.njit(cache=True)
+@subroutine
 def _move(
     directions: _Directions, row: int, step: float, at: np.ndarray, errors: np.ndarray
 ) -> None:
@@ -229,7 +239,7 @@ def _move(
             at[vector, axis] += errors[vector, axis, part] * step * values[entry]
 
 
-@numba.njit(cache=True)
+@subroutine
 def _residual(system: _System, row: int, at: np.ndarray) -> float:
     total = 0.0
     for term in range(system.first_term[row], system.first_term[row + 1]):
@@ -242,7 +252,7 @@ def _residual(system: _System, row: int, at: np.ndarray) -> float:
     return total
 
 
-@numba.njit(cache=True)
+@subroutine
 def _worst_residual(system: _System, kept: np.ndarray, at: np.ndarray) -> float:
     worst = 0.0
     for relation in range(len(kept)):

@@ -35,21 +35,30 @@ def find_contacts(
     """
     pixel = max(PIXEL * spacing, math.sqrt(edges[:, 0].max() * edges[:, 1].max() / MAX_PIXELS))
     inside = pixels_inside(edges, pixel)
-    owners = _visible_points(xyz, planes.labels, inside, pixel)
+    owners, regions = np.full((2, *inside.shape), -1)
+    tops = np.full([side + 4 for side in inside.shape], -np.inf)
+    _mark_visible(xyz, planes.labels, inside, pixel, owners, tops)
     _spread(xyz, owners, np.where(owners < 0, np.inf, 0.0), inside, pixel)
-    regions = _regions(np.append(planes.labels, -1)[owners])
+    _number_regions(np.where(owners < 0, -1, planes.labels.take(owners)), regions)
     contacts, pairs = _contacts(xyz, planes.labels, owners, regions, pixel, spacing)
-    order = np.argsort(pairs[:, 2], kind="stable")
-    return Contacts(contacts[order], pairs[order])
+    order = pairs[:, 2].argsort(kind="stable")
+    return Contacts(contacts.take(order, 0), pairs.take(order, 0))
 
 
 @numba.njit(cache=True)
-def _visible_points(
-    xyz: np.ndarray, labels: np.ndarray, inside: np.ndarray, pixel: float
-) -> np.ndarray:
-    """For each pixel its highest point on a plane, or -1. Points seen under eaves are left out."""
+def _mark_visible(
+    xyz: np.ndarray,
+    labels: np.ndarray,
+    inside: np.ndarray,
+    pixel: float,
+    owners: np.ndarray,
+    tops: np.ndarray,
+) -> None:
+    """Give each pixel its highest point on a plane, if any. Points under eaves are left out.
+
+    `tops` takes their heights, and has two more pixels on each side.
+    """
     rows, columns = inside.shape
-    owners, tops = np.full((rows, columns), -1), np.full((rows + 4, columns + 4), -np.inf)
     for i in range(len(xyz)):
         row, column = int(xyz[i, 1] / pixel), int(xyz[i, 0] / pixel)
         held = labels[i] >= 0 and 0 <= row < rows and 0 <= column < columns and inside[row, column]
@@ -57,12 +66,13 @@ def _visible_points(
             owners[row, column], tops[row + 2, column + 2] = i, xyz[i, 2]
     for v in range(2, rows + 2):
         for u in range(2, columns + 2):
+            if owners[v - 2, u - 2] < 0:
+                continue
             for up, across in ((0, 1), (1, 1), (1, 0), (1, -1)):
                 ahead = max(tops[v + up, u + across], tops[v + 2 * up, u + 2 * across])
                 behind = max(tops[v - up, u - across], tops[v - 2 * up, u - 2 * across])
                 if min(ahead, behind) > tops[v, u] + MIN_COVER_HEIGHT:
                     owners[v - 2, u - 2] = -1
-    return owners
 
 
 @numba.njit(cache=True)
@@ -88,23 +98,25 @@ def _spread(
 
 
 @numba.njit(cache=True)
-def _regions(labels: np.ndarray) -> np.ndarray:
-    """Number the 8-connected regions of pixels that share a label."""
+def _number_regions(labels: np.ndarray, regions: np.ndarray) -> None:
+    """Give the 8-connected pixels that share a label the number of the first of them."""
     rows, columns = labels.shape
-    regions, waiting = np.full((rows, columns), -1), np.empty(labels.size, np.int64)
-    for seed in range(labels.size):
-        row, column = divmod(seed, columns)
-        if labels[row, column] < 0 or regions[row, column] >= 0:
-            continue
-        regions[row, column], waiting[0], size = seed, seed, 1
-        while size:
-            size -= 1
-            row, column = divmod(waiting[size], columns)
-            for v in range(max(row - 1, 0), min(row + 2, rows)):
-                for u in range(max(column - 1, 0), min(column + 2, columns)):
-                    if regions[v, u] < 0 and labels[v, u] == labels[row, column]:
-                        regions[v, u], waiting[size], size = seed, v * columns + u, size + 1
-    return regions
+    waiting = np.empty((labels.size, 2), np.int64)
+    for first_row in range(rows):
+        for first_column in range(columns):
+            label, seed = labels[first_row, first_column], first_row * columns + first_column
+            if label < 0 or regions[first_row, first_column] >= 0:
+                continue
+            regions[first_row, first_column] = seed
+            waiting[0, 0], waiting[0, 1], size = first_row, first_column, 1
+            while size:
+                size -= 1
+                row, column = waiting[size, 0], waiting[size, 1]
+                for v in range(max(row - 1, 0), min(row + 2, rows)):
+                    for u in range(max(column - 1, 0), min(column + 2, columns)):
+                        if regions[v, u] < 0 and labels[v, u] == label:
+                            regions[v, u], waiting[size, 0], waiting[size, 1] = seed, v, u
+                            size += 1
 
 
 @numba.njit(cache=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.plan import Graph
+from etl.operators.subroutines import subroutine
 
 TOUCH = 0.003  # metres; a vertex this near another, or an edge, lies on it
 
@@ -118,7 +119,7 @@ def _contacts(at: np.ndarray, edges: np.ndarray) -> tuple[list[tuple[int, int, i
     return touches, crossed
 
 
-@numba.njit(cache=True)
+@subroutine
 def _straddles(a: complex, b: complex, c: complex, d: complex) -> bool:
     """Whether c and d lie clearly on the two sides of the line through a and b."""
     back = (b - a).conjugate()

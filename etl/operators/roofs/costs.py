@@ -11,6 +11,7 @@ from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.planes import RoofPlanes
 from etl.operators.roofs.sectors import NEXT, TAIL, Sectors, centre_and_area
 from etl.operators.solids.block import to_edges
+from etl.operators.subroutines import subroutine
 
 HUBER_DISTANCE = 0.5  # metres; a point's cost is quadratic up to this distance and linear beyond
 MAX_DISTANCE = 1.5  # metres; a point that is farther from the solid costs no more
@@ -48,7 +49,6 @@ def point_reaches(
     )
 
 
-@numba.njit(cache=True)
 def sector_costs(
     sectors: Sectors,
     xyz: np.ndarray,
@@ -61,9 +61,25 @@ def sector_costs(
 
     `limits` (k, 2) are the least and the greatest elevation that each plane may reach.
     """
-    coefficients, halves, at = planes.coefficients, sectors.halves, sectors.places
-    boxes = _boxes(xyz, planes)
-    costs = np.zeros((len(sectors.first), len(coefficients)))
+    count = len(planes.coefficients)
+    boxes, costs = np.empty((count, 2, 3)), np.zeros((len(sectors.first), count))
+    _fill_costs(sectors, xyz, planes, reaches, limits, spacing, boxes, costs)
+    return costs
+
+
+@numba.njit(cache=True)
+def _fill_costs(
+    sectors: Sectors,
+    xyz: np.ndarray,
+    planes: RoofPlanes,
+    reaches: np.ndarray,
+    limits: np.ndarray,
+    spacing: float,
+    boxes: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    (coefficients, labels), halves, at = planes, sectors.halves, sectors.places
+    _fill_boxes(xyz, labels, boxes)
     for sector in range(len(costs)):
         if not sectors.inside[sector]:
             continue
@@ -75,11 +91,12 @@ def sector_costs(
                 i = sectors.members[slot]
                 over = (xyz[i, 2] - a * xyz[i, 0] - b * xyz[i, 1] - c) * upright
                 gap = max(min(over, reaches[i, 1]), min(-over, reaches[i, 0]))
-                if planes.labels[i] < 0 and 0 < over < CLUTTER_HEIGHT:
+                if labels[i] < 0 and 0 < over < CLUTTER_HEIGHT:
                     gap = min(gap, CLUTTER_DISTANCE)
                 misfit += min(gap, HUBER_DISTANCE) * (2 * gap - min(gap, HUBER_DISTANCE))
-            astray = 0.0
-            for axis, value in enumerate((x, y, a * x + b * y + c)):
+            astray, centre = 0.0, (x, y, a * x + b * y + c)
+            for axis in range(3):
+                value = centre[axis]
                 astray += max(boxes[k, 0, axis] - value, value - boxes[k, 1, axis], 0.0)
             low, high, half = np.inf, -np.inf, sectors.first[sector]
             while low == np.inf or half != sectors.first[sector]:
@@ -90,21 +107,19 @@ def sector_costs(
             costs[sector, k] += SPIKE_PENALTY * rise * math.sqrt(abs(area))
             if low < limits[k, 0] or high > limits[k, 1]:
                 costs[sector, k] = FORBIDDEN
-    return costs
 
 
-@numba.njit(cache=True)
-def _boxes(xyz: np.ndarray, planes: RoofPlanes) -> np.ndarray:
-    """The 3D bounding box of each plane's points; unbounded for a plane without points."""
-    boxes = np.empty((len(planes.coefficients), 2, 3))
-    seen = np.zeros(len(boxes), np.bool_)
-    boxes[:, 0], boxes[:, 1] = -np.inf, np.inf
+@subroutine
+def _fill_boxes(xyz: np.ndarray, labels: np.ndarray, boxes: np.ndarray) -> None:
+    """Find the 3D bounding box of each plane's points; unbounded for a plane without points."""
+    for k in range(len(boxes)):
+        for axis in range(3):
+            boxes[k, 0, axis], boxes[k, 1, axis] = -np.inf, np.inf
     for i in range(len(xyz)):
-        k = planes.labels[i]
+        k = labels[i]
         if k >= 0:
+            is_first = boxes[k, 0, 0] == -np.inf
             for axis in range(3):
                 value = xyz[i, axis]
-                boxes[k, 0, axis] = min(boxes[k, 0, axis], value) if seen[k] else value
-                boxes[k, 1, axis] = max(boxes[k, 1, axis], value) if seen[k] else value
-            seen[k] = True
-    return boxes
+                boxes[k, 0, axis] = value if is_first else min(boxes[k, 0, axis], value)
+                boxes[k, 1, axis] = value if is_first else max(boxes[k, 1, axis], value)

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from etl.operators.roofs.labelling import OUTSIDE
-from etl.operators.roofs.planes import height
+from etl.operators.roofs.planes import add_point, height
 from etl.operators.roofs.sectors import NEXT, SECTOR, TWIN, Sectors, centre_and_area
 
 ON_FACE = 0.2  # metres from a face's plane within which a point counts in its fit
@@ -25,16 +25,19 @@ def find_faces(
     sectors: Sectors, labels: np.ndarray, planes: np.ndarray, xyz: np.ndarray
 ) -> RoofFaces:
     """Join the sectors that have one plane, and sum up their points."""
-    of_sector, seeds = _connect(sectors, labels)
-    planes = planes[labels[seeds]]
-    return RoofFaces(of_sector, planes, _face_moments(sectors, of_sector, seeds, planes, xyz))
+    of_sector = np.full(len(labels), OUTSIDE)
+    seeds = _connect(sectors.halves, sectors.first, labels, of_sector)
+    faces = RoofFaces(of_sector, planes.take(labels[seeds], 0), np.zeros((len(seeds), 4, 4)))
+    _add_points(sectors, seeds, xyz, *faces)
+    return faces
 
 
 @numba.njit(cache=True)
-def _connect(sectors: Sectors, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The face of each sector, and one sector of each face."""
-    halves, first = sectors.halves, sectors.first
-    of_sector, count = np.full(len(labels), OUTSIDE), 0
+def _connect(
+    halves: np.ndarray, first: np.ndarray, labels: np.ndarray, of_sector: np.ndarray
+) -> np.ndarray:
+    """Write down the face of each sector, and return one sector of each face."""
+    count = 0
     seeds, waiting = np.empty(len(labels), np.int64), np.empty(len(labels), np.int64)
     for seed in range(len(labels)):
         if labels[seed] == OUTSIDE or of_sector[seed] != OUTSIDE:
@@ -50,45 +53,36 @@ def _connect(sectors: Sectors, labels: np.ndarray) -> tuple[np.ndarray, np.ndarr
                 if half == start:
                     break
         count += 1
-    return of_sector, seeds[:count]
+    return seeds[:count]
 
 
 @numba.njit(cache=True)
-def _face_moments(
+def _add_points(
     sectors: Sectors,
-    of_sector: np.ndarray,
     seeds: np.ndarray,
-    planes: np.ndarray,
     xyz: np.ndarray,
-) -> np.ndarray:
-    """The moments of the points on each face.
+    of_sector: np.ndarray,
+    planes: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """Add the points on each face to its moments.
 
     Four made-up points on its plane, which together weigh as much as one real point, keep a face
     that has few or none where it is.
     """
-    moments = np.zeros((len(planes), 4, 4))
     for sector in range(len(of_sector)):
         face = of_sector[sector]
         if face == OUTSIDE:
             continue
         reach = ON_FACE * math.sqrt(1 + planes[face, 0] ** 2 + planes[face, 1] ** 2)
-        for i in sectors.members[sectors.spans[sector, 0] : sectors.spans[sector, 1]]:
+        for slot in range(sectors.spans[sector, 0], sectors.spans[sector, 1]):
+            i = sectors.members[slot]
             if abs(xyz[i, 2] - height(planes, face, xyz[i, 0], xyz[i, 1])) < reach:
-                _add_point(moments, face, (xyz[i, 0], xyz[i, 1], xyz[i, 2], 1.0), 1.0)
+                add_point(moments, face, (xyz[i, 0], xyz[i, 1], xyz[i, 2], 1.0), 1.0)
     for face in range(len(planes)):
         x, y, _ = centre_and_area(sectors, seeds[face])
         count = moments[face, 3, 3]
         if count:
             x, y = moments[face, 0, 3] / count, moments[face, 1, 3] / count
         for u, v in ((x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1)):
-            _add_point(moments, face, (u, v, height(planes, face, u, v), 1.0), 0.25)
-    return moments
-
-
-@numba.njit(cache=True)
-def _add_point(
-    moments: np.ndarray, face: int, terms: tuple[float, float, float, float], weight: float
-) -> None:
-    for j in range(4):
-        for k in range(4):
-            moments[face, j, k] += weight * terms[j] * terms[k]
+            add_point(moments, face, (u, v, height(planes, face, u, v), 1.0), 0.25)

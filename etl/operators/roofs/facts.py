@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from etl.operators.geometry.cloud import Cloud
+from etl.operators.quantiles import weighted_quantile
 from etl.operators.roofs.sampling import pixels_inside, point_spacing
 from etl.operators.solids.block import edges_of
 from etl.operators.solids.solid import Kind, Solid
@@ -48,8 +49,7 @@ class Facts(NamedTuple):
 def describe(footprint: shapely.Polygon, solid: Solid, points: Cloud, ground_z: float) -> Facts:
     """The facts of a solid at any level of detail. Without points, the percentiles are NaN."""
     faces = solid.packed
-    roof = np.array([kind == Kind.ROOF for kind in solid.kinds])
-    wall = np.array([kind == Kind.WALL for kind in solid.kinds])
+    roof, wall = (np.array([kind == one for kind in solid.kinds]) for one in (Kind.ROOF, Kind.WALL))
     areas, base = faces.areas[roof], solid.vertices[0, 2]
     low, high = faces.low[roof, 2] + base, faces.high[roof, 2] + base
     major, middle = areas >= MINOR_FACE_SHARE * areas.max(), (low + high) / 2
@@ -63,7 +63,7 @@ def describe(footprint: shapely.Polygon, solid: Solid, points: Cloud, ground_z: 
         roof_type = main_type if main_type in ("gable", "hip", "mansard") else roof_type
     return Facts(
         roof_type,
-        float(np.quantile(low[main], EAVE_SHARE, weights=areas[main], method="inverted_cdf")),
+        weighted_quantile(low[main], areas[main], EAVE_SHARE),
         float(high[major].max()),
         p50,
         p70,
@@ -119,16 +119,16 @@ def _sides(normals: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The share of the roof that faces each of four ways, starting with its largest face's."""
     aspects = np.arctan2(normals[:, 1], normals[:, 0])
     turns = (aspects - aspects[shares.argmax()]) / (math.pi / 2)
-    square = np.abs(turns - np.round(turns)) < ASPECT_TOLERANCE / (math.pi / 2)
-    return np.bincount(np.round(turns).astype(int) % 4, shares * square, 4)
+    square = np.abs(turns - np.rint(turns)) < ASPECT_TOLERANCE / (math.pi / 2)
+    return np.bincount(np.rint(turns).astype(int) % 4, shares * square, 4)
 
 
 def _rakes(solid: Solid, wall: np.ndarray) -> float:
     """The length, seen from above, of the sloping top edges of walls."""
     faces = solid.packed
-    sizes = np.diff(faces.first)
+    sizes = faces.first[1:] - faces.first[:-1]
     steps, normals = faces.vertices[faces.head] - faces.vertices[faces.tail], faces.normals
-    normals = np.repeat(normals * wall[:, None], sizes, axis=0)
+    normals = (normals * wall[:, None]).repeat(sizes, axis=0)
     runs = steps[:, 0] * normals[:, 1] - steps[:, 1] * normals[:, 0]  # positive along the top
     return float(runs[(runs > 0) & (np.abs(steps[:, 2]) > 0.15 * runs)].sum())
 
@@ -138,13 +138,13 @@ def _gap_share(footprint: shapely.Polygon, points: Cloud) -> float:
     if not len(points):
         return 1.0
     west, south, east, north = footprint.bounds
-    xy = np.column_stack([points.x - west, points.y - south])
-    pixel = min(max(point_spacing(xy, footprint.area), GAP_PIXEL_RANGE[0]), GAP_PIXEL_RANGE[1])
+    xy = np.array([points.x - west, points.y - south])
+    pixel = min(max(point_spacing(xy.T, footprint.area), GAP_PIXEL_RANGE[0]), GAP_PIXEL_RANGE[1])
     pixel = max(pixel, math.sqrt((east - west) * (north - south) / MAX_GAP_PIXELS))
     inside = pixels_inside(edges_of(footprint) - (west, south, west, south), pixel)
     seen = np.zeros((inside.shape[0] + 2, inside.shape[1] + 2), bool)
-    columns, rows = (xy / pixel + 1).astype(int).T
-    seen[rows.clip(0, len(seen) - 1), columns.clip(0, seen.shape[1] - 1)] = True
+    columns, rows = (xy / pixel + 1).astype(int)
+    seen.put(np.ravel_multi_index((rows, columns), seen.shape, mode="clip"), True)
     seen = seen[:-2] | seen[1:-1] | seen[2:]
     seen = seen[:, :-2] | seen[:, 1:-1] | seen[:, 2:]
-    return float((inside & ~seen).sum() / max(inside.sum(), 1))
+    return int(np.count_nonzero(inside & ~seen)) / (int(np.count_nonzero(inside)) or 1)

@@ -10,8 +10,9 @@ import math
 import numba
 import numpy as np
 
-from etl.operators.roofs.mincut import min_cut
+from etl.operators.roofs.mincut import SCRATCH_ROWS, push_flow
 from etl.operators.roofs.sectors import NEXT, SECTOR, TAIL, TWIN, Sectors
+from etl.operators.subroutines import subroutine
 
 OUTSIDE = -1  # the label of what is not in the footprint
 SWEEPS = 2  # times that each plane gets its turn to expand
@@ -25,9 +26,9 @@ X, Y, COS, SIN, LENGTH = range(5)  # the columns of the edge table
 
 
 @numba.njit(cache=True)
-def edge_table(sectors: Sectors) -> np.ndarray:
+def edge_table(at: np.ndarray, halves: np.ndarray) -> np.ndarray:
     """For each half-edge the x and y of its start, its direction and its length."""
-    at, halves, edges = sectors.places, sectors.halves, np.empty((len(sectors.halves), 5))
+    edges = np.empty((len(halves), 5))
     for half in range(len(halves)):
         a, b = halves[half, TAIL], halves[halves[half, TWIN], TAIL]
         dx, dy = at[b, 0] - at[a, 0], at[b, 1] - at[a, 1]
@@ -46,7 +47,7 @@ def jump(edges: np.ndarray, planes: np.ndarray, half: int, a: int, b: int) -> fl
     return (abs(start) + abs(stop)) / 2
 
 
-@numba.njit(cache=True)
+@subroutine
 def border_cost(edges: np.ndarray, planes: np.ndarray, half: int, a: int, b: int) -> float:
     """The cost of an edge between planes a and b. It is a metric, as alpha expansion needs."""
     wall = jump(edges, planes, half, a, b)
@@ -54,21 +55,32 @@ def border_cost(edges: np.ndarray, planes: np.ndarray, half: int, a: int, b: int
     return edges[half, LENGTH] * per_metre * (a != b and min(a, b) != OUTSIDE)
 
 
-@numba.njit(cache=True)
 def expand(sectors: Sectors, planes: np.ndarray, costs: np.ndarray) -> np.ndarray:
     """Choose each sector's plane, so that sectors and borders together cost the least."""
-    halves, first, edges, count = sectors.halves, sectors.first, edge_table(sectors), len(costs)
-    labels, perimeter_costs = np.full(count, OUTSIDE), np.zeros(count)
-    for half in range(len(halves)):
-        perimeter_costs[halves[half, SECTOR]] += edges[half, LENGTH] * (RIDGE_COST + WALL_COST)
-    for sector in range(count):
-        if sectors.inside[sector]:
-            labels[sector] = costs[sector].argmin()
+    halves, edges = sectors.halves, edge_table(sectors.places, sectors.halves)
+    labels = np.where(sectors.inside, costs.argmin(axis=1), OUTSIDE)
+    perimeter_costs = np.bincount(halves[:, SECTOR], edges[:, LENGTH] * (RIDGE_COST + WALL_COST))
+    _expand(halves, sectors.first, edges, planes, costs, perimeter_costs, labels)
+    return labels
+
+
+@numba.njit(cache=True)
+def _expand(
+    halves: np.ndarray,
+    first: np.ndarray,
+    edges: np.ndarray,
+    planes: np.ndarray,
+    costs: np.ndarray,
+    perimeter_costs: np.ndarray,
+    labels: np.ndarray,
+) -> None:
+    count = len(costs)
     nodes, movable, gains = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
-    links, capacities = np.empty((len(halves), 2), np.int64), np.zeros((len(halves), 2))
+    links, room = np.empty((len(halves), 2), np.int64), np.empty(len(halves))
+    depths, scratch = np.empty(count, np.int64), np.empty((SCRATCH_ROWS, len(halves)), np.int64)
     for turn in range(SWEEPS * len(planes)):
         alpha, linked = turn % len(planes), 0
-        size = _gather(sectors, costs, perimeter_costs, labels, alpha, nodes, movable)
+        size = _gather(halves, first, costs, perimeter_costs, labels, alpha, nodes, movable)
         for node in range(size):
             sector = movable[node]
             own, half = labels[sector], first[sector]
@@ -84,20 +96,21 @@ def expand(sectors: Sectors, planes: np.ndarray, costs: np.ndarray) -> np.ndarra
                     gains[node] += stayed
                     gains[nodes[other]] += now - stayed
                     links[linked, 0], links[linked, 1] = node, nodes[other]
-                    capacities[linked, 0], linked = moved + stayed - now, linked + 1
+                    room[2 * linked], room[2 * linked + 1] = moved + stayed - now, 0.0
+                    linked += 1
                 half = halves[half, NEXT]
                 if half == first[sector]:
                     break
-        moves = min_cut(gains[:size], links[:linked], capacities[:linked])
+        push_flow(gains[:size], links[:linked], room, depths, scratch)
         for node in range(size):
-            if moves[node]:
+            if depths[node] >= 0:
                 labels[movable[node]] = alpha
-    return labels
 
 
-@numba.njit(cache=True)
+@subroutine
 def _gather(
-    sectors: Sectors,
+    halves: np.ndarray,
+    first: np.ndarray,
     costs: np.ndarray,
     perimeter_costs: np.ndarray,
     labels: np.ndarray,
@@ -110,7 +123,7 @@ def _gather(
     Each would lose less by the change than walls all around it cost, and is connected to a sector
     that has the plane or gains by it.
     """
-    halves, first, size, done = sectors.halves, sectors.first, 0, 0
+    size = done = 0
     for sector in range(len(labels)):
         nodes[sector] = -1
         if labels[sector] != OUTSIDE and costs[sector, alpha] <= costs[sector, labels[sector]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from importlib import import_module
 from itertools import islice
 from typing import Any, NamedTuple
@@ -23,7 +22,7 @@ from etl.operators.roofs.planes import RoofPlanes, regularise
 from etl.operators.roofs.regions import grow_regions
 from etl.operators.roofs.sampling import point_spacing, thinned
 from etl.operators.solids.block import MOST_POINTS, Block, edges_of
-from etl.operators.solids.solid import Solid, distances, volume
+from etl.operators.solids.solid import Solid, rmse, volume
 from etl.operators.solids.validity import Grid, fault, rounded
 
 # Methods work around a local origin: x and y are small and positive, and z is the elevation.
@@ -142,18 +141,18 @@ def _first_valid(
 ) -> _LevelResult:
     first_fault = None
     for draft in islice(drafts, MAX_DRAFTS):
-        solid = rounded(replace(draft, vertices=draft.vertices + origin), grid)
+        solid = rounded(Solid(draft.vertices + origin, draft.faces, draft.kinds), grid)
         if why := fault(solid):
             first_fault = first_fault or why
             continue
-        rmse = math.sqrt(np.mean(distances(solid, xyz) ** 2))
+        fitted = Fitted(solid, rmse(solid, xyz), volume(solid))
         if len(solid.faces) > COMPLEX_FACE_RATIO * len(simpler.solid.faces):
             max_rmse = MAX_COMPLEX_RMSE_RATIO * simpler.rmse
         else:
             max_rmse = MAX_RMSE_RATIO * simpler.rmse + RMSE_ALLOWANCE
-        if rmse > max_rmse:
+        if fitted.rmse > max_rmse:
             return _LevelResult(simpler, "fits little or no better than the simpler solid", None)
-        return _LevelResult(Fitted(solid, rmse, volume(solid)), None, first_fault)
+        return _LevelResult(fitted, None, first_fault)
     return _LevelResult(simpler, first_fault or "no solid found", None)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from etl.operators.roofs.contacts import find_contacts
 from etl.operators.roofs.outlines import lengths_of
 from etl.operators.roofs.planes import RoofPlanes, height
+from etl.operators.subroutines import subroutine
 
 MAX_LINES = 1_500  # ridges, and as many walls, in one building; the shortest are dropped
 MAX_WALLS_PER_BORDER = 40  # between the same two regions of roof
@@ -51,8 +52,11 @@ def find_lines(
     principal = (directions[:, None] + np.arange(4) * math.pi / 2).ravel()
     oblique = directions[0] + np.arange(OBLIQUE_DIRECTIONS) * 2 * math.pi / OBLIQUE_DIRECTIONS
     angles = np.concatenate([principal, oblique])
-    found, owners = _trace(contacts, pairs, planes.coefficients, angles, len(principal), spacing)
-    order = np.argsort(-lengths_of(found), kind="stable")
+    found, owners = np.empty((len(contacts), 4)), np.full((len(contacts), 2), -1)
+    count = _trace(
+        contacts, pairs, planes.coefficients, angles, len(principal), spacing, found, owners
+    )
+    order = (-lengths_of(found[:count])).argsort(kind="stable")
     is_ridge = owners[order, 0] >= 0
     ridges, walls = order[is_ridge][:MAX_LINES], order[~is_ridge][:MAX_LINES]
     lines = np.concatenate([edges, found[ridges], found[walls]])
@@ -71,9 +75,14 @@ def _trace(
     angles: np.ndarray,
     principal: int,
     spacing: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fit segments to each border. Also returns a ridge's two planes, or -1 for a wall."""
-    found, owners = np.empty((len(contacts), 4)), np.full((len(contacts), 2), -1)
+    found: np.ndarray,
+    owners: np.ndarray,
+) -> int:
+    """Fit segments to each border, and count them. `owners` takes a ridge's two planes."""
+    span = 0.0  # no contact is farther from another, by the sum of both axes
+    for i in range(len(contacts)):
+        span = max(span, 2 * (abs(contacts[i, 0]) + abs(contacts[i, 1])))
+    votes, along = np.empty(int(4 * span / spacing) + 9), np.empty(len(contacts))
     count = start = 0
     for stop in range(1, len(contacts) + 1):
         a, b = pairs[start, 0], pairs[start, 1]
@@ -82,20 +91,20 @@ def _trace(
         line, taken = _ridge(contacts[start:stop], planes, a, b, spacing)
         if taken > 1:
             owners[count, 0], owners[count, 1] = a, b
-            count += _runs(contacts[start : start + taken], line, np.inf, found[count:])
+            count += _runs(contacts[start : start + taken], line, np.inf, along, found[count:])
             start += taken
         for _ in range(MAX_WALLS_PER_BORDER):
-            line, taken = _best_wall(contacts[start:stop], angles, principal, spacing)
+            line, taken = _best_wall(contacts[start:stop], angles, principal, spacing, votes)
             if not taken:
                 break
             run = contacts[start : start + taken]
-            count += _runs(run, line, MAX_WALL_GAP * spacing, found[count:])
+            count += _runs(run, line, MAX_WALL_GAP * spacing, along, found[count:])
             start += taken
         start = stop
-    return found[:count], owners[:count]
+    return count
 
 
-@numba.njit(cache=True)
+@subroutine
 def _ridge(
     contacts: np.ndarray, planes: np.ndarray, a: int, b: int, spacing: float
 ) -> tuple[Line, int]:
@@ -113,50 +122,45 @@ def _ridge(
     return (nx / fold, ny / fold, (planes[b, 2] - planes[a, 2]) / fold), taken
 
 
-@numba.njit(cache=True)
+@subroutine
 def _swap(contacts: np.ndarray, i: int, j: int) -> None:
     for k in range(contacts.shape[1]):
         contacts[i, k], contacts[j, k] = contacts[j, k], contacts[i, k]
 
 
-@numba.njit(cache=True)
+@subroutine
 def _best_wall(
-    contacts: np.ndarray, angles: np.ndarray, principal: int, spacing: float
+    contacts: np.ndarray, angles: np.ndarray, principal: int, spacing: float, votes: np.ndarray
 ) -> tuple[Line, int]:
     """The normal and offset of the line along which most border runs, by a Hough transform.
 
     Its contacts are moved to the front, and counted.
     """
-    most, nx, ny, offset, step, oblique = (
-        MIN_WALL_LENGTH * spacing,
-        0.0,
-        0.0,
-        0.0,
-        spacing / 2,
-        False,
-    )
+    most, step, best = MIN_WALL_LENGTH * spacing, spacing / 2, 0
+    nx = ny = offset = 0.0
     if len(contacts) < 2:
         return (nx, ny, offset), 0
     x, y, reach = contacts[0, 0], contacts[0, 1], 0.0
     for i in range(len(contacts)):
         reach = max(reach, abs(contacts[i, 0] - x) + abs(contacts[i, 1] - y) + 3 * step)
-    votes = np.empty(int(2 * reach / step) + 1)
+    bins = int(2 * reach / step) + 1
     for k in range(len(angles)):
         cos, sin, weight = math.cos(angles[k]), math.sin(angles[k]), 1.0 - 0.01 * k
         weight, penalty = (
             (weight, 0.0) if k < principal else (OBLIQUE_WEIGHT, OBLIQUE_PENALTY * spacing)
         )
-        votes[:] = 0.0
+        for j in range(bins):
+            votes[j] = 0.0
         for i in range(len(contacts)):
             if contacts[i, 2] * cos + contacts[i, 3] * sin > 0:
                 across = (contacts[i, 0] - x) * cos + (contacts[i, 1] - y) * sin
                 votes[int((across + reach) / step)] += contacts[i, 4] * cos + contacts[i, 5] * sin
-        for j in range(1, len(votes) - 1):
+        for j in range(1, bins - 1):
             length = weight * (votes[j] + 0.9 * (votes[j - 1] + votes[j + 1])) - penalty
             if length > most:
-                most, nx, ny, oblique = length, cos, sin, k >= principal
+                most, nx, ny, best = length, cos, sin, k
                 offset = (j + 0.5) * step - reach + x * cos + y * sin
-    taken = 0
+    oblique, taken = best >= principal, 0
     for _ in range(4 if oblique else 2):
         taken = 0
         for i in range(len(contacts)):
@@ -170,10 +174,13 @@ def _best_wall(
     return (nx, ny, offset), taken
 
 
-@numba.njit(cache=True)
+@subroutine
 def _refit(contacts: np.ndarray, nx: float, ny: float, may_turn: bool, spacing: float) -> Line:
     """Move a line through the mean of its contacts, and turn it to fit them if it may turn."""
-    x, y = contacts[:, 0].sum() / len(contacts), contacts[:, 1].sum() / len(contacts)
+    x = y = 0.0
+    for i in range(len(contacts)):
+        x, y = x + contacts[i, 0], y + contacts[i, 1]
+    x, y = x / len(contacts), y / len(contacts)
     if may_turn:
         lean, spread = 0.0, spacing**2
         for i in range(len(contacts)):
@@ -185,21 +192,23 @@ def _refit(contacts: np.ndarray, nx: float, ny: float, may_turn: bool, spacing: 
     return nx, ny, x * nx + y * ny
 
 
-@numba.njit(cache=True)
-def _runs(contacts: np.ndarray, line: Line, widest_gap: float, found: np.ndarray) -> int:
+@subroutine
+def _runs(
+    contacts: np.ndarray, line: Line, widest_gap: float, along: np.ndarray, found: np.ndarray
+) -> int:
     """Write down the stretches of a line that some contacts cover, and count them."""
     nx, ny, offset = line
-    along = np.empty(len(contacts))
     for i in range(len(contacts)):  # an insertion sort: the contacts are nearly in order
         value, k = contacts[i, 1] * nx - contacts[i, 0] * ny, i
         while k and along[k - 1] > value:
             along[k], k = along[k - 1], k - 1
         along[k] = value
     first = count = 0
-    for last in range(len(along)):
-        if last + 1 == len(along) or along[last + 1] - along[last] > widest_gap:
+    for last in range(len(contacts)):
+        if last + 1 == len(contacts) or along[last + 1] - along[last] > widest_gap:
             if last > first:
-                for end, at in enumerate((along[first] - 0.05, along[last] + 0.05)):
+                for end in range(2):
+                    at = along[last] + 0.05 if end else along[first] - 0.05
                     found[count, 2 * end] = offset * nx - at * ny
                     found[count, 2 * end + 1] = offset * ny + at * nx
                 count += 1

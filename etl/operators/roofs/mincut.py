@@ -9,25 +9,41 @@ from __future__ import annotations
 import numba
 import numpy as np
 
+from etl.operators.subroutines import subroutine
+
+SCRATCH_ROWS = 6  # that `push_flow` needs
 _EMPTY = 1e-9  # a smaller capacity is rounding error, and its arc is saturated
 
 
-@numba.njit(cache=True)
 def min_cut(gains: np.ndarray, links: np.ndarray, capacities: np.ndarray) -> np.ndarray:
     """The smallest set of nodes with the greatest gain, less the capacities that leave the set.
 
     Each link (m, 2) joins two nodes, and has a capacity (m, 2) forward and one backward.
     """
-    count, excess = len(gains), gains.copy()
-    heads, room = np.empty(2 * len(links), np.int64), np.empty(2 * len(links))
-    first, following = np.full(count, -1), np.empty(2 * len(links), np.int64)
+    depths = np.empty(len(gains), np.int64)
+    scratch = np.empty((SCRATCH_ROWS, max(len(gains), 2 * len(links))), np.int64)
+    _push_flow(gains.copy(), links, capacities.flatten(), depths, scratch)
+    return depths >= 0
+
+
+@subroutine
+def push_flow(
+    excess: np.ndarray, links: np.ndarray, room: np.ndarray, depths: np.ndarray, scratch: np.ndarray
+) -> None:
+    """`min_cut` for a kernel: it uses up the gains and the flat capacities, and fills in `depths`.
+
+    The nodes with a depth of 0 or more are the set. `scratch` has a column for each node and arc.
+    """
+    heads, first, following, untried = scratch[0], scratch[1], scratch[2], scratch[3]
+    count, path, queue = len(excess), scratch[4], scratch[5]
+    for node in range(count):
+        first[node] = -1
     for arc in range(2 * len(links)):
-        link, side = arc // 2, arc % 2
-        heads[arc], room[arc] = links[link, 1 - side], capacities[link, side]
-        following[arc], first[links[link, side]] = first[links[link, side]], arc
-    depths, path = np.empty(count, np.int64), np.empty(count, np.int64)
-    while _measure_depths(excess, first, following, heads, room, depths):
-        untried = first.copy()
+        tail, heads[arc] = links[arc // 2, arc % 2], links[arc // 2, 1 - arc % 2]
+        following[arc], first[tail] = first[tail], arc
+    while _measure_depths(excess, first, following, heads, room, depths, queue):
+        for node in range(count):
+            untried[node] = first[node]
         for source in range(count):
             node, length = source, 0
             while excess[source] > _EMPTY:
@@ -53,10 +69,12 @@ def min_cut(gains: np.ndarray, links: np.ndarray, capacities: np.ndarray) -> np.
                     node = heads[path[length] ^ 1]
                 else:
                     break
-    return depths >= 0
 
 
-@numba.njit(cache=True)
+_push_flow = numba.njit(cache=True)(push_flow)
+
+
+@subroutine
 def _measure_depths(
     excess: np.ndarray,
     first: np.ndarray,
@@ -64,9 +82,10 @@ def _measure_depths(
     heads: np.ndarray,
     room: np.ndarray,
     depths: np.ndarray,
+    queue: np.ndarray,
 ) -> bool:
     """Write each node's distance in arcs from a source, and say whether a sink is reached."""
-    queue, size, done, reached = np.empty(len(excess), np.int64), 0, 0, False
+    size, done, reached = 0, 0, False
     for node in range(len(excess)):
         depths[node] = -1
         if excess[node] > _EMPTY:

@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 from etl.operators.roofs.planes import RoofPlanes
+from etl.operators.subroutines import subroutine
 
 MAX_AREA = 6.0  # m2 of a dormer's slope
 GRADIENT_RANGE = (0.3, 1.8)  # of that slope
@@ -70,7 +71,7 @@ def _add_images(
     return images[:count]
 
 
-@numba.njit(cache=True)
+@subroutine
 def _extent(
     xyz: np.ndarray, labels: np.ndarray, plane: int, turn: complex
 ) -> tuple[float, float, float, float]:
@@ -84,7 +85,7 @@ def _extent(
     return foot, top, first, last
 
 
-@numba.njit(cache=True)
+@subroutine
 def _commonest(values: np.ndarray) -> tuple[float, int]:
     """The value that has the most others within ON_PLANE, and their number, itself included."""
     best, most = 0.0, 0

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from etl.operators.subroutines import subroutine
+
 MAX_PLANES = 400  # of one building; the smallest are dropped
 MAX_ROOF_GRADIENT = math.tan(math.radians(76))  # a steeper plane is a wall
 
@@ -27,7 +29,7 @@ class RoofPlanes(NamedTuple):
 
 def fit_planes(xyz: np.ndarray, labels: np.ndarray) -> RoofPlanes:
     """The least-squares plane of each label, largest first. Walls and unused labels are dropped."""
-    return _fitted(_moments(xyz, labels, labels.max() + 1), labels)[0]
+    return _fitted(_moments(xyz, labels), labels)[0]
 
 
 def regularise(xyz: np.ndarray, planes: RoofPlanes, directions: np.ndarray) -> RoofPlanes:
@@ -35,8 +37,9 @@ def regularise(xyz: np.ndarray, planes: RoofPlanes, directions: np.ndarray) -> R
 
     `directions` are those of the walls, in radians modulo a right angle.
     """
-    moments = _moments(xyz, planes.labels, planes.labels.max() + 1)
-    into = np.append(_merge_coplanar(moments), -1)
+    moments = _moments(xyz, planes.labels)
+    into = np.append(np.arange(len(moments)), -1)
+    _merge_coplanar(moments, into)
     planes, moments = _fitted(moments, into[planes.labels])
     _straighten(planes.coefficients, moments, directions)
     return planes
@@ -52,17 +55,28 @@ def _fitted(moments: np.ndarray, labels: np.ndarray) -> tuple[RoofPlanes, np.nda
     return RoofPlanes(coefficients[kept], renumbered[labels]), moments[kept]
 
 
-@numba.njit(cache=True)
-def _moments(xyz: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
+def _moments(xyz: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """For each label, the sums of the products of x, y, z and 1."""
-    moments = np.zeros((count, 4, 4))
+    moments = np.zeros((labels.max() + 1, 4, 4))
+    _add_points(moments, xyz, labels)
+    return moments
+
+
+@numba.njit(cache=True)
+def _add_points(moments: np.ndarray, xyz: np.ndarray, labels: np.ndarray) -> None:
     for i in range(len(xyz)):
         if labels[i] >= 0:
-            terms = (xyz[i, 0], xyz[i, 1], xyz[i, 2], 1.0)
-            for j in range(4):
-                for k in range(4):
-                    moments[labels[i], j, k] += terms[j] * terms[k]
-    return moments
+            add_point(moments, labels[i], (xyz[i, 0], xyz[i, 1], xyz[i, 2], 1.0), 1.0)
+
+
+@subroutine
+def add_point(
+    moments: np.ndarray, plane: int, terms: tuple[float, float, float, float], weight: float
+) -> None:
+    """Add a point's x, y, z and 1 to the moments of a plane."""
+    for j in range(4):
+        for k in range(4):
+            moments[plane, j, k] += weight * terms[j] * terms[k]
 
 
 @numba.njit(cache=True)
@@ -111,23 +125,24 @@ def _allows(m: np.ndarray, plane: tuple[float, float, float], shift: float) -> b
 
 
 @numba.njit(cache=True)
-def _merge_coplanar(moments: np.ndarray) -> np.ndarray:
-    """Add each plane's moments to those of an earlier one that it continues, and say which."""
-    into, both = np.arange(len(moments)), np.empty((4, 4))
+def _merge_coplanar(moments: np.ndarray, into: np.ndarray) -> None:
+    """Add each plane's moments to those of an earlier one that it continues, and note which."""
+    both = np.empty((4, 4))
     for k in range(len(moments)):
         for host in range(k):
             if into[host] != host or moments[host, 3, 3] == 0 or moments[k, 3, 3] == 0:
                 continue
-            for j in range(16):
-                both.flat[j] = moments[host].flat[j] + moments[k].flat[j]
+            for i in range(4):
+                for j in range(4):
+                    both[i, j] = moments[host, i, j] + moments[k, i, j]
             plane = best_plane(both)
             if _allows(moments[k], plane, COPLANAR_SHIFT) and _allows(
                 moments[host], plane, COPLANAR_SHIFT / 2
             ):
-                for j in range(16):
-                    moments[host].flat[j], moments[k].flat[j] = both.flat[j], 0.0
+                for i in range(4):
+                    for j in range(4):
+                        moments[host, i, j], moments[k, i, j] = both[i, j], 0.0
                 into[k] = host
-    return into
 
 
 @numba.njit(cache=True)
@@ -154,7 +169,7 @@ def _straighten(coefficients: np.ndarray, moments: np.ndarray, directions: np.nd
         coefficients[k, 0], coefficients[k, 1], coefficients[k, 2] = _sloping(m, pitch, aspect)
 
 
-@numba.njit(cache=True)
+@subroutine
 def _sloping(m: np.ndarray, pitch: float, aspect: float) -> tuple[float, float, float]:
     return through_centre(m, pitch * math.cos(aspect), pitch * math.sin(aspect))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from etl.operators.roofs.labelling import COS, OUTSIDE, SIN, border_cost, edge_table, jump
 from etl.operators.roofs.sectors import NEXT, SECTOR, TWIN, Sectors
+from etl.operators.subroutines import subroutine
 
 MAX_ROUNDS = 4  # over all borders
 MIN_WALL_HEIGHT = 0.05  # metres; a lower wall will be closed by the fit, so it counts as a ridge
@@ -22,43 +23,53 @@ _PARALLEL = 1 - 1e-6  # the least cosine between two edges that are in line
 _PICKED = -2  # the temporary label of the sectors whose change is being weighed
 
 
-@numba.njit(cache=True)
 def prune(
     sectors: Sectors, planes: np.ndarray, costs: np.ndarray, labels: np.ndarray, face_cost: float
 ) -> None:
     """Change the labels in place, wherever fewer faces are worth the worse fit."""
-    halves, first, edges = sectors.halves, sectors.first, edge_table(sectors)
-    group, rim = np.empty(len(halves), np.int64), np.empty(len(halves), np.int64)
+    halves, edges = sectors.halves, edge_table(sectors.places, sectors.halves)
     for _ in range(MAX_ROUNDS):
         changed = False
         for whole in (True, False):
-            seen = np.zeros(len(halves), np.bool_)
-            for half in range(len(halves)):
-                own, other = (
-                    labels[halves[half, SECTOR]],
-                    labels[halves[halves[half, TWIN], SECTOR]],
-                )
-                if own == other or min(own, other) == OUTSIDE or seen[half]:
-                    continue
-                if whole:
-                    picked = group[: _pick_region(halves, first, labels, half, group)]
-                else:
-                    picked = group[: _pick_strip(halves, edges, labels, half, seen, group)]
-                around = rim[: _rim(halves, first, labels, picked, rim)]
-                offers = np.zeros(len(planes) + 1, np.bool_)
-                offers[other] = True
-                for k in range(len(around) if whole else 0):
-                    seen[around[k]] = offers[labels[halves[halves[around[k], TWIN], SECTOR]]] = True
-                penalties = face_cost, face_cost * whole
-                move = picked, around, offers
-                changed |= (
-                    _relabel(halves, edges, planes, costs, labels, own, move, penalties) != own
-                )
+            changed |= _sweep(halves, sectors.first, edges, planes, costs, labels, face_cost, whole)
         if not changed:
             break
 
 
 @numba.njit(cache=True)
+def _sweep(
+    halves: np.ndarray,
+    first: np.ndarray,
+    edges: np.ndarray,
+    planes: np.ndarray,
+    costs: np.ndarray,
+    labels: np.ndarray,
+    face_cost: float,
+    whole: bool,
+) -> bool:
+    """Weigh each whole region, or else each strip along a border. Says whether any changed."""
+    group, rim = np.empty(len(halves), np.int64), np.empty(len(halves), np.int64)
+    seen, changed = np.zeros(len(halves), np.bool_), False
+    for half in range(len(halves)):
+        own, other = labels[halves[half, SECTOR]], labels[halves[halves[half, TWIN], SECTOR]]
+        if own == other or min(own, other) == OUTSIDE or seen[half]:
+            continue
+        if whole:
+            size = _pick_region(halves, first, labels, half, group)
+        else:
+            size = _pick_strip(halves, edges, labels, half, seen, group)
+        picked = group[:size]
+        around = rim[: _rim(halves, first, labels, picked, rim)]
+        offers = np.zeros(len(planes) + 1, np.bool_)
+        offers[other] = True
+        for k in range(len(around) if whole else 0):
+            seen[around[k]] = offers[labels[halves[halves[around[k], TWIN], SECTOR]]] = True
+        move, penalties = (picked, around, offers), (face_cost, face_cost * whole)
+        changed |= _relabel(halves, edges, planes, costs, labels, own, move, penalties) != own
+    return changed
+
+
+@subroutine
 def _pick_region(
     halves: np.ndarray, first: np.ndarray, labels: np.ndarray, start: int, group: np.ndarray
 ) -> int:
@@ -77,7 +88,7 @@ def _pick_region(
     return size
 
 
-@numba.njit(cache=True)
+@subroutine
 def _pick_strip(
     halves: np.ndarray,
     edges: np.ndarray,
@@ -100,7 +111,7 @@ def _pick_strip(
     return size
 
 
-@numba.njit(cache=True)
+@subroutine
 def _straight_on(halves: np.ndarray, edges: np.ndarray, labels: np.ndarray, half: int) -> int:
     """The half-edge that continues a border between the same two labels in a line, or -1."""
     own, other = labels[halves[half, SECTOR]], labels[halves[halves[half, TWIN], SECTOR]]
@@ -111,12 +122,12 @@ def _straight_on(halves: np.ndarray, edges: np.ndarray, labels: np.ndarray, half
     return after if same and _cosine(edges, half, after) > _PARALLEL else -1
 
 
-@numba.njit(cache=True)
+@subroutine
 def _cosine(edges: np.ndarray, one: int, two: int) -> float:
     return edges[one, COS] * edges[two, COS] + edges[one, SIN] * edges[two, SIN]
 
 
-@numba.njit(cache=True)
+@subroutine
 def _rim(
     halves: np.ndarray, first: np.ndarray, labels: np.ndarray, picked: np.ndarray, rim: np.ndarray
 ) -> int:
@@ -133,7 +144,7 @@ def _rim(
     return size
 
 
-@numba.njit(cache=True)
+@subroutine
 def _relabel(
     halves: np.ndarray,
     edges: np.ndarray,
@@ -167,7 +178,7 @@ def _relabel(
     return best
 
 
-@numba.njit(cache=True)
+@subroutine
 def _ends(
     halves: np.ndarray, edges: np.ndarray, planes: np.ndarray, labels: np.ndarray, start: int
 ) -> float:
@@ -188,7 +199,7 @@ def _ends(
             return total
 
 
-@numba.njit(cache=True)
+@subroutine
 def _end_penalty(
     halves: np.ndarray, edges: np.ndarray, planes: np.ndarray, labels: np.ndarray, half: int
 ) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from etl.operators.roofs.planes import MAX_ROOF_GRADIENT, RoofPlanes, fit_planes
 from etl.operators.solids.faces import Vector, cross, dot, minus, row
+from etl.operators.subroutines import subroutine
 
 NEIGHBOURHOOD_AREA = 6.0  # m2 that a point's neighbours cover, so that they seldom cross a ridge
 NEIGHBOUR_RANGE = (6, 10)  # the fewest and the most neighbours of a point, itself included
@@ -34,58 +35,72 @@ def grow_regions(xyz: np.ndarray, spacing: float) -> RoofPlanes:
     wanted = min(
         max(round(NEIGHBOURHOOD_AREA / spacing**2), NEIGHBOUR_RANGE[0]), NEIGHBOUR_RANGE[1]
     )
-    near = _neighbours(
-        xyz, *_squares(xyz, SEARCH_SQUARE * spacing), 1.5 * SEARCH_SQUARE * spacing, wanted
-    )
+    near = nearest_points(xyz, SEARCH_SQUARE * spacing, wanted)
     normals, roughness = _normals(xyz, near)
-    seeds = np.argsort(roughness, kind="stable")
+    seeds = roughness.argsort(kind="stable")
     noise = float(roughness[seeds[len(seeds) // 3]])
     tolerance = min(max(NOISE_FACTOR * noise, TOLERANCE_RANGE[0]), TOLERANCE_RANGE[1])
-    labels, planes = _grow(xyz, near, normals, seeds, tolerance)
+    labels = np.full(len(xyz), _FREE)
+    planes = _grow(xyz, near, normals, seeds, tolerance, labels)
     for _ in range(2):
-        labels = _settle_borders(xyz, near, labels, planes, tolerance)
+        _settle_borders(xyz, near, labels.copy(), planes, tolerance, labels)
     walls = np.append(np.abs(planes[:, 2]) < _WALL_NORMAL, False)[labels]
-    _gather_ledges(xyz, near, labels, np.argsort(-xyz[:, 2], kind="stable"), len(planes))
+    free = np.flatnonzero(labels == _FREE)
+    _gather_ledges(xyz, near, labels, free[(-xyz[free, 2]).argsort(kind="stable")], len(planes))
     labels[walls] = _FREE
     return fit_planes(xyz, labels)
 
 
-def _squares(xyz: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray, int]:
-    """Bin the points in a padded grid: each one's square, the cumulative counts, the width."""
+def nearest_points(xyz: np.ndarray, side: float, wanted: int) -> np.ndarray:
+    """The indices (n, wanted) of each point's nearest, in the 3 by 3 squares of a side round it.
+
+    None is farther than one and a half sides. A point with too few repeats its own index.
+    """
     columns, rows = (((axis - axis.min()) / side).astype(np.int64) + 1 for axis in xyz.T[:2])
     width = int(columns.max()) + 2
     square = rows * width + columns
-    return square, np.bincount(square, minlength=(rows.max() + 2) * width + 1).cumsum(), width
+    ends = np.bincount(square, minlength=(rows.max() + 2) * width + 1).cumsum()
+    return _nearest_points(xyz, square, ends, width, (1.5 * side) ** 2, wanted)
 
 
 @numba.njit(cache=True)
-def _neighbours(
+def _nearest_points(
     xyz: np.ndarray, square: np.ndarray, starts: np.ndarray, width: int, reach: float, wanted: int
 ) -> np.ndarray:
-    """The indices of each point's nearest points. One with too few repeats its own index."""
+    """`starts` comes as the cumulative counts of the squares. Distances are squared."""
     count = len(xyz)
-    order = np.empty(count, np.int64)
-    for i in range(count):
-        starts[square[i]] -= 1
-        order[starts[square[i]]] = i
-    near, gaps = np.empty((count, wanted), np.int64), np.empty(wanted)
-    for i in range(count):
+    order, found = np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
+    near, gaps = np.zeros((count, wanted), np.int64), np.zeros(count + 1)
+    for point in range(count):
+        starts[square[point]] -= 1
+        order[starts[square[point]]] = point
+    limit = reach
+    for turn in range(count):
+        i = order[turn]
         place = row(xyz, i)
+        # The point before lies close by, so a little more than it needed will mostly do.
+        while True:
+            size = 0
+            for middle in (square[i], square[i] - width, square[i] + width):
+                for slot in range(np.uint64(starts[middle - 1]), np.uint64(starts[middle + 2])):
+                    step = minus(row(xyz, order[slot]), place)
+                    found[size], gaps[size] = order[slot], dot(step, step)
+                    size += dot(step, step) < limit
+            if size >= wanted or limit == reach:
+                break
+            limit = reach
+        for k in range(size):
+            other, gap, slot = found[k], gaps[k], min(k, wanted)
+            while slot and gap < gaps[slot - 1]:
+                found[slot], gaps[slot], slot = found[slot - 1], gaps[slot - 1], slot - 1
+            found[slot], gaps[slot] = other, gap
         for k in range(wanted):
-            near[i, k], gaps[k] = i, reach * reach
-        for middle in (square[i], square[i] - width, square[i] + width):
-            for slot in range(starts[middle - 1], starts[middle + 2]):
-                step = minus(row(xyz, order[slot]), place)
-                gap, k = dot(step, step), wanted - 1
-                if gap < gaps[k]:
-                    while k and gap < gaps[k - 1]:
-                        near[i, k], gaps[k] = near[i, k - 1], gaps[k - 1]
-                        k -= 1
-                    near[i, k], gaps[k] = order[slot], gap
+            near[i, k] = found[k] if k < size else i
+        limit = min(1.5 * gaps[wanted - 1], reach) if size >= wanted else reach
     return near
 
 
-@numba.njit(cache=True)
+@subroutine
 def _plane_of(xyz: np.ndarray, members: np.ndarray) -> tuple[Vector, float, float]:
     """The normal and offset of the plane nearest to some points, and their distance from it."""
     origin, share = row(xyz, members[0]), 1 / len(members)
@@ -130,15 +145,20 @@ def _normals(xyz: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 @numba.njit(cache=True)
 def _grow(
-    xyz: np.ndarray, near: np.ndarray, normals: np.ndarray, seeds: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Grow a plane from each seed. Returns the points' labels, and rows of normal and offset.
+    xyz: np.ndarray,
+    near: np.ndarray,
+    normals: np.ndarray,
+    seeds: np.ndarray,
+    tolerance: float,
+    labels: np.ndarray,
+) -> np.ndarray:
+    """Grow a plane from each seed, and label its points. Returns rows of normal and offset.
 
     A point whose normal disagrees joins a plane but does not spread it. So the points along a
     ridge, whose normals are blurred, are used up and make no plane of their own.
     """
     fewest = near.shape[1] * 5 // 6
-    labels, tried = np.full(len(xyz), _FREE), np.zeros(len(xyz), np.bool_)
+    tried = np.zeros(len(xyz), np.bool_)
     members, planes, count = np.empty(len(xyz), np.int64), np.empty((len(xyz), 4)), 0
     for seed in seeds:
         if labels[seed] != _FREE or tried[seed]:
@@ -166,24 +186,27 @@ def _grow(
         else:
             for i in members[:size]:
                 labels[i] = _FREE
-    return labels, planes[:count]
+    return planes[:count]
 
 
 @numba.njit(cache=True)
 def _settle_borders(
-    xyz: np.ndarray, near: np.ndarray, labels: np.ndarray, planes: np.ndarray, tolerance: float
-) -> np.ndarray:
+    xyz: np.ndarray,
+    near: np.ndarray,
+    labels: np.ndarray,
+    planes: np.ndarray,
+    tolerance: float,
+    settled: np.ndarray,
+) -> None:
     """Give each point the nearest of its neighbours' planes, whichever reached it first."""
-    settled = labels.copy()
     for i in range(len(xyz)):
         best, last = 1.5 * tolerance, _FREE
-        for j in near[i]:
-            plane = labels[j]
+        for k in range(near.shape[1]):
+            plane = labels[near[i, k]]
             if plane != _FREE and plane != last:
                 gap, last = abs(dot(row(planes, plane), row(xyz, i)) - planes[plane, 3]), plane
                 if gap < best:
                     best, settled[i] = gap, plane
-    return settled
 
 
 @numba.njit(cache=True)

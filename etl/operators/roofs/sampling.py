@@ -14,7 +14,8 @@ MAX_POINTS = 40_000  # from which one roof is modelled
 def point_spacing(xyz: np.ndarray, area: float) -> float:
     """The usual distance between points, not counting the parts of the area that have none."""
     side = 2 * math.sqrt(area / len(xyz))
-    squares = len(np.unique(np.floor(xyz[:, 0] / side) * 2**26 + np.floor(xyz[:, 1] / side)))
+    keys = np.sort(np.floor(xyz[:, 0] / side) * 2**26 + np.floor(xyz[:, 1] / side))
+    squares = 1 + np.count_nonzero(keys[1:] != keys[:-1])
     return max(math.sqrt(min(area, squares * side**2) / len(xyz)), MIN_SPACING / 2)
 
 
@@ -27,18 +28,23 @@ def thinned(xyz: np.ndarray, area: float) -> np.ndarray:
     return np.ascontiguousarray(xyz[:: math.ceil(len(xyz) / MAX_POINTS)])
 
 
-@numba.njit(cache=True)
 def pixels_inside(edges: np.ndarray, pixel: float) -> np.ndarray:
     """Which pixels, in rows from (0, 0), have their centres inside an outline's edges (n, 4)."""
     rows, columns = int(edges[:, 1].max() / pixel) + 1, int(edges[:, 0].max() / pixel) + 1
-    inside = np.zeros((rows, columns + 1), np.bool_)
+    inside = np.zeros((rows, columns + 1), bool)
+    _fill(edges, pixel, inside)
+    return inside
+
+
+@numba.njit(cache=True)
+def _fill(edges: np.ndarray, pixel: float, inside: np.ndarray) -> None:
+    """Mark where each edge crosses each row, and fill between the marks."""
     for k in range(len(edges)):
         ax, ay, bx, by = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
         first, stop = math.ceil(min(ay, by) / pixel - 0.5), math.ceil(max(ay, by) / pixel - 0.5)
         for row in range(first, stop):
             x = ax + ((row + 0.5) * pixel - ay) / (by - ay) * (bx - ax)
             inside[row, math.ceil(x / pixel - 0.5)] ^= True
-    for row in range(rows):
-        for column in range(columns):
-            inside[row, column + 1] ^= inside[row, column]
-    return inside
+    for row in range(inside.shape[0]):
+        for column in range(1, inside.shape[1]):
+            inside[row, column] ^= inside[row, column - 1]

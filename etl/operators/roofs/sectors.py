@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 from etl.operators.roofs.outlines import lengths_of
+from etl.operators.subroutines import subroutine
 
 MAX_SECTORS = 12_000  # once there are this many, the remaining (shorter) segments cut nothing
 ON_LINE = 1e-7  # metres from a line within which a place is on it; well above rounding error
@@ -45,10 +46,11 @@ class SectorShape(NamedTuple):
 def cut_sectors(edges: np.ndarray, segments: np.ndarray, xyz: np.ndarray) -> Sectors:
     """Cut by a footprint's edges and then by segments inside it, longest first in both cases."""
     lines = np.concatenate(
-        [part[np.argsort(-lengths_of(part), kind="stable")] for part in (edges, segments)]
+        [part.take((-lengths_of(part)).argsort(kind="stable"), 0) for part in (edges, segments)]
     )
     most = min(len(lines) * (len(lines) + 1) // 2 + 2, MAX_SECTORS + 4 * len(edges))
-    (west, south), (east, north) = edges[:, :2].min(axis=0) - 1, edges[:, :2].max(axis=0) + 1
+    x, y = edges[:, :2].T.tolist()
+    west, south, east, north = min(x) - 1, min(y) - 1, max(x) + 1, max(y) + 1
     sectors = Sectors(
         np.empty((2 * most + 4, 2)),
         np.empty((6 * most + 8, 4), np.int64),
@@ -59,7 +61,9 @@ def cut_sectors(edges: np.ndarray, segments: np.ndarray, xyz: np.ndarray) -> Sec
     )
     sectors.places[:4] = (west, south), (east, south), (east, north), (west, north)
     sectors.halves[:8], sectors.first[0], sectors.spans[1, 1] = _BOX, 4, len(xyz)
-    places, halves, count = _cut(sectors, lines, len(edges), xyz)
+    used = np.array([4, 8, 2])
+    _cut(sectors, used, lines, len(edges), xyz)
+    places, halves, count = used.tolist()
     return Sectors(
         sectors.places[:places],
         sectors.halves[:halves],
@@ -77,10 +81,13 @@ _BOX = np.array(
 
 
 @numba.njit(cache=True)
-def _cut(sectors: Sectors, lines: np.ndarray, outline: int, xyz: np.ndarray) -> np.ndarray:
-    """Fill the arrays, and return how many places, half-edges and sectors there are."""
-    used, boxes = np.array([4, 8, 2]), np.empty((len(sectors.first), 4))
-    _update_box(sectors, used[2] - 1, boxes)
+def _cut(
+    sectors: Sectors, used: np.ndarray, lines: np.ndarray, outline: int, xyz: np.ndarray
+) -> None:
+    """Fill the arrays. `used` counts their places, half-edges and sectors."""
+    boxes = np.empty((len(sectors.first), 4))
+    at, halves, first, inside, members, spans = sectors
+    _update_box(at, halves, first, used[2] - 1, boxes)
     for k in range(len(lines)):
         x, y, u, v = lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3]
         west, south, east, north = min(x, u), min(y, v), max(x, u), max(y, v)
@@ -89,43 +96,46 @@ def _cut(sectors: Sectors, lines: np.ndarray, outline: int, xyz: np.ndarray) -> 
         for sector in range(1, used[2]):
             apart = max(boxes[sector, 0] - east, west - boxes[sector, 2])
             apart = max(apart, boxes[sector, 1] - north, south - boxes[sector, 3])
-            if apart > 0 or (k >= outline and not sectors.inside[sector]) or used[2] == len(boxes):
+            if apart > 0 or (k >= outline and not inside[sector]) or used[2] == len(boxes):
                 continue
-            down, share_down, enters = _exit(sectors, sector, x, y, cos, sin)
-            up, share_up, behind = _exit(sectors, sector, x, y, -cos, -sin)
+            down, share_down, enters = _exit(at, halves, first[sector], x, y, cos, sin)
+            up, share_up, behind = _exit(at, halves, first[sector], x, y, -cos, -sin)
             if min(down, up) >= 0 and min(-behind, length) - max(enters, 0.0) > ON_LINE:
-                _split_edge(sectors, used, down, share_down)
-                _split_edge(sectors, used, up, share_up)
-                _split_sector(sectors, used, down, up)
-                _share_points(sectors, sector, used[2] - 1, xyz, (-sin, cos, y * cos - x * sin))
-                _update_box(sectors, sector, boxes)
-                _update_box(sectors, used[2] - 1, boxes)
+                _split_edge(at, halves, used, down, share_down)
+                _split_edge(at, halves, used, up, share_up)
+                _split_sector(halves, first, used, down, up)
+                inside[used[2] - 1] = inside[sector]
+                _share_points(
+                    members, spans, sector, used[2] - 1, xyz, (-sin, cos, y * cos - x * sin)
+                )
+                _update_box(at, halves, first, sector, boxes)
+                _update_box(at, halves, first, used[2] - 1, boxes)
         if k == outline - 1:
             _mark_inside(sectors, used[2], lines[:outline])
-    return used
 
 
-@numba.njit(cache=True)
-def _update_box(sectors: Sectors, sector: int, boxes: np.ndarray) -> None:
+@subroutine
+def _update_box(
+    at: np.ndarray, halves: np.ndarray, first: np.ndarray, sector: int, boxes: np.ndarray
+) -> None:
     """Write a sector's bounding box to its row of `boxes`."""
-    at, halves = sectors.places, sectors.halves
     for axis in range(2):
-        low, high, half = np.inf, -np.inf, sectors.first[sector]
-        while low == np.inf or half != sectors.first[sector]:
+        low, high, half = np.inf, -np.inf, first[sector]
+        while low == np.inf or half != first[sector]:
             value, half = at[halves[half, TAIL], axis], halves[half, NEXT]
             low, high = min(low, value), max(high, value)
         boxes[sector, axis], boxes[sector, axis + 2] = low, high
 
 
-@numba.njit(cache=True)
+@subroutine
 def _exit(
-    sectors: Sectors, sector: int, x: float, y: float, cos: float, sin: float
+    at: np.ndarray, halves: np.ndarray, first: int, x: float, y: float, cos: float, sin: float
 ) -> tuple[int, float, float]:
     """Find where a sector's boundary passes from the left of a line to its right.
 
     Returns the half-edge (or -1), the share of its length, and the distance along the line.
     """
-    at, halves, half = sectors.places, sectors.halves, sectors.first[sector]
+    half = first
     while True:
         a, b = halves[half, TAIL], halves[halves[half, NEXT], TAIL]
         before = (at[a, 1] - y) * cos - (at[a, 0] - x) * sin
@@ -135,16 +145,18 @@ def _exit(
             along = (at[a, 0] + share * (at[b, 0] - at[a, 0]) - x) * cos
             return half, share, along + (at[a, 1] + share * (at[b, 1] - at[a, 1]) - y) * sin
         half = halves[half, NEXT]
-        if half == sectors.first[sector]:
+        if half == first:
             return -1, 0.0, 0.0
 
 
-@numba.njit(cache=True)
-def _split_edge(sectors: Sectors, used: np.ndarray, half: int, share: float) -> None:
+@subroutine
+def _split_edge(
+    at: np.ndarray, halves: np.ndarray, used: np.ndarray, half: int, share: float
+) -> None:
     """Make a half-edge end at a share of its length."""
     if share == 1.0:
         return
-    at, halves, twin = sectors.places, sectors.halves, sectors.halves[half, TWIN]
+    twin = halves[half, TWIN]
     a, b = halves[half, TAIL], halves[twin, TAIL]
     for axis in range(2):
         at[used[0], axis] = at[a, axis] + share * (at[b, axis] - at[a, axis])
@@ -156,10 +168,12 @@ def _split_edge(sectors: Sectors, used: np.ndarray, half: int, share: float) -> 
     used[1] += 2
 
 
-@numba.njit(cache=True)
-def _split_sector(sectors: Sectors, used: np.ndarray, down: int, up: int) -> None:
+@subroutine
+def _split_sector(
+    halves: np.ndarray, first: np.ndarray, used: np.ndarray, down: int, up: int
+) -> None:
     """Join the ends of two half-edges. The side of `up` becomes a new sector."""
-    halves, sector, new = sectors.halves, sectors.halves[down, SECTOR], used[2]
+    sector, new = halves[down, SECTOR], used[2]
     left, right = used[1], used[1] + 1
     halves[left, NEXT], halves[right, NEXT] = halves[up, NEXT], halves[down, NEXT]
     halves[left, TAIL] = halves[halves[down, NEXT], TAIL]
@@ -170,30 +184,32 @@ def _split_sector(sectors: Sectors, used: np.ndarray, down: int, up: int) -> Non
     half = halves[right, NEXT]
     while half != right:
         halves[half, SECTOR], half = new, halves[half, NEXT]
-    sectors.first[sector], sectors.first[new], sectors.inside[new] = (
-        left,
-        right,
-        sectors.inside[sector],
-    )
+    first[sector], first[new] = left, right
     used[1] += 2
     used[2] += 1
 
 
-@numba.njit(cache=True)
+@subroutine
 def _share_points(
-    sectors: Sectors, left: int, right: int, xyz: np.ndarray, line: tuple[float, float, float]
+    members: np.ndarray,
+    spans: np.ndarray,
+    left: int,
+    right: int,
+    xyz: np.ndarray,
+    line: tuple[float, float, float],
 ) -> None:
     """Divide the points of a sector that was just split between its two halves."""
-    members, middle, stop = sectors.members, sectors.spans[left, 0], sectors.spans[left, 1]
+    middle, stop = spans[left, 0], spans[left, 1]
     for slot in range(middle, stop):
         i = members[slot]
-        if xyz[i, 0] * line[0] + xyz[i, 1] * line[1] > line[2]:
-            members[slot], members[middle] = members[middle], i
-            middle += 1
-    sectors.spans[left, 1], sectors.spans[right, 0], sectors.spans[right, 1] = middle, middle, stop
+        is_left = xyz[i, 0] * line[0] + xyz[i, 1] * line[1] > line[2]
+        other = middle if is_left else slot
+        members[slot], members[other] = members[other], i
+        middle += is_left
+    spans[left, 1], spans[right, 0], spans[right, 1] = middle, middle, stop
 
 
-@numba.njit(cache=True)
+@subroutine
 def _mark_inside(sectors: Sectors, count: int, edges: np.ndarray) -> None:
     """Mark the sectors whose centres are in the footprint, by the even-odd rule."""
     for sector in range(1, count):
@@ -204,12 +220,13 @@ def _mark_inside(sectors: Sectors, count: int, edges: np.ndarray) -> None:
                 sectors.inside[sector] ^= x < ax + (y - ay) / (by - ay) * (bx - ax)
 
 
-@numba.njit(cache=True)
+@subroutine
 def centre_and_area(sectors: Sectors, sector: int) -> SectorShape:
     """Measure one sector."""
-    at, halves, half = sectors.places, sectors.halves, sectors.first[sector]
+    at, halves = sectors.places, sectors.halves
+    half = first = sectors.first[sector]
     x = y = area = corners = 0.0
-    while not corners or half != sectors.first[sector]:
+    while not corners or half != first:
         a, half = halves[half, TAIL], halves[half, NEXT]
         b = halves[half, TAIL]
         x, y, corners = x + at[a, 0], y + at[a, 1], corners + 1

@@ -14,6 +14,7 @@ from etl.operators.geometry.components import Components, extents, find_componen
 from etl.operators.scene.layers import DECK, GROUND, ROOF, WATER, Land
 from etl.operators.scene.spans import ROOF_REACH, SPAN_REACH, Spans, find_spans
 from etl.operators.scene.wet import WET_REACH, wet_pixels, window_radii
+from etl.operators.subroutines import subroutine
 from etl.operators.terrain.surface import DIRECTIONS
 
 ECHO_BLOCK = 4  # pixels along a square that gives one echo at most
@@ -175,13 +176,13 @@ def _sample(
     return values[:count]
 
 
-@numba.njit(cache=True)
+@subroutine
 def _is_rim(wet: np.ndarray, row: int, column: int) -> bool:
     along_row = wet[row, column - 1] and wet[row, column + 1]
     return not (along_row and wet[row - 1, column] and wet[row + 1, column])
 
 
-@numba.njit(cache=True)
+@subroutine
 def _is_first_echo(
     hits: np.ndarray, wet: np.ndarray, row: int, column: int, radius: int, phase: tuple[int, int]
 ) -> bool:
@@ -201,7 +202,7 @@ def _is_first_echo(
     return False
 
 
-@numba.njit(cache=True)
+@subroutine
 def _is_open_water(hits: np.ndarray, south: int, west: int) -> bool:
     """Whether a block and the pixels round it all have class 9."""
     for i in range(south - 1, south + ECHO_BLOCK + 1):
@@ -238,7 +239,7 @@ def _shore(
     return BANK, lowest, sums[1] / counts[1], sums[1] / counts[1] - sums[0] / counts[0]
 
 
-@numba.njit(cache=True)
+@subroutine
 def _heading(
     hits: np.ndarray,
     floor: np.ndarray,

@@ -10,6 +10,7 @@ import numpy as np
 
 from etl.operators.geometry.morphology import SQUARE, both_ways, closed, dilated, eroded, trimmed
 from etl.operators.scene.layers import DECK, GROUND, PAVED, ROOF, Land
+from etl.operators.subroutines import subroutine
 
 MIN_CLEARANCE = 2.5  # metres from a deck down to a road
 WIDEST_DECK = 40  # pixels
@@ -113,17 +114,17 @@ def _cross(
             spans.beneath[i, j] = np.fmin(spans.beneath[i, j], z)
 
 
-@numba.njit(cache=True, inline="always")
+@subroutine
 def _along(row: int, column: int, step: tuple[float, float], distance: int) -> tuple[int, int]:
     return row + round(step[0] * distance), column + round(step[1] * distance)
 
 
-@numba.njit(cache=True, inline="always")
+@subroutine
 def _holds(pixels: np.ndarray, row: int, column: int) -> bool:
     return 0 <= row < pixels.shape[0] and 0 <= column < pixels.shape[1]
 
 
-@numba.njit(cache=True)
+@subroutine
 def _inward(floor: np.ndarray, wet: np.ndarray, row: int, column: int) -> tuple[float, float]:
     """The unit vector, north and east, that points away from the water or the drop at an edge."""
     north = east = 0
@@ -136,7 +137,7 @@ def _inward(floor: np.ndarray, wet: np.ndarray, row: int, column: int) -> tuple[
     return north / length, east / length
 
 
-@numba.njit(cache=True)
+@subroutine
 def _beyond(
     floor: np.ndarray,
     wet: np.ndarray,
@@ -164,7 +165,7 @@ def _beyond(
     return np.nan, channel
 
 
-@numba.njit(cache=True)
+@subroutine
 def _is_road(floor: np.ndarray, row: int, column: int, step: tuple[float, float]) -> bool:
     """Whether low land goes on level from a pixel. A pit ends, and the side of a heap falls."""
     level = 0
@@ -176,7 +177,7 @@ def _is_road(floor: np.ndarray, row: int, column: int, step: tuple[float, float]
     return level >= 2
 
 
-@numba.njit(cache=True)
+@subroutine
 def _level_run(
     floor: np.ndarray,
     wet: np.ndarray,

@@ -8,6 +8,7 @@ import numpy as np
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.morphology import closed
 from etl.operators.scene.layers import GROUND, PLANT, ROOF, WATER, Land
+from etl.operators.subroutines import subroutine
 
 MIN_HEIGHT = 3.0  # metres
 MIN_CROWN_AREA = 1.5  # m2; a smaller one is a pole
@@ -105,7 +106,7 @@ def _summits(smooth: np.ndarray, canopy: np.ndarray, ground: np.ndarray) -> np.n
     return summits
 
 
-@numba.njit(cache=True)
+@subroutine
 def _is_overtopped(
     smooth: np.ndarray, row: int, column: int, reach: int, spacing: float, dip: float
 ) -> bool:
@@ -128,7 +129,7 @@ def _is_overtopped(
     return False
 
 
-@numba.njit(cache=True)
+@subroutine
 def _ground_under(ground: np.ndarray, row: int, column: int) -> float:
     """The nearest ground, weighted by inverse distance; NaN if there is none within reach."""
     total = weights = 0.0

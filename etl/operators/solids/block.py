@@ -13,8 +13,8 @@ import shapely
 from etl.operators.footprints.repair import repair
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
-from etl.operators.solids.solid import Solid, distances, extrude, volume
-from etl.operators.solids.validity import Grid, fault, rounded
+from etl.operators.solids.solid import Solid, extrude, rmse, volume
+from etl.operators.solids.validity import Grid, rounded, shape_fault
 
 GROUND_REACH = 5.0  # metres around a footprint's bounds in which to look for ground at first
 GROUND_BAND = 2.0  # metres; ground this much farther off than the nearest still counts
@@ -54,14 +54,14 @@ def ground_level(footprint: shapely.Polygon, ground: Cloud) -> float | None:
 
 def roof_points(footprint: shapely.Polygon, cloud: Cloud) -> Cloud:
     """The building points inside a footprint."""
-    chosen = points_inside(footprint, cloud)
-    return cloud[chosen[cloud.classes[chosen] == Class.BUILDING]]
+    built = np.flatnonzero(cloud.classes == Class.BUILDING.value)
+    return cloud[built[are_inside(edges_of(footprint), cloud.x[built], cloud.y[built])]]
 
 
 def points_inside(footprint: shapely.Polygon, cloud: Cloud) -> np.ndarray:
     """The indices of the points inside a footprint."""
     chosen = np.flatnonzero(Bounds(*footprint.bounds).holds(cloud.x, cloud.y))
-    return chosen[_inside(edges_of(footprint), cloud.x[chosen], cloud.y[chosen])]
+    return chosen[are_inside(edges_of(footprint), cloud.x[chosen], cloud.y[chosen])]
 
 
 def block(footprint: shapely.Polygon, points: Cloud, ground_z: float, grid: Grid) -> Block:
@@ -74,7 +74,7 @@ def block(footprint: shapely.Polygon, points: Cloud, ground_z: float, grid: Grid
     body = _without_towers(points, footprint.area)
     to_wall = to_edges(edges_of(footprint), body.x, body.y, np.inf)
     made = prism(footprint, ground_z, roof_height(body.z, to_wall), grid)
-    return replace(made, rmse=math.sqrt(np.mean(distances(made.solid, points.xyz) ** 2)))
+    return replace(made, rmse=rmse(made.solid, points.xyz))
 
 
 def _without_towers(points: Cloud, area: float) -> Cloud:
@@ -82,13 +82,17 @@ def _without_towers(points: Cloud, area: float) -> Cloud:
 
     It counts squares and not points, of which a tower's walls may have more than all the roof.
     """
+    if points.z.max() <= points.z.min() + MIN_TOWER_RISE:
+        return points
     side = max(1.0, math.sqrt(area / len(points)))
-    keys = np.floor(points.x / side) * 2**26 + np.floor(points.y / side)
-    filled, squares = np.unique(keys, return_inverse=True)
-    tops = np.full(len(filled), -np.inf)
-    np.maximum.at(tops, squares, points.z)
+    keys = np.floor(points.y / side) * 2**26 + np.floor(points.x / side)
+    order = keys.argsort(kind="stable")  # quick, as a cloud is nearly in this order
+    keys = keys[order]
+    is_first = np.concatenate([[True], keys[1:] != keys[:-1]])
+    tops = np.maximum.reduceat(points.z[order], is_first.nonzero()[0])
     low, high = np.sort(tops)[[len(tops) // 4, len(tops) * 3 // 4]]
-    return points[tops[squares] <= high + max(MIN_TOWER_RISE, 1.5 * (high - low))]
+    is_tower = tops > high + max(MIN_TOWER_RISE, 1.5 * (high - low))
+    return points[np.sort(order[~is_tower[is_first.cumsum() - 1]])] if is_tower.any() else points
 
 
 def prism(footprint: shapely.Polygon, ground_z: float, roof_z: float, grid: Grid) -> Block:
@@ -99,7 +103,7 @@ def prism(footprint: shapely.Polygon, ground_z: float, roof_z: float, grid: Grid
         why: str | None = "too many corners"
         if shapely.get_num_coordinates(outline) <= MAX_CORNERS:
             solid = rounded(extrude(outline, ground_z, roof_z), grid)
-            if not (why := fault(solid)):
+            if not (why := shape_fault(solid)):
                 top, note = float(solid.vertices[-1, 2]), note and f"{note}: {remedy}"
                 return Block(solid, top, math.nan, volume(solid), outline, note)
         note = note or why
@@ -123,51 +127,65 @@ def edges_of(polygon: shapely.Polygon) -> np.ndarray:
     """The edges of all a polygon's rings, as rows of x, y, next x and next y."""
     if not shapely.get_num_interior_rings(polygon):  # the usual case, and far quicker
         xy = shapely.get_coordinates(polygon)
-        return np.hstack([xy[:-1], xy[1:]])
+        return np.concatenate([xy[:-1], xy[1:]], axis=1)
     xy, ring = shapely.get_coordinates(shapely.get_rings(polygon), return_index=True)
     return np.hstack([xy[:-1], xy[1:]])[ring[:-1] == ring[1:]]
 
 
-@numba.njit(cache=True)
 def roof_height(z: np.ndarray, to_wall: np.ndarray) -> float:
     """The height that fits best, by grid search: a stepped roof has several local minima."""
-    low, high, height = z.min(), z.max(), z[0]
+    z = np.ascontiguousarray(z)
+    low, high, height = float(z.min()), float(z.max()), math.nan
     for _ in range(3):
-        step, least = (high - low) / _HEIGHTS_TRIED, np.inf
-        for k in range(_HEIGHTS_TRIED + 1):
-            tried, cost = low + k * step, 0.0
-            for i in range(len(z)):
-                cost += min(tried - z[i], to_wall[i]) ** 2
-            if cost < least:
-                least, height = cost, tried
+        step = (high - low) / _HEIGHTS_TRIED
+        height = low + int(_misfits(z, to_wall, low, step).argmin()) * step
         low, high = max(height - step, low), min(height + step, high)
     return height
 
 
 @numba.njit(cache=True)
+def _misfits(z: np.ndarray, to_wall: np.ndarray, low: float, step: float) -> np.ndarray:
+    """The summed squared distances from the points to a block, for each of a series of heights."""
+    sums, heights = np.zeros(_HEIGHTS_TRIED + 1), np.zeros(_HEIGHTS_TRIED + 1)
+    for k in range(len(sums)):
+        heights[k] = low + k * step
+    for i in range(len(z)):
+        own, reach = z[i], to_wall[i]
+        for k in range(_HEIGHTS_TRIED + 1):
+            sums[k] += min(heights[k] - own, reach) ** 2
+    return sums
+
+
 def to_edges(edges: np.ndarray, x: np.ndarray, y: np.ndarray, limit: float) -> np.ndarray:
     """The distance from each place to the nearest edge, or `limit` if that is less."""
-    found = np.empty(len(x))
-    for i in range(len(x)):
-        best = limit**2
-        for k in range(len(edges)):
-            ax, ay = edges[k, 0] - x[i], edges[k, 1] - y[i]
-            bx, by = edges[k, 2] - x[i], edges[k, 3] - y[i]
-            if max(min(ay, by), -max(ay, by), min(ax, bx), -max(ax, bx), 0.0) ** 2 < best:
-                dx, dy = bx - ax, by - ay
-                share = min(max(-(ax * dx + ay * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
-                best = min(best, (ax + share * dx) ** 2 + (ay + share * dy) ** 2)
-        found[i] = math.sqrt(best)
-    return found
+    squared = np.full(len(x), limit * limit)
+    _approach(edges, np.ascontiguousarray(x), np.ascontiguousarray(y), squared)
+    return np.sqrt(squared)
 
 
-@numba.njit(cache=True)
-def _inside(edges: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+@numba.njit(cache=True, error_model="numpy")  # with no check for zero, the inner loop vectorises
+def _approach(edges: np.ndarray, x: np.ndarray, y: np.ndarray, squared: np.ndarray) -> None:
+    """Lower each place's squared distance to that of any nearer edge."""
+    for k in range(len(edges)):
+        tail_x, tail_y, head_x, head_y = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+        for i in range(len(x)):
+            ax, ay = tail_x - x[i], tail_y - y[i]
+            dx, dy = head_x - x[i] - ax, head_y - y[i] - ay
+            share = min(max(-(ax * dx + ay * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
+            squared[i] = min(squared[i], (ax + share * dx) ** 2 + (ay + share * dy) ** 2)
+
+
+def are_inside(edges: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Which places are inside, by the even-odd rule. One on a party wall is in one footprint."""
-    found = np.zeros(len(x), np.bool_)
-    for i in range(len(x)):
-        for k in range(len(edges)):
-            ax, ay, bx, by = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
-            if (ay > y[i]) != (by > y[i]):
-                found[i] ^= x[i] < ax + (y[i] - ay) / (by - ay) * (bx - ax)
-    return found
+    inside = np.zeros(len(x), bool)
+    _count_crossings(edges, np.ascontiguousarray(x), np.ascontiguousarray(y), inside)
+    return inside
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _count_crossings(edges: np.ndarray, x: np.ndarray, y: np.ndarray, is_odd: np.ndarray) -> None:
+    for k in range(len(edges)):
+        ax, ay, bx, by = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+        for i in range(len(x)):
+            is_west = x[i] < ax + (y[i] - ay) / (by - ay) * (bx - ax)
+            is_odd[i] ^= is_west & ((ay > y[i]) != (by > y[i]))

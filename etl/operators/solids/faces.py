@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from itertools import chain
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
+from etl.operators.subroutines import subroutine
+
 Face = list[list[int]]  # rings of vertex indices, the outer ring first
 Vector = tuple[float, float, float]
 
-_STRIDE = 3.0  # metres; points this near one another share a short list of faces
+_STRIDE = 2.0  # metres; points this near one another share a short list of faces
 
 
 class Faces(NamedTuple):
@@ -31,10 +32,16 @@ class Faces(NamedTuple):
 
 def pack(vertices: np.ndarray, faces: list[Face]) -> Faces:
     """The faces around the first vertex as origin. No face or ring may be empty."""
-    rings = list(chain.from_iterable(faces))
-    tail = np.fromiter(chain.from_iterable(rings), np.int64)
-    head = np.fromiter(chain.from_iterable(ring[1:] + ring[:1] for ring in rings), np.int64)
-    first = np.cumsum([0, *(sum(map(len, face)) for face in faces)])
+    tails: list[int] = []
+    heads: list[int] = []
+    starts = [0]
+    for face in faces:
+        for ring in face:
+            tails += ring
+            heads += ring[1:]
+            heads.append(ring[0])
+        starts.append(len(tails))
+    tail, head, first = (np.array(indices, np.int64) for indices in (tails, heads, starts))
     local = np.ascontiguousarray(vertices - vertices[0], np.float64)
     return Faces(local, tail, head, first, *_planes(local, tail, head, first))
 
@@ -69,30 +76,45 @@ def _planes(
 @numba.njit(cache=True)
 def nearest_distances(faces: Faces, places: np.ndarray) -> np.ndarray:
     """The distance from each place to the nearest face; quickest on sorted places."""
-    found = np.empty(len(places))
-    nearby, count = np.empty(len(faces.areas), np.int64), 0
-    anchor, nearest = (np.inf, np.inf, np.inf), 0
+    found = np.zeros(len(places))
+    nearby, gaps = np.zeros(len(faces.areas), np.int64), np.zeros(len(faces.areas))
+    _measure(faces, places, nearby, gaps, found)
+    return found
+
+
+@subroutine
+def _measure(
+    faces: Faces, places: np.ndarray, nearby: np.ndarray, gaps: np.ndarray, found: np.ndarray
+) -> None:
+    """Each place tries the face of the one before, and then those near an earlier anchor.
+
+    `nearby` lists those faces, and `gaps` the least that each may be from the anchor.
+    """
+    low, high, normals, offsets = faces.low, faces.high, faces.normals, faces.offsets
+    anchor, nearest, count = (np.inf, np.inf, np.inf), 0, 0
     for i in range(len(places)):
         place = row(places, i)
         best, step = to_face(faces, nearest, place, np.inf), minus(place, anchor)
-        if dot(step, step) > _STRIDE**2:
-            anchor, count = place, 0
+        strayed = math.sqrt(dot(step, step))
+        if strayed > _STRIDE:
+            anchor, strayed, count = place, 0.0, 0
             for face in range(len(nearby)):
-                if _to_box(faces.low, faces.high, face, place) <= (best + 2 * _STRIDE) ** 2:
-                    nearby[count] = face
-                    count += 1
+                height = abs(dot(row(normals, face), place) - offsets[face])
+                gap = max(math.sqrt(_to_box(low, high, face, place)), height) - 1e-9
+                nearby[count], gaps[count] = face, gap
+                count += gap <= best + 2 * _STRIDE
         tried = nearest
         for k in range(count):
             face = nearby[k]
-            if face != tried and _to_box(faces.low, faces.high, face, place) < best**2:
+            may_be_nearer = gaps[k] < best + strayed and face != tried
+            if may_be_nearer and _to_box(low, high, face, place) < best**2:
                 distance = to_face(faces, face, place, best)
                 if distance < best:
                     best, nearest = distance, face
         found[i] = best
-    return found
 
 
-@numba.njit(cache=True)
+@subroutine
 def _to_box(low: np.ndarray, high: np.ndarray, face: int, place: Vector) -> float:
     """The squared distance from a place to a face's bounding box."""
     total = 0.0
@@ -101,7 +123,7 @@ def _to_box(low: np.ndarray, high: np.ndarray, face: int, place: Vector) -> floa
     return total
 
 
-@numba.njit(cache=True)
+@subroutine
 def to_face(faces: Faces, face: int, place: Vector, limit: float) -> float:
     """The distance from a place to a face, or `limit` if that is less."""
     normal = row(faces.normals, face)
@@ -119,7 +141,7 @@ def to_face(faces: Faces, face: int, place: Vector, limit: float) -> float:
     return limit
 
 
-@numba.njit(cache=True)
+@subroutine
 def encloses(faces: Faces, normal: Vector, start: int, stop: int, place: Vector) -> bool:
     """Whether the rings of some corners enclose a place on their plane, by the even-odd rule."""
     x, y, z = abs(normal[0]), abs(normal[1]), abs(normal[2])
@@ -133,7 +155,7 @@ def encloses(faces: Faces, normal: Vector, start: int, stop: int, place: Vector)
     return inside
 
 
-@numba.njit(cache=True)
+@subroutine
 def to_segment(place: Vector, a: Vector, b: Vector) -> float:
     """The distance from a place to the line segment from a to b."""
     step, offset = minus(b, a), minus(place, a)
@@ -145,26 +167,26 @@ def to_segment(place: Vector, a: Vector, b: Vector) -> float:
 # Vectors are tuples, which Numba keeps in registers; a small array would be allocated.
 
 
-@numba.njit(cache=True)
+@subroutine
 def row(array: np.ndarray, index: int) -> Vector:
     return array[index, 0], array[index, 1], array[index, 2]
 
 
-@numba.njit(cache=True)
+@subroutine
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@numba.njit(cache=True)
+@subroutine
 def moved(a: Vector, step: Vector, times: float) -> Vector:
     return a[0] + times * step[0], a[1] + times * step[1], a[2] + times * step[2]
 
 
-@numba.njit(cache=True)
+@subroutine
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@numba.njit(cache=True)
+@subroutine
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

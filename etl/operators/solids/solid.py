@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -47,9 +48,8 @@ class FaceMeasures(NamedTuple):
 
 def extrude(polygon: shapely.Polygon, floor_z: float, roof_z: float) -> Solid:
     """The prism over a polygon: its floor, its roof, and a wall for each straight side."""
-    outlines = shapely.get_rings(
-        shapely.orient_polygons(shapely.simplify(polygon, COLLINEAR_TOLERANCE))
-    )
+    polygon = shapely.orient_polygons(shapely.simplify(polygon, COLLINEAR_TOLERANCE))
+    outlines = shapely.get_rings(polygon) if shapely.get_num_interior_rings(polygon) else [polygon]
     corners = [shapely.get_coordinates(ring)[:-1] for ring in outlines]
     count = sum(map(len, corners))
     vertices = np.empty((2, count, 3))
@@ -85,3 +85,8 @@ def face_measures(solid: Solid) -> FaceMeasures:
 def distances(solid: Solid, xyz: np.ndarray) -> np.ndarray:
     """The distance from each point (n, 3) to the nearest face, from inside or outside."""
     return nearest_distances(solid.packed, np.ascontiguousarray(xyz - solid.vertices[0]))
+
+
+def rmse(solid: Solid, xyz: np.ndarray) -> float:
+    """The root mean square of the `distances` of one or more points."""
+    return math.sqrt((distances(solid, xyz) ** 2).sum() / len(xyz))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numba
@@ -22,6 +22,7 @@ from etl.operators.solids.faces import (
     to_segment,
 )
 from etl.operators.solids.solid import Solid, volume
+from etl.operators.subroutines import subroutine
 
 CLEARANCE = 0.002  # metres between parts that do not share a vertex; val3dity snaps at half this
 PLANARITY = 0.005  # metres from a vertex to its face's plane; val3dity allows twice this
@@ -49,17 +50,22 @@ def rounded(solid: Solid, grid: Grid) -> Solid:
     """The solid as it will be stored and exported."""
     horizontal, vertical = grid
     steps = np.array([horizontal, horizontal, vertical])
-    return replace(solid, vertices=np.round(solid.vertices / steps) * steps)
+    return Solid(np.rint(solid.vertices / steps) * steps, solid.faces, solid.kinds)
 
 
 def fault(solid: Solid) -> str | None:
     """The first rule that the solid breaks, or None where it is valid."""
-    if why := _listing_fault(solid) or _topology_fault(solid):
-        return why
-    ring_ends = np.cumsum([len(ring) for face in solid.faces for ring in face])
+    return _listing_fault(solid) or _topology_fault(solid) or shape_fault(solid)
+
+
+def shape_fault(solid: Solid) -> str | None:
+    """The same for a solid whose faces are known to be joined properly, such as a prism."""
+    if not np.isfinite(solid.vertices).all():
+        return "coordinate not finite"
+    ring_ends = np.array([*accumulate(len(ring) for face in solid.faces for ring in face)])
     if why := _FACE_FAULTS[_face_fault(solid.packed, ring_ends)]:
         return why
-    if _shell_meets_itself(solid.packed):
+    if _shell_meets_itself(solid.packed, np.full(len(solid.vertices), -1)):
         return "shell crosses or touches itself"
     return None if volume(solid) > 0 else "faces point inward"
 
@@ -67,14 +73,16 @@ def fault(solid: Solid) -> str | None:
 def _listing_fault(solid: Solid) -> str | None:
     if len(solid.faces) < 4:
         return "too few faces"
-    if not np.isfinite(solid.vertices).all():
-        return "coordinate not finite"
     used: set[int] = set()
     for face in solid.faces:
-        if min(map(len, face), default=0) < 3:
-            return "ring has too few vertices"
-        own = set().union(*face)
-        if len(own) < sum(map(len, face)):
+        own: set[int] = set()
+        corners = 0
+        for ring in face or [[]]:
+            if len(ring) < 3:
+                return "ring has too few vertices"
+            own.update(ring)
+            corners += len(ring)
+        if len(own) < corners:
             return "face repeats a vertex"
         used |= own
     return None if used == set(range(len(solid.vertices))) else "vertex unused or missing"
@@ -148,7 +156,7 @@ def _face_fault(faces: Faces, ring_ends: np.ndarray) -> int:
     return 0
 
 
-@numba.njit(cache=True)
+@subroutine
 def _is_hole(faces: Faces, face: int, outer_end: int, start: int, stop: int) -> bool:
     """Whether a ring that crosses no other is clockwise, in the outer ring and in no other hole."""
     normal, place, turn = row(faces.normals, face), row(faces.vertices, faces.tail[start]), 0.0
@@ -164,10 +172,12 @@ def _is_hole(faces: Faces, face: int, outer_end: int, start: int, stop: int) -> 
 
 
 @numba.njit(cache=True)
-def _shell_meets_itself(faces: Faces) -> bool:
-    """Whether any two faces come within CLEARANCE, except at vertices and edges that they share."""
+def _shell_meets_itself(faces: Faces, owner: np.ndarray) -> bool:
+    """Whether any two faces come within CLEARANCE, except at vertices and edges that they share.
+
+    `owner` takes, for each vertex, the latest face that has it.
+    """
     low, high = faces.low, faces.high
-    owner = np.full(len(faces.vertices), -1)
     for face in range(len(faces.areas)):
         for corner in range(faces.first[face], faces.first[face + 1]):
             owner[faces.tail[corner]] = face
@@ -183,7 +193,7 @@ def _shell_meets_itself(faces: Faces) -> bool:
     return False
 
 
-@numba.njit(cache=True)
+@subroutine
 def _edges_meet(faces: Faces, face: int, other: int, owner: np.ndarray) -> bool:
     """Whether an edge of `other` touches or pierces `face`, whose vertices `owner` marks."""
     at, normal, offset = faces.vertices, row(faces.normals, face), faces.offsets[face]
@@ -208,7 +218,7 @@ def _edges_meet(faces: Faces, face: int, other: int, owner: np.ndarray) -> bool:
     return False
 
 
-@numba.njit(cache=True)
+@subroutine
 def _chord_meets(faces: Faces, face: int, other: int, owner: np.ndarray) -> bool:
     """Whether the line between two shared vertices runs inside `face`, and on `other` too."""
     at, tail = faces.vertices, faces.tail
@@ -228,7 +238,7 @@ def _chord_meets(faces: Faces, face: int, other: int, owner: np.ndarray) -> bool
     return False
 
 
-@numba.njit(cache=True)
+@subroutine
 def _to_rim(faces: Faces, face: int, place: Vector) -> float:
     best = np.inf
     for corner in range(faces.first[face], faces.first[face + 1]):
@@ -237,7 +247,7 @@ def _to_rim(faces: Faces, face: int, place: Vector) -> float:
     return best
 
 
-@numba.njit(cache=True)
+@subroutine
 def _pass_within(a: Vector, b: Vector, c: Vector, d: Vector, limit: float) -> bool:
     """Whether segments ab and cd are nearest between their ends, and nearer than the limit."""
     one, two, gap = minus(b, a), minus(d, c), minus(c, a)

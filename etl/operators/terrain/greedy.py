@@ -8,6 +8,8 @@ the next triangle.
 import numba
 import numpy as np
 
+from etl.operators.subroutines import subroutine
+
 LARGEST_SIDE = 2**15  # grid steps along the rectangle, so that the circle test fits in 64 bits
 OUTSIDE = -1  # the twin of an edge of the rectangle
 BATCH_ERROR_SHARE = 0.5  # a round inserts points whose error is this share of the worst
@@ -47,7 +49,7 @@ def triangulate(
                 count = _insert(x, y, corner, twin, changed, stack, count, triangle, point)
 
 
-@numba.njit(cache=True)
+@subroutine
 def _measure(
     x: np.ndarray,
     y: np.ndarray,
@@ -78,7 +80,7 @@ def _measure(
     changed.fill(False)
 
 
-@numba.njit(cache=True, inline="always")
+@subroutine
 def _locate(
     x: np.ndarray, y: np.ndarray, corner: np.ndarray, twin: np.ndarray, triangle: int, point: int
 ) -> int:
@@ -152,26 +154,26 @@ def _insert(
     return count
 
 
-@numba.njit(cache=True)
+@subroutine
 def _set(corner: np.ndarray, changed: np.ndarray, triangle: int, a: int, b: int, c: int) -> None:
     corner[3 * triangle], corner[3 * triangle + 1], corner[3 * triangle + 2] = a, b, c
     changed[triangle] = True
 
 
-@numba.njit(cache=True)
+@subroutine
 def _link(twin: np.ndarray, edge: int, other: int) -> None:
     twin[edge] = other
     if other != OUTSIDE:
         twin[other] = edge
 
 
-@numba.njit(cache=True)
+@subroutine
 def _area(x: np.ndarray, y: np.ndarray, a: int, b: int, c: int) -> int:
     """Twice the area of a triangle; negative if it is clockwise."""
     return (x[b] - x[a]) * (y[c] - y[a]) - (y[b] - y[a]) * (x[c] - x[a])
 
 
-@numba.njit(cache=True)
+@subroutine
 def _in_circle(x: np.ndarray, y: np.ndarray, a: int, b: int, c: int, point: int) -> bool:
     """Whether a point is strictly inside the circle through an anticlockwise triangle."""
     lifted = 0

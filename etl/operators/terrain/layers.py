@@ -12,6 +12,7 @@ import numpy as np
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
+from etl.operators.subroutines import subroutine
 
 
 class TerrainLayer(NamedTuple):
@@ -49,7 +50,7 @@ def ground_rasters(cloud: Cloud, own: Bounds) -> dict[str, Raster]:
     return rasters
 
 
-@numba.njit(cache=True)
+@subroutine
 def steps_in_pixel(place: int) -> tuple[int, int]:
     """How far east and north of its pixel's corner a sample lies."""
     return (place - FIRST_PLACE) % PLACES * 2 + 1, (place - FIRST_PLACE) // PLACES * 2 + 1
@@ -93,7 +94,7 @@ def _sample(
             height[row, column, 0] = round(up / HEIGHT_UNIT)
 
 
-@numba.njit(cache=True)
+@subroutine
 def _centroid(
     x: np.ndarray, y: np.ndarray, z: np.ndarray, chosen: np.ndarray, left: float, bottom: float
 ) -> tuple[float, float, float]:
@@ -115,7 +116,7 @@ def _centroid(
     return east / count, north / count, up / count
 
 
-@numba.njit(cache=True)
+@subroutine
 def _lower_median(z: np.ndarray, chosen: np.ndarray) -> float:
     """The lower median by counting: a pixel has few points, and a sort compiles slowly."""
     median = np.inf

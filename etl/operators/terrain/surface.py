@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 from etl.operators.geometry.raster import Raster
+from etl.operators.subroutines import subroutine
 from etl.operators.terrain.layers import HEIGHT_UNIT, SAMPLES, STEPS_PER_METRE, SUM_X, SUM_Y, SUM_Z
 from etl.operators.terrain.samples import Samples, read_samples
 
@@ -88,12 +89,12 @@ def _first_guess(
     return known
 
 
-@numba.njit(cache=True, inline="always")
+@subroutine
 def _has_ground(sums: np.ndarray, i: int, j: int) -> bool:
     return 0 <= i < sums.shape[0] and 0 <= j < sums.shape[1] and sums[i, j, SAMPLES] > 0
 
 
-@numba.njit(cache=True)
+@subroutine
 def _look_around(sums: np.ndarray, row: int, column: int, steps: float, found: np.ndarray) -> int:
     """List a pixel's ground and the first in each direction: x and y in pixels from it, and z."""
     count = 0
@@ -110,7 +111,7 @@ def _look_around(sums: np.ndarray, row: int, column: int, steps: float, found: n
     return count
 
 
-@numba.njit(cache=True)
+@subroutine
 def _plane_at_origin(points: np.ndarray) -> float:
     """The height at (0, 0) of a plane fitted with most weight on near points."""
     # The result is clamped to the points' range of heights.
@@ -130,7 +131,7 @@ def _plane_at_origin(points: np.ndarray) -> float:
     return min(max(mz - rise, low), high)
 
 
-@numba.njit(cache=True)
+@subroutine
 def _nearest(sums: np.ndarray, row: int, column: int) -> float:
     """The height of the nearest ground, for when all of it lies between the directions."""
     height, least = np.nan, np.inf
@@ -181,7 +182,7 @@ def _refine(parent: RasterFields, level: RasterFields, samples: Samples) -> np.n
     return counts > 0
 
 
-@numba.njit(cache=True, inline="always")
+@subroutine
 def _bilinear(grid: RasterFields, x: float, y: float) -> float:
     z, west, south, pixel = grid
     u, v = x / pixel - 0.5, y / pixel - 0.5
