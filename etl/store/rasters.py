@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from itertools import accumulate, pairwise
 
 import numpy as np
 from isal import isal_zlib as zlib
@@ -11,6 +12,9 @@ from etl.grid import Cell
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
 from etl.store.part import StorePart
+
+LARGE = 10_000  # pixels, from which each byte plane is packed by itself
+NOISE = 0.6  # of its size, beyond which a deflated plane is not worth inflating
 
 
 class Rasters(StorePart):
@@ -47,19 +51,50 @@ class Rasters(StorePart):
 
 def _encoded(raster: Raster) -> bytes:
     """A raster deflated one byte plane at a time, since neighbours share their high bytes."""
-    values = np.ascontiguousarray(raster.values)
+    values = raster.values
     header = [raster.column, raster.row, raster.pixel, values.dtype.str, values.shape]
-    pixels = max(math.prod(values.shape[:2]), 1)
-    planes = values.reshape(-1).view(np.uint8).reshape(pixels, -1).T
-    return json.dumps(header).encode() + b"\n" + zlib.compress(planes.tobytes(), 1)
+    bands = np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1)))
+    pixels = math.prod(values.shape[:2])
+    planes = bands.view(np.uint8).reshape(math.prod(values.shape[2:]), pixels, values.itemsize)
+    planes = planes.transpose(0, 2, 1).copy()
+    if pixels < LARGE:
+        return json.dumps(header).encode() + b"\n" + zlib.compress(planes.tobytes(), 1)
+    parts = [_packed(plane) for plane in planes.reshape(-1, pixels)]
+    return b"".join([json.dumps([*header, list(map(len, parts))]).encode(), b"\n", *parts])
+
+
+def _packed(plane: np.ndarray) -> bytes:
+    """One byte where all are alike, the bytes themselves where they are noise, or else deflated."""
+    if plane.min() == plane.max():
+        return plane[:1].tobytes()
+    deflated = zlib.compress(plane.data, 1)
+    return deflated if len(deflated) < NOISE * len(plane) else plane.tobytes()
 
 
 def _decoded(data: bytes, bounds: Bounds | None = None) -> Raster:
-    header, _, deflated = data.partition(b"\n")
-    column, row, pixel, dtype, shape = json.loads(header)
-    bands, depth = shape[2:], math.prod(shape[2:]) * np.dtype(dtype).itemsize
-    planes = np.frombuffer(zlib.decompress(deflated), np.uint8).reshape(depth, *shape[:2])
-    raster = Raster(planes.transpose(1, 2, 0), column, row, pixel)
-    raster = raster.within(bounds) if bounds else raster  # before the bytes are put back in order
-    values = raster.values.copy().view(dtype)
-    return raster.like(values.reshape(*values.shape[:2], *bands))
+    start = data.index(b"\n") + 1
+    column, row, pixel, dtype, shape, *lengths = json.loads(data[:start])
+    size, bands, body = shape[:2], shape[2:], memoryview(data)[start:]
+    depth = math.prod(bands) * np.dtype(dtype).itemsize
+    frame = Raster(np.broadcast_to(0, size), column, row, pixel)
+    part = frame.within(bounds) if bounds else frame
+    (rows, columns), south, west = part.values.shape, part.row - row, part.column - column
+    window = np.s_[..., south : south + rows, west : west + columns]
+    values = np.zeros((rows, columns, depth), np.uint8)
+    if lengths:
+        for byte, (first, end) in enumerate(pairwise(accumulate(lengths[0], initial=0))):
+            if end - first > 1:
+                values[..., byte] = _unpacked(body[first:end], math.prod(size)).reshape(size)[
+                    window
+                ]
+            elif body[first]:
+                values[..., byte] = body[first]
+    else:
+        planes = np.frombuffer(zlib.decompress(body), np.uint8).reshape(depth, *size)
+        values[:] = planes[window].transpose(1, 2, 0)
+    return part.like(values.view(dtype).reshape(rows, columns, *bands))
+
+
+def _unpacked(packed: memoryview, pixels: int) -> np.ndarray:
+    is_plain = len(packed) == pixels
+    return np.frombuffer(packed if is_plain else zlib.decompress(packed, bufsize=pixels), np.uint8)

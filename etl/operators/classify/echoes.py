@@ -5,22 +5,25 @@ it is a suspect, and trees judge it by its company: true ground points agree on 
 false echoes scatter under an unbroken one.
 """
 
+import math
+
 import numba
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from etl.operators.classify.questions import Named, Question, Questions
+from etl.operators.classify.surroundings import ranked
 from etl.operators.classify.trees import encoded
-from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
-from etl.operators.geometry.morphology import dilated, eroded
-from etl.operators.geometry.raster import Raster
+from etl.operators.geometry.morphology import dilated, eroded, summed
 
 ECHO_REACH = 5  # pixels: 2 for the median of the layers, and 3 around that
 LAYER = 0.3  # m thick
 LAYER_SHARE = 0.3  # of a pixel's last returns that make a layer
 SUSPECT_DEPTH = 0.35  # m under the layers
 COMPANY = 50  # points that are enough to judge by, within at most three pixels
-MOST_SORTED = 48  # of a pixel's last returns, taken evenly
+MOST_COMPARED = 48  # of a pixel's last returns, taken evenly
+FEWEST_LAYERS = 5  # that a median is taken of
 MOST_SUSPECTS = 24  # in a pixel; more than that are a surface of their own
 MEASURES = (
     *("points", "radius"),  # of the square that is searched
@@ -33,17 +36,21 @@ MEASURES = (
 )
 
 
-def false_echoes(cloud: Cloud, bounds: Bounds) -> Questions[np.ndarray]:
-    """Whether each point is one. Right but for ECHO_REACH from the edge of the bounds."""
-    frame = Raster.covering(bounds, 1, np.nan, np.float32)
-    is_last = cloud.return_number == cloud.return_count
-    pixel, starts = _pixels(cloud.x, cloud.y, frame.column, frame.row, *frame.values.shape)
-    layers = _medians(_layers(cloud.z, is_last, starts).reshape(frame.values.shape))
-    suspects = _suspects(cloud.z, starts, layers.ravel())
+def false_echoes(cloud: Cloud, pixel: np.ndarray, shape: tuple[int, ...]) -> Questions[np.ndarray]:
+    """The indices of the points that are, given each point's flat index in a raster.
+
+    They are right but for ECHO_REACH from the raster's edge.
+    """
+    is_last, size = cloud.return_number == cloud.return_count, math.prod(shape)
+    starts = np.append(0, np.cumsum(np.bincount(pixel, minlength=size)))
+    layers = np.full(shape, np.nan, np.float32)
+    _find_layers(cloud.z, is_last, starts, np.empty(MOST_COMPARED), layers.ravel())
+    layers = _medians(layers)
+    suspects = np.flatnonzero(cloud.z < (layers.astype(float) - SUSPECT_DEPTH).take(pixel))
+    held = pixel[suspects]
+    suspects = suspects[np.bincount(held)[held] <= MOST_SUSPECTS]
     features = encoded(_company(cloud, is_last, suspects, pixel[suspects], starts, layers))
-    is_false = np.zeros(len(cloud), bool)
-    is_false[suspects] = (yield Question("echo", features, suspects)) > 0
-    return is_false
+    return suspects[(yield Question("echo", features, suspects)) > 0]
 
 
 def _company(
@@ -62,83 +69,54 @@ def _company(
         yield f"layer_range_{radius}", highest - lowest
     yield "return_number", cloud.return_number[suspects]
     yield "is_last", is_last[suspects]
-    rows = _measure(cloud.x, cloud.y, cloud.z, is_last, suspects, pixel, starts, layers)
+    rows = np.empty((len(MEASURES), len(suspects)), np.float32)
+    _measure(cloud.x, cloud.y, cloud.z, is_last, suspects, pixel, starts, layers, rows)
     yield from zip(MEASURES, rows, strict=True)
 
 
 @numba.njit(cache=True)
-def _pixels(
-    x: np.ndarray, y: np.ndarray, west: int, south: int, rows: int, columns: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's pixel, and each pixel's first point. A cloud's order is that of the pixels."""
-    pixel, starts = np.empty(len(x), np.int64), np.zeros(rows * columns + 1, np.int64)
-    for i in range(len(x)):
-        pixel[i] = (int(np.floor(y[i])) - south) * columns + int(np.floor(x[i])) - west
-        starts[pixel[i] + 1] += 1
-    return pixel, np.cumsum(starts)
-
-
-@numba.njit(cache=True, inline="always")
-def _insert(values: np.ndarray, count: int, value: float) -> None:
-    """Add to the first `count` values, which stay sorted."""
-    while count and values[count - 1] > value:
-        values[count] = values[count - 1]
-        count -= 1
-    values[count] = value
-
-
-@numba.njit(cache=True)
-def _layers(z: np.ndarray, is_last: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """The bottom of each pixel's layer; NaN where its points crowd nowhere."""
-    layers, heights = np.full(len(starts) - 1, np.nan, np.float32), np.empty(MOST_SORTED)
+def _find_layers(
+    z: np.ndarray, is_last: np.ndarray, starts: np.ndarray, heights: np.ndarray, layers: np.ndarray
+) -> None:
+    """Fill in the bottom of each pixel's layer, unless its points crowd nowhere."""
     for pixel in range(len(layers)):
-        first, end = starts[pixel], starts[pixel + 1]
-        count = best = most = low = 0
-        for i in range(first, end, 1 + (end - first) // MOST_SORTED):
+        i, end = np.uint64(starts[pixel]), np.uint64(starts[pixel + 1])
+        stride = np.uint64(1) + (end - i) // np.uint64(MOST_COMPARED)
+        count, bottom, top = 0, np.inf, -np.inf
+        while i < end:
             if is_last[i]:
-                _insert(heights, count, z[i])
-                count += 1
-        for high in range(count):
-            while heights[high] - heights[low] > LAYER:
-                low += 1
-            if high - low + 1 > most:
-                best, most = low, high - low + 1
+                heights[count], count = z[i], count + 1
+                bottom, top = min(bottom, z[i]), max(top, z[i])
+            i += stride
+        most = count
+        if top - bottom > LAYER:
+            most = 0
+            for low in range(count):
+                held = 0
+                for high in range(count):
+                    held += (heights[high] >= heights[low]) & (
+                        heights[high] - heights[low] <= LAYER
+                    )
+                if held > most or (held == most and heights[low] < bottom):
+                    bottom, most = heights[low], held
         if count and most >= LAYER_SHARE * count:
-            layers[pixel] = heights[best]
-    return layers
+            layers[pixel] = bottom
 
 
-@numba.njit(cache=True)
 def _medians(layers: np.ndarray) -> np.ndarray:
     """Over three by three pixels, or five by five where few have a layer."""
-    rows, columns = layers.shape
-    medians, found = np.full_like(layers, np.nan), np.empty(25)
-    for row in range(rows):
-        for column in range(columns):
-            for radius in (1, 2):
-                count = 0
-                for r in range(max(row - radius, 0), min(row + radius + 1, rows)):
-                    for c in range(max(column - radius, 0), min(column + radius + 1, columns)):
-                        if layers[r, c] == layers[r, c]:
-                            _insert(found, count, layers[r, c])
-                            count += 1
-                if count >= 5:
-                    medians[row, column] = found[count // 2]
-                    break
+    near, far = (summed(np.isfinite(layers), radius).astype(np.uint8) for radius in (1, 2))
+    squares = sliding_window_view(
+        np.pad(np.fmin(layers, np.inf), 2, constant_values=np.inf), (5, 5)
+    )
+    ranks = ranked([squares[..., 1 + row, 1 + column] for row, column in np.ndindex(3, 3)])
+    medians = np.full_like(layers, np.nan)
+    for count in range(FEWEST_LAYERS, len(ranks) + 1):
+        np.copyto(medians, ranks[count // 2], where=near == count)
+    few = np.nonzero((near < FEWEST_LAYERS) & (far >= FEWEST_LAYERS))
+    wider = np.sort(squares[few].reshape(-1, 25))
+    medians[few] = wider[np.arange(len(wider)), far[few] // 2]
     return medians
-
-
-@numba.njit(cache=True)
-def _suspects(z: np.ndarray, starts: np.ndarray, layers: np.ndarray) -> np.ndarray:
-    suspects, count = np.empty(len(z), np.int64), 0
-    for pixel in range(len(layers)):
-        before = count
-        for i in range(starts[pixel], starts[pixel + 1]):
-            suspects[count] = i
-            count += z[i] < layers[pixel] - SUSPECT_DEPTH
-        if count - before > MOST_SUSPECTS:
-            count = before
-    return suspects[:count].copy()
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -151,12 +129,12 @@ def _measure(
     pixels: np.ndarray,
     starts: np.ndarray,
     layers: np.ndarray,
-) -> np.ndarray:
-    """A row for each of MEASURES."""
+    measures: np.ndarray,
+) -> None:
+    """Fill a row for each of MEASURES."""
     rows, columns = layers.shape
-    measures = np.empty((len(MEASURES), len(suspects)), np.float32)
-    for k, i in enumerate(suspects):
-        row, column = divmod(pixels[k], columns)
+    for k in range(len(suspects)):
+        i, row, column = suspects[k], pixels[k] // columns, pixels[k] % columns
         depth = layers[row, column] - z[i]
         for radius in (1, 2, 3):
             south, north = max(row - radius, 0), min(row + radius + 1, rows)
@@ -202,4 +180,3 @@ def _measure(
         )
         for m in range(len(values)):
             measures[m, k] = values[m]
-    return measures

@@ -28,44 +28,58 @@ class FlightOffset(NamedTuple):
 
 def flight_offset(cloud: Cloud, is_ground: np.ndarray) -> FlightOffset | None:
     """None where the ground is one layer, or too sparsely scanned to tell."""
-    column, row = (np.floor(axis / BLOCK).astype(np.int64) for axis in (cloud.x, cloud.y))
+    column, row = (np.floor(axis / BLOCK).astype(np.int32) for axis in (cloud.x, cloud.y))
     tested = np.flatnonzero(((column | row) & 1 == 0) & (cloud.return_number == cloud.return_count))
-    places, block = np.unique(column[tested] + 1j * row[tested], return_inverse=True)
-    ground = np.bincount(block, is_ground[tested])
-    level = np.bincount(block, cloud.z[tested] * is_ground[tested]) / np.maximum(ground, 1)
-    near = (np.abs(cloud.z[tested] - level[block]) < BAND) & (ground[block] >= FEWEST_POINTS / 3)
+    if not len(tested):
+        return None
+    column, row, z, is_ground = (
+        values.take(tested) for values in (column, row, cloud.z, is_ground)
+    )
+    block = (column - column.min()).astype(int) * (np.ptp(row) + 1) + (row - row.min())
+    ground = np.bincount(block, is_ground)
+    level = np.bincount(block, z * is_ground) / np.maximum(ground, 1)
+    near = (np.abs(z - level[block]) < BAND) & (ground >= FEWEST_POINTS / 3)[block]
     near &= np.bincount(block, near)[block] >= FEWEST_POINTS
     if not near.any():
         return None
-    points, (kept, block) = tested[near], np.unique(block[near], return_inverse=True)
-    offsets = _offsets(block, cloud.x[points] % BLOCK, cloud.y[points] % BLOCK, cloud.z[points])
+    kept = np.flatnonzero(near)
+    kept = kept[np.argsort(block[kept].astype(np.min_scalar_type(block.max())), kind="stable")]
+    starts = np.flatnonzero(np.diff(block[kept], prepend=-1))
+    x, y = cloud.x[tested[kept]] - column[kept] * BLOCK, cloud.y[tested[kept]] - row[kept] * BLOCK
+    offsets = _offsets(starts, x, y, z[kept])
     doubled = np.flatnonzero(offsets > LEAST_OFFSET)
     if len(doubled) < max(FEWEST_BLOCKS, LEAST_BLOCK_SHARE * len(offsets)):
         return None
     median = doubled[np.argsort(offsets[doubled])[len(doubled) // 2]]
-    place = (places[kept[median]] + 0.5 + 0.5j) * BLOCK
-    return FlightOffset(float(offsets[median]), 4 * BLOCK**2 * len(doubled), place.real, place.imag)
+    x, y = (float(axis[kept[starts[median]]] + 0.5) * BLOCK for axis in (column, row))
+    return FlightOffset(float(offsets[median]), 4 * BLOCK**2 * len(doubled), x, y)
 
 
-def _offsets(block: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """For each block, the distance between two parallel planes that its points lie on, or 0."""
-    count = np.bincount(block)
+def _offsets(starts: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """For each block, the distance between two parallel planes that its points lie on, or 0.
+
+    The points come block by block, and `starts` has the first of each.
+    """
+    count = np.diff(starts, append=len(z))
 
     def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(block, values) / count
+        return np.add.reduceat(values, starts, dtype=float) / count
 
-    x, y, z = (axis - mean(axis)[block] for axis in (x, y, z))
+    def each(values: np.ndarray) -> np.ndarray:
+        return np.repeat(values, count)
+
+    x, y, z = (axis - each(mean(axis)) for axis in (x, y, z))
     xx, xy, yy = mean(x * x) + 1e-6, mean(x * y), mean(y * y) + 1e-6
     lift, offset = np.zeros(len(z)), np.zeros(len(count))
     for _ in range(2):  # fit the slope, part the points by their side of it, and fit again
         xz, yz = mean(x * (z - lift)), mean(y * (z - lift))
         east, north = np.array([xz * yy - yz * xy, yz * xx - xz * xy]) / (xx * yy - xy * xy)
-        over = z - east[block] * x - north[block] * y
-        is_upper = over > (offset / 2)[block] - mean(lift)[block]
+        over = z - each(east) * x - each(north) * y
+        is_upper = over > each(offset / 2 - mean(lift))
         upper = mean(is_upper).clip(1e-6, 1 - 1e-6)
         balance = upper * (1 - upper)
         offset = mean(over * is_upper) / balance
-        lift = offset[block] * is_upper
+        lift = each(offset) * is_upper
     scatter = np.sqrt(np.abs(mean(over * over) - balance * offset**2))
     apart = np.hypot(mean(x * is_upper), mean(y * is_upper)) / balance
     is_split = (offset > SEPARATION * scatter) & (np.minimum(upper, 1 - upper) > LEAST_SHARE)

@@ -12,17 +12,17 @@ from etl.operators.classify.placed import (
     PlacedPoints,
 )
 from etl.operators.classify.planes import PlaneFitter
-from etl.operators.classify.questions import Named, Question, Questions, of_samples
-from etl.operators.classify.surroundings import descent, ranked
+from etl.operators.classify.questions import Features, Named, Question, Questions, of_samples
+from etl.operators.classify.surroundings import descents, ranked
 from etl.operators.classify.trees import encoded, probability
 from etl.operators.classify.verdicts import SURE_ROOF
 from etl.operators.geometry.morphology import (
     AXES,
     SQUARE,
-    ahead,
-    both_ways,
     dilated,
     eroded,
+    flat_step,
+    only,
     share,
     summed,
     trimmed,
@@ -43,13 +43,11 @@ def floor_odds(placed: PlacedPoints) -> Questions[np.ndarray]:
     """
     surface, raised = placed.surface, placed.raised
     inner = surface.trimmed(FIRST_REACH)
-    pixels = np.flatnonzero(inner.measured)
+    measured = inner.measured
+    pixels = np.flatnonzero(measured)
     points = trimmed(placed.lowest_point, FIRST_REACH).take(pixels)
-    features = encoded(
-        (name, trimmed(raster, FIRST_REACH).take(pixels))
-        for name, raster in _relief(surface, raised)
-    )
-    features |= encoded(_texture(inner, pixels)) | encoded(_context(placed, inner, pixels))
+    features = encoded(_relief(surface, raised), np.flatnonzero(np.pad(measured, FIRST_REACH)))
+    features |= encoded(_texture(inner, pixels)) | _context(placed, inner, pixels)
     odds = np.full_like(inner.z, np.nan)
     first = yield Question("floor", features, points)
     # The middle of a wide roof looks like a plain from nearby. Only its sheet knows better.
@@ -57,11 +55,11 @@ def floor_odds(placed: PlacedPoints) -> Questions[np.ndarray]:
     # And land above a pit or a wall looks like a roof, unless its sheet is given the doubt.
     on_land = _wide((surface.smooth == 1) & ~raised).take(pixels) & (first > LAND_DOUBT)
     first[on_land] = np.maximum(first[on_land], LIKELY)
-    odds.flat[pixels] = first
+    odds.reshape(-1)[pixels] = first
 
     asked = np.flatnonzero((np.abs(first) < SURE) & ~on_land)
     features = of_samples(features, asked) | encoded(_agreement(inner, odds, pixels[asked]))
-    odds.flat[pixels[asked]] = yield Question("floor_again", features, points[asked])
+    odds.reshape(-1)[pixels[asked]] = yield Question("floor_again", features, points[asked])
     return odds
 
 
@@ -87,14 +85,14 @@ def _relief(surface: LowestSurface, raised: np.ndarray) -> Named:
     for radius in (3, 15):
         ridges = [z - dilated(eroded(z, radius, (a,)), radius, (a,)) for a in AXES]
         yield from _by_rank(f"ridge_{radius}", ridges)
-    yield from _by_rank("descent", [descent(z, ray, WALL, FIRST_REACH) for ray in both_ways(AXES)])
+    yield from _by_rank("descent", list(descents(z, WALL, FIRST_REACH)))
 
     yield "sheet_kind", raised.astype(np.int8) * 2 - smooth
     for radius in (2, 8):
         yield f"raised_share_{radius}", share(raised, smooth, radius)
         yield f"sheet_share_{radius}", share(smooth, seen, radius)
     yield "void_share_8", 1 - summed(seen, 8) / 17**2
-    land, roofs = (np.where(kind, z, np.nan) for kind in (smooth & ~raised, raised))
+    land, roofs = (only(z, kind) for kind in (smooth & ~raised, raised))
     for radius in (2, 8):
         yield f"over_highest_land_{radius}", z - dilated(land, radius)
     yield "over_lowest_land_24", z - eroded(land, 24)
@@ -106,19 +104,19 @@ def _by_rank(name: str, rasters: list[np.ndarray]) -> Named:
     return ((f"{name}_rank_{rank}", raster) for rank, raster in enumerate(ranked(rasters)))
 
 
-def _context(placed: PlacedPoints, inner: LowestSurface, pixels: np.ndarray) -> Named:
+def _context(placed: PlacedPoints, inner: LowestSurface, pixels: np.ndarray) -> Features:
     """The sheet and the segments that each pixel is on, and the land far around it."""
-    yield "verdict", trimmed(placed.verdicts, FIRST_REACH).take(pixels)
-    yield from of_samples(placed.segments, pixels).items()
+    rasters = encoded([("verdict", trimmed(placed.verdicts, FIRST_REACH))]) | placed.segments.codes
     rows, columns = np.divmod(pixels, inner.z.shape[1])
     west, south = (edge + FIRST_REACH for edge in placed.corner)
-    yield from placed.surroundings.features(west + columns, south + rows, inner.z.take(pixels))
+    far = placed.surroundings.features(west + columns, south + rows, inner.z.take(pixels))
+    return of_samples(rasters, pixels) | far
 
 
 def _texture(surface: LowestSurface, pixels: np.ndarray) -> Named:
     """How well each pixel fits a plane through all its neighbours."""
     z, east, north = (band.take(pixels) for band in surface[:3])
-    fitter = PlaneFitter(surface, np.ones_like(surface.z))
+    fitter = PlaneFitter(surface)
     planes = fitter.around(pixels, 2, with_centre=False)
     yield "over_plane", z - planes.at(east, north)
     yield "plane_roughness", planes.roughness
@@ -139,7 +137,7 @@ def _agreement(surface: LowestSurface, odds: np.ndarray, pixels: np.ndarray) -> 
         yield f"deviations_over_floor_{radius}", offset / (planes.roughness + 0.03)
         yield f"floor_slope_{radius}", planes.slope
         yield f"floor_support_{radius}", planes.support
-    ground = np.where(odds > 1, surface.z, np.nan)
+    ground = only(surface.z, odds > 1)
     for radius in (1, 3):
         yield f"over_highest_floor_{radius}", z - dilated(ground, radius).take(pixels)
         yield f"over_lowest_floor_{radius}", z - eroded(ground, radius).take(pixels)
@@ -148,11 +146,12 @@ def _agreement(surface: LowestSurface, odds: np.ndarray, pixels: np.ndarray) -> 
 
 def _along_surface(surface: LowestSurface, odds: np.ndarray) -> np.ndarray:
     """The mean log odds of the pixels that a short walk reaches without crossing a wall."""
-    joins = [(step, surface.joins(step)) for step in SQUARE]
-    sums = [np.nan_to_num(odds), np.isfinite(odds).astype(np.float32)]
-    for _ in range(4):
-        for step, joined in joins:
-            sums = [
-                s + ahead(s, step, 1, 0) * joined + ahead(s * joined, step, -1, 0) for s in sums
-            ]
-    return sums[0] / np.maximum(sums[1], 1)
+    joins = [(flat_step(a, odds.shape[1]), surface.joins(a).astype(np.float32)) for a in SQUARE]
+    total, weight = np.nan_to_num(odds), np.isfinite(odds).astype(np.float32)
+    for sums in (total.reshape(-1), weight.reshape(-1)):
+        for step, joined in joins * 4:
+            links = joined.reshape(-1)[:-step]
+            onward, back = sums[step:] * links, sums[:-step] * links
+            sums[:-step] += onward
+            sums[step:] += back
+    return total / np.maximum(weight, 1)

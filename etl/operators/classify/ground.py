@@ -11,7 +11,7 @@ from etl.operators.classify.planes import PixelPlanes
 from etl.operators.classify.questions import Named, Question, Questions
 from etl.operators.classify.trees import encoded
 from etl.operators.geometry.cloud import Cloud
-from etl.operators.geometry.morphology import dilated, share
+from etl.operators.geometry.morphology import dilated, only, share
 
 ON_TERRAIN = 0.07  # m; this near a sure floor, a point is ground without asking
 SURE_FLOOR = 3.0  # log odds
@@ -55,21 +55,22 @@ def _closeness(cloud: Cloud, placed: PlacedPoints, found: Heights, points: np.nd
     rise = here.rise_east * (east - surface.east.take(pixel))
     rise += here.rise_north * (north - surface.north.take(pixel))
     yield "over_lowest_on_slope", above_lowest - rise
-    highest_floor = dilated(np.where(found.floor > 0, surface.z, np.nan), 1)
+    highest_floor = dilated(only(surface.z, found.floor > 0), 1)
     yield "over_highest_floor_1", z - highest_floor.take(pixel)
     yield "returns_to_come", cloud.return_count[points] - cloud.return_number[points]
 
-    layer = np.flatnonzero(np.abs(found.height) < 0.3)
-    in_layer, centimetres = found.count(layer), np.rint(found.height[layer] * 100)
-    mean = share(found.count(layer, centimetres), in_layer, 1).take(pixel) / 100
+    is_in_layer = np.abs(found.height) < 0.3
+    centimetres = np.rint(np.fmin(np.fmax(found.height, -1), 1) * 100).astype(np.int8) * is_in_layer
+    in_layer = found.count(is_in_layer)
+    mean = share(found.count(centimetres), in_layer, 1).take(pixel) / 100
     yield from {"layer_height": mean, "over_layer": height - mean}.items()
-    knee_high = found.count(np.flatnonzero((found.height >= 0.3) & (found.height < 1.5)))
+    knee_high = found.count((found.height >= 0.3) & (found.height < 1.5))
     for radius in (0, 1):
         yield f"knee_high_{radius}", share(knee_high, in_layer + knee_high, radius).take(pixel)
         yield f"layer_share_{radius}", share(in_layer, found.everything, radius).take(pixel)
     # Where flights disagree, the ground is as thick everywhere as it is here.
-    for name in ("thickness_here", "thickness_around", "sensor_thickness", "sensor_roughness"):
-        yield name, found.segments[name].take(pixel)
+    lengths = {name: raster.take(pixel) for name, raster in found.segments.metres.items()}
+    yield from lengths.items()
     for name in ("thickness_around", "sensor_thickness"):
-        yield f"over_{name}", height - found.segments[name].take(pixel)
-    yield "layer_range", above_lowest - rise - found.segments["thickness_here"].take(pixel)
+        yield f"over_{name}", height - lengths[name]
+    yield "layer_range", above_lowest - rise - lengths["thickness_here"]

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
-from etl.operators.geometry.morphology import Step, ahead, trimmed
+from etl.operators.geometry.morphology import Step, ahead, dilated, trimmed
 from etl.operators.geometry.raster import Raster
 
 PIXEL = 1.0  # m
@@ -56,88 +56,115 @@ class LowestSurface(NamedTuple):
         return np.abs(ahead(self.z, step) - self.z) <= np.minimum(allowed, STEP_LIMIT)
 
 
-def lowest_surface(cloud: Cloud, bounds: Bounds, is_false: np.ndarray | None = None) -> Raster:
-    """The first three bands of `LowestSurface`, passing over the points marked as false echoes.
+def pixels_of(cloud: Cloud, frame: Raster) -> np.ndarray:
+    """Each point's flat index in a raster of square metres. A cloud's order is that of these."""
+    pixel = np.empty(len(cloud), np.int64)
+    _number_pixels(cloud.x, cloud.y, frame.column, frame.row, frame.values.shape[1], pixel)
+    return pixel
+
+
+def lowest_surface(
+    cloud: Cloud, pixel: np.ndarray, shape: tuple[int, ...], left_out: np.ndarray
+) -> LowestSurface:
+    """The first three bands, from each point's flat index, and those of the points to pass over.
 
     They are right but for PIT_REACH + GAP_REACH at the edge.
     """
-    z = cloud.z if is_false is None else np.where(is_false, np.nan, cloud.z)
-    lowest = Raster.covering(bounds, PIXEL, NO_LOWEST, np.float32, len(LowestSurface._fields))
-    _keep_lowest(cloud.x, cloud.y, z, lowest.column, lowest.row, lowest.values)
-    lowest.values[_pits(np.ascontiguousarray(lowest.values[..., 0]))] = NO_LOWEST
-    return lowest.like(_gaps_closed(lowest.values))
+    z = cloud.z.astype(np.float32)
+    z[left_out] = np.nan
+    bands = _lowest_points(cloud, z, pixel, shape)
+    is_pit = np.zeros(shape, bool)
+    _find_pits(bands[0], is_pit)
+    np.copyto(bands[:3], NO_LOWEST, where=is_pit)
+    closed = bands.copy()
+    _close_gaps(bands, np.isnan(bands[0]) & dilated(np.isfinite(bands[0]), GAP_REACH), closed)
+    return LowestSurface(*closed)
 
 
 def highest_surface(cloud: Cloud, pixel: np.ndarray, shape: tuple[int, ...]) -> LowestSurface:
     """The first three bands for the highest point of each pixel, given each point's flat index."""
-    bands = np.full((len(LowestSurface._fields), *shape), np.nan, np.float32)
-    _keep_highest(cloud.x, cloud.y, cloud.z, pixel, bands.reshape(len(bands), -1))
+    bands = _lowest_points(cloud, -cloud.z.astype(np.float32), pixel, shape)
+    bands[0] *= -1
     return LowestSurface(*bands)
 
 
+def _lowest_points(
+    cloud: Cloud, z: np.ndarray, pixel: np.ndarray, shape: tuple[int, ...]
+) -> np.ndarray:
+    """The bands of each pixel's first lowest point. Points whose z is NaN do not count."""
+    bands = np.full((len(LowestSurface._fields), math.prod(shape)), NO_LOWEST, np.float32)
+    least, first = np.full_like(bands[0], np.inf), np.full(bands.shape[1], len(z))
+    _keep_lowest(cloud.x, cloud.y, z, pixel.view(np.uint64), least, first, bands)
+    return bands.reshape(-1, *shape)
+
+
 @numba.njit(cache=True)
-def _keep_highest(
-    x: np.ndarray, y: np.ndarray, z: np.ndarray, pixel: np.ndarray, bands: np.ndarray
+def _number_pixels(
+    x: np.ndarray, y: np.ndarray, west: int, south: int, columns: int, pixel: np.ndarray
 ) -> None:
-    for i, at in enumerate(pixel):
-        if not bands[0, at] >= np.float32(z[i]):
+    for i in range(len(x)):
+        pixel[i] = np.int32((np.floor(y[i]) - south) * columns + (np.floor(x[i]) - west))
+
+
+@numba.njit(cache=True)
+def _keep_lowest(
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    pixel: np.ndarray,
+    least: np.ndarray,
+    first: np.ndarray,
+    bands: np.ndarray,
+) -> None:
+    """In three loops, since one would branch on each point, and often be mispredicted."""
+    for i in range(len(z)):
+        least[pixel[i]] = min(least[pixel[i]], z[i])
+    for i in range(len(z)):
+        first[pixel[i]] = min(first[pixel[i]], i + (np.int64(z[i] != least[pixel[i]]) << 32))
+    for at in range(len(first)):
+        i = first[at]
+        if i < len(z):
             bands[0, at] = z[i]
+            # Steps of 1/64 m are exact in float32, stay below 1, and compress well.
             bands[1, at] = np.floor((x[i] - np.floor(x[i])) * 64) / 64
             bands[2, at] = np.floor((y[i] - np.floor(y[i])) * 64) / 64
 
 
 @numba.njit(cache=True)
-def _keep_lowest(
-    x: np.ndarray, y: np.ndarray, z: np.ndarray, west: int, south: int, bands: np.ndarray
-) -> None:
-    for i in range(len(x)):
-        left, bottom = np.floor(x[i]), np.floor(y[i])
-        row, column = int(bottom) - south, int(left) - west
-        inside = 0 <= row < bands.shape[0] and 0 <= column < bands.shape[1]
-        if inside and z[i] == z[i] and not bands[row, column, 0] <= np.float32(z[i]):
-            bands[row, column, 0] = z[i]
-            # Steps of 1/64 m are exact in float32, stay below 1, and compress well.
-            bands[row, column, 1] = np.floor((x[i] - left) * 64) / 64
-            bands[row, column, 2] = np.floor((y[i] - bottom) * 64) / 64
-
-
-@numba.njit(cache=True)
-def _pits(z: np.ndarray) -> np.ndarray:
-    """The pixels far below nearly all those around them."""
+def _find_pits(z: np.ndarray, pits: np.ndarray) -> None:
+    """Mark the pixels far below nearly all those around them."""
     rows, columns = z.shape
-    pits = np.zeros(z.shape, np.bool_)
     for row in range(rows):
         for column in range(columns):
-            if np.isnan(z[row, column]):
-                continue
             rim = z[row, column] + PIT_DEPTH
+            if np.isnan(rim):
+                continue
             as_low, higher = -1, 0
             for r in range(max(row - PIT_REACH, 0), min(row + PIT_REACH + 1, rows)):
                 for c in range(max(column - PIT_REACH, 0), min(column + PIT_REACH + 1, columns)):
                     as_low += z[r, c] < rim
                     higher += z[r, c] >= rim
+                    if as_low >= PIT_COMPANY:
+                        break
                 if as_low >= PIT_COMPANY:
                     break
             pits[row, column] = as_low < PIT_COMPANY and higher >= PIT_WITNESSES
-    return pits
 
 
 @numba.njit(cache=True)
-def _gaps_closed(bands: np.ndarray) -> np.ndarray:
-    rows, columns = bands.shape[:2]
-    closed = bands.copy()
+def _close_gaps(bands: np.ndarray, is_gap: np.ndarray, closed: np.ndarray) -> None:
+    rows, columns = is_gap.shape
     for row in range(rows):
         for column in range(columns):
-            if not np.isnan(bands[row, column, 0]):
+            if not is_gap[row, column]:
                 continue
             nearest = float(GAP_REACH**2)
             for r in range(max(row - GAP_REACH, 0), min(row + GAP_REACH + 1, rows)):
                 for c in range(max(column - GAP_REACH, 0), min(column + GAP_REACH + 1, columns)):
-                    east, north = bands[r, c, 1] + (c - column), bands[r, c, 2] + (r - row)
+                    east, north = bands[1, r, c] + (c - column), bands[2, r, c] + (r - row)
                     distance = (east - 0.5) ** 2 + (north - 0.5) ** 2
                     if distance < nearest:
                         nearest = distance
-                        closed[row, column, 0] = bands[r, c, 0]
-                        closed[row, column, 1] = east
-                        closed[row, column, 2] = north
-    return closed
+                        closed[0, row, column] = bands[0, r, c]
+                        closed[1, row, column] = east
+                        closed[2, row, column] = north

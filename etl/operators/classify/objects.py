@@ -1,6 +1,5 @@
 """What stands on the ground: buildings, plants, noise and the rest, decided voxel by voxel."""
 
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ from etl.operators.classify.votes import poll
 from etl.operators.classify.voxels import Voxels
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import PLANTS, Class, Cloud
-from etl.operators.geometry.morphology import dilated, eroded, share, summed
+from etl.operators.geometry.morphology import dilated, eroded, only, share, summed
 
 REFINEMENTS = "building_again", "building_last"
 OBJECT_REACH = REACH * (1 + len(REFINEMENTS))  # m beyond the tiles that overlap the cell
@@ -106,7 +105,7 @@ def _first_sight(
     lonely[chosen] = support["count"] <= LONELY
     planes[5] = scatter = voxels.scatter(cloud, points, planes[1:4])
     planes[6, chosen] = large["thickness"]
-    noise = ground.segments["sensor_roughness"].take(ground.pixel[voxels.point[chosen]])
+    noise = ground.segments.metres["sensor_roughness"].take(ground.pixel[voxels.point[chosen]])
     # The parts of a normal across the map would teach compass directions.
     across = small.pop("nx") * large.pop("nx") + small.pop("ny") * large.pop("ny")
     shape = [
@@ -122,62 +121,69 @@ def _first_sight(
         ("thickness_over_sensor", large["thickness"] / (noise + 0.005)),
     ]
     where = cloud, ground, voxels.point[chosen], voxels.place[2, chosen]
-    return encoded(chain(shape, _setting(*where), _context(*where), _top(*where))), planes, lonely
+    features = encoded(shape) | _setting(*where) | _context(*where) | _top(*where)
+    return features, planes, lonely
 
 
-def _setting(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Named:
-    """How high some voxels stand, and whether the laser got through to the ground around them."""
-    pixel, surface = ground.pixel[points], ground.surface
-    yield "height", ground.height[points]
-    yield "over_lowest", z - surface.z.take(pixel)
-    yield "over_eroded_1", z - eroded(surface.z, 1).take(pixel)
-    yield "over_dilated_1", z - dilated(surface.z, 1).take(pixel)
-    yield "floor_odds", ground.floor.take(pixel)
+def _setting(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Features:
+    """How high some voxels stand, and what lies under them."""
+    pixel, lowest = ground.pixel[points], ground.surface.z
+    heights = {
+        "height": ground.height[points],
+        "over_lowest": z - lowest.take(pixel),
+        "over_eroded_1": z - eroded(lowest, 1).take(pixel),
+        "over_dilated_1": z - dilated(lowest, 1).take(pixel),
+    }
+    return encoded(heights.items()) | encoded(_underneath(cloud, ground), pixel)
+
+
+def _underneath(cloud: Cloud, ground: Heights) -> Named:
+    """Rasters of whether the laser got through to the ground around each pixel."""
+    surface = ground.surface
+    yield "floor_odds", ground.floor
     smooth, clearance = surface.smooth == 1, surface.z - ground.terrain
-    yield "sheet_kind", ((ground.verdicts > 0).astype(np.int8) * 2 - smooth).take(pixel)
-    yield "clearance", clearance.take(pixel)
-    yield "least_clearance_1", eroded(clearance, 1).take(pixel)
+    yield "sheet_kind", (ground.verdicts > 0).astype(np.int8) * 2 - smooth
+    yield "clearance", clearance
+    yield "least_clearance_1", eroded(clearance, 1)
     on_ground, everything = ground.count(ground.is_ground), ground.everything
     for radius in (0, 1, 3):
-        yield f"ground_share_{radius}", share(on_ground, everything, radius).take(pixel)
+        yield f"ground_share_{radius}", share(on_ground, everything, radius)
     seen, solid = np.isfinite(surface.z), clearance > 1.8
     for radius in (2, 4):
-        yield f"solid_share_{radius}", share(solid, seen, radius).take(pixel)
-        yield f"solid_sheet_share_{radius}", share(solid & smooth, seen, radius).take(pixel)
+        yield f"solid_share_{radius}", share(solid, seen, radius)
+        yield f"solid_sheet_share_{radius}", share(solid & smooth, seen, radius)
     # Under a roof nearly every point is as low as its pixel's lowest; in a crown few are.
     on_lowest = ground.count(cloud.z - surface.z.take(ground.pixel) < 0.8) * solid
     off_ground = everything - on_ground
     for radius in (1, 3):
-        yield f"on_lowest_share_{radius}", share(on_lowest, off_ground, radius).take(pixel)
+        yield f"on_lowest_share_{radius}", share(on_lowest, off_ground, radius)
 
 
-def _context(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Named:
+def _context(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Features:
     """The sheet and the segments that lie under some voxels."""
     pixel = ground.pixel[points]
-    yield "verdict", ground.verdicts.take(pixel)
-    yield "highest_verdict_2", dilated(ground.verdicts, 2).take(pixel)
-    yield "over_far_land", z - ground.surroundings.lowest_land(cloud.x[points], cloud.y[points])
-    yield from of_samples(ground.segments, pixel).items()
+    sheets = {"verdict": ground.verdicts, "highest_verdict_2": dilated(ground.verdicts, 2)}
+    far_land = ground.surroundings.lowest_land(cloud.x[points], cloud.y[points])
+    features = encoded(sheets.items(), pixel) | encoded([("over_far_land", z - far_land)])
+    return features | of_samples(ground.segments.codes, pixel)
 
 
-def _top(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Named:
+def _top(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Features:
     """How planar the highest surface is around some voxels. Of a glass roof, only that is."""
     pixel = ground.pixel[points]
     top = highest_surface(cloud, ground.pixel, ground.floor.shape)
-    roughness = PlaneFitter(top, np.ones_like(top.z)).tightest().deviation
-    yield "under_top", top.z.take(pixel) - z
-    yield "top_roughness", eroded(roughness, 1).take(pixel)
-    is_high = top.z - ground.terrain > 1.8
+    roughness = PlaneFitter(top).tightest().deviation
+    rasters, is_high = {"top_roughness": eroded(roughness, 1)}, top.z - ground.terrain > 1.8
     for name, tolerance in TOLERANCES.items():
-        is_planar = is_high & (roughness < tolerance)
-        yield f"top_{name}_share_2", share(is_planar, is_high, 2).take(pixel)
+        rasters[f"top_{name}_share_2"] = share(is_high & (roughness < tolerance), is_high, 2)
+    return encoded([("under_top", top.z.take(pixel) - z)]) | encoded(rasters.items(), pixel)
 
 
 def _in_clouds(cloud: Cloud, ground: Heights, points: np.ndarray) -> np.ndarray:
     """Which of some points, that are no building, hang far over the land and any roof nearby."""
     z, pixel = cloud.z[points], ground.pixel[points]
     known = summed((ground.floor > 0) | (ground.verdicts > 0), 1) == 9
-    under = dilated(np.where(known, ground.surface.z, np.nan), int(OBJECT_REACH) - 1).take(pixel)
+    under = dilated(only(ground.surface.z, known), int(OBJECT_REACH) - 1).take(pixel)
     # A thick cloud hides all that is under it.
     hidden = np.flatnonzero(np.isnan(under))
     under[hidden] = ground.surroundings.lowest_land(
@@ -199,6 +205,7 @@ def _in_doubt(voxels: Voxels, odds: np.ndarray) -> np.ndarray:
 def _aloft(ground: Heights, voxels: Voxels, lonely: np.ndarray) -> np.ndarray:
     """Lonely voxels far above the terrain, and above all that is not lonely around them."""
     pixel, z = ground.pixel[voxels.point], voxels.place[2]
-    top = ground.terrain.copy()
-    np.fmax.at(top.reshape(-1), pixel[~lonely], z[~lonely])
+    highest = np.full_like(ground.terrain, -np.inf)
+    np.maximum.at(highest.reshape(-1), pixel[~lonely], z[~lonely])
+    top = np.fmax(ground.terrain, only(highest, highest > -np.inf))
     return lonely & (z > dilated(top, int(REACH)).take(pixel) + HIGH_NOISE_GAP)

@@ -43,7 +43,11 @@ def classify(cloud: Cloud, scanned: Scanned, own: Bounds, model: Model) -> Predi
             near = block.grown(POINT_REACH).holds(cloud.x, cloud.y)
             part = cloud if near.all() else cloud[np.flatnonzero(near)]
             found = model.answer(_ask(part, scanned, block, model.method))
-            classes[wanted], odds[wanted] = (values[wanted[near]] for values in found)
+            for whole, values in zip((classes, odds), found, strict=True):
+                if part is cloud:
+                    np.copyto(whole, values, where=wanted)
+                else:
+                    whole[wanted] = values[wanted[near]]
     return Prediction(classes, odds)
 
 

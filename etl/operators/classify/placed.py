@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from etl.operators.classify.lowest import NO_LOWEST, PIXEL, LowestSurface
-from etl.operators.classify.questions import Features
-from etl.operators.classify.segments import SEGMENT_REACH, segment_rasters
+from etl.operators.classify.lowest import NO_LOWEST, PIXEL, LowestSurface, pixels_of
+from etl.operators.classify.segments import SEGMENT_REACH, Segments
 from etl.operators.classify.surroundings import FAR_REACH, Surroundings
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
@@ -31,7 +30,7 @@ class PlacedPoints(NamedTuple):
     surface: LowestSurface
     verdicts: np.ndarray  # raster of the verdicts on the sheets
     corner: tuple[float, float]  # the x and y of the rasters' south-west corner
-    segments: Features  # rasters that reach FLOOR_MARGIN beyond the window
+    segments: Segments  # rasters that reach FLOOR_MARGIN beyond the window
     surroundings: Surroundings
     lowest_point: np.ndarray  # raster of indices in the cloud; -1 where the surface has none
     pixel: np.ndarray  # for each point, its flat index in the window
@@ -45,20 +44,17 @@ class PlacedPoints(NamedTuple):
         verdicts = _framed(verdicts, lowest.bounds, 0)
         near = window.grown(GROUND_REACH)
         surface, z = LowestSurface.of(lowest.within(near)), cloud.z.astype(np.float32)
-        segments = segment_rasters(surface.trimmed(FIRST_REACH - SEGMENT_REACH))
-        pixel, east, north, points = _locate(
-            cloud.x,
-            cloud.y,
-            z,
-            int(window.west),
-            int(window.south),
-            trimmed(surface.z, GROUND_REACH),
-        )
+        pixel = pixels_of(cloud, verdicts.within(window))
+        east, north = np.empty((2, len(cloud)), np.float32)
+        lowest_z = trimmed(surface.z, GROUND_REACH)
+        points = np.full(lowest_z.shape, -1, np.int32)
+        places = cloud.x, cloud.y, z
+        _locate(places, pixel.view(np.uint64), lowest_z.ravel(), east, north, points.ravel())
         return cls(
             surface,
             verdicts.within(near).values,
             (near.west, near.south),
-            {name: trimmed(raster, SEGMENT_REACH) for name, raster in segments.items()},
+            Segments.of(surface.trimmed(FIRST_REACH - SEGMENT_REACH)),
             Surroundings.of(lowest, verdicts),
             np.pad(points, GROUND_REACH, constant_values=-1),
             pixel,
@@ -82,16 +78,16 @@ def _framed(raster: Raster, bounds: Bounds, fill: float) -> Raster:
 
 @numba.njit(cache=True)
 def _locate(
-    x: np.ndarray, y: np.ndarray, z: np.ndarray, west: int, south: int, lowest_z: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each point's pixel and place in it, and the point that each pixel's z is of."""
-    pixel = np.empty(len(x), np.int64)
-    east, north = np.empty(len(x), np.float32), np.empty(len(x), np.float32)
-    lowest, columns = np.full(lowest_z.shape, -1, np.int32), lowest_z.shape[1]
-    for i in range(len(x)):
-        left, bottom = np.floor(x[i]), np.floor(y[i])
-        row, column = int(bottom) - south, int(left) - west
-        pixel[i], east[i], north[i] = row * columns + column, x[i] - left, y[i] - bottom
-        if z[i] == lowest_z[row, column]:
-            lowest[row, column] = i
-    return pixel, east, north, lowest
+    places: tuple,
+    pixel: np.ndarray,
+    lowest_z: np.ndarray,
+    east: np.ndarray,
+    north: np.ndarray,
+    lowest: np.ndarray,
+) -> None:
+    """Fill in each point's place in its pixel, and the last point that has each pixel's z."""
+    x, y, z = places
+    for i in range(len(pixel)):
+        east[i], north[i] = x[i] - np.floor(x[i]), y[i] - np.floor(y[i])
+        at = pixel[i]
+        lowest[at] = max(lowest[at], i | -np.int64(z[i] != lowest_z[at]))  # -1 unless it has

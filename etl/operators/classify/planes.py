@@ -1,9 +1,11 @@
 """Least-squares planes through the lowest points of any square, each in constant time."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from etl.operators.classify.lowest import LowestSurface
 
@@ -12,6 +14,8 @@ Z_UNIT = 256  # steps to a metre of height
 FULL_WEIGHT = 16  # steps to a weight of 1
 FEWEST_POINTS = 6  # whose roughness says anything about a plane
 DAMPING = 0.02  # m2 added to the points' spread, which levels a plane through one line of them
+MOMENTS = 10  # the sums of 1, x, y, z, xx, xy, yy, xz, yz and zz
+BATCH = 256  # pixels whose moments stay in cache until they are solved
 
 
 class PixelPlanes(NamedTuple):
@@ -37,80 +41,128 @@ class PixelPlanes(NamedTuple):
 class PlaneFitter:
     """Summed-area tables of moments. They are integers, and so exact whatever the window."""
 
-    def __init__(self, surface: LowestSurface, weights: np.ndarray) -> None:
-        """`weights` lie between 0 and 1."""
-        steps = (np.where(surface.measured, weights, 0) * FULL_WEIGHT + 0.5).astype(np.int64)
-        self._tables = _summed_moments(surface.z, surface.east, surface.north, steps)
+    def __init__(self, surface: LowestSurface, weights: np.ndarray | None = None) -> None:
+        """`weights` lie between 0 and 1, and are 1 unless given."""
+        self._shape = rows, columns = surface.z.shape
+        steps = surface.measured * np.uint8(FULL_WEIGHT)
+        if weights is not None:
+            scaled = np.fmax(weights, 0, dtype=np.float32) * steps
+            steps = (scaled + 0.5).astype(np.uint8)
+        self._tables = np.empty(((rows + 1) * (columns + 1), MOMENTS), np.int64)
+        self._tables[: columns + 1] = self._tables[:: columns + 1] = 0
+        _sum_moments(surface.z, surface.east, surface.north, steps, self._tables)
 
-    def around(self, pixels: np.ndarray, radius: int, with_centre: bool = True) -> PixelPlanes:
-        """The planes of the squares around some pixels, given as flat indices."""
-        return PixelPlanes(*_fit(self._tables, pixels, radius, with_centre))
+    def around(
+        self, pixels: np.ndarray, *radii: int, enough: int = 0, with_centre: bool = True
+    ) -> PixelPlanes:
+        """The planes of the squares around some pixels, given as flat indices.
+
+        Of several radii, each pixel takes the first that gives `enough` support, or else the last.
+        """
+        planes = np.empty((len(PixelPlanes._fields), len(pixels)), np.float32)
+        squares = np.array(radii), enough * FULL_WEIGHT, with_centre
+        _fit(self._tables, self._shape, pixels, squares, planes)
+        return PixelPlanes(*planes)
 
     def tightest(self) -> PixelPlanes:
         """Rasters of the planes through three by three pixels, or five by five if few have points.
 
         Their roughness is NaN where even those are too few.
         """
-        shape = self._tables.shape[0] - 1, self._tables.shape[1] - 1
-        bands = _fit(self._tables, np.arange(shape[0] * shape[1]), 1, True)
-        lacking = np.flatnonzero(PixelPlanes(*bands).support < FEWEST_POINTS)
-        bands[:, lacking] = _fit(self._tables, lacking, 2, True)
-        planes = PixelPlanes(*bands.reshape(-1, *shape))
+        bands = self.around(np.arange(math.prod(self._shape)), 1, 2, enough=FEWEST_POINTS)
+        planes = PixelPlanes(*(band.reshape(self._shape) for band in bands))
         planes.roughness[planes.support < FEWEST_POINTS] = np.nan
         return planes
 
 
 @numba.njit(cache=True)
-def _summed_moments(
-    heights: np.ndarray, east: np.ndarray, north: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
+def _sum_moments(
+    heights: np.ndarray,
+    east: np.ndarray,
+    north: np.ndarray,
+    weights: np.ndarray,
+    tables: np.ndarray,
+) -> None:
+    """Fill the tables, which have an entry for each corner of a pixel, row by row."""
     rows, columns = heights.shape
-    tables = np.zeros((rows + 1, columns + 1, 10), np.int64)
     for row in range(rows):
-        line = np.zeros(10, np.int64)
+        n = sx = sy = sz = xx = xy = yy = xz = yz = zz = 0
         for column in range(columns):
             w = weights[row, column]
             if w:
                 x = column * UNIT + int(east[row, column] * UNIT)
                 y = row * UNIT + int(north[row, column] * UNIT)
                 z = int(np.rint(heights[row, column] * Z_UNIT))
-                terms = 1, x, y, z, x * x, x * y, y * y, x * z, y * z, z * z
-                for k in range(10):
-                    line[k] += w * terms[k]
-            for k in range(10):
-                tables[row + 1, column + 1, k] = tables[row, column + 1, k] + line[k]
-    return tables
+                n, sx, sy, sz = n + w, sx + w * x, sy + w * y, sz + w * z
+                xx, xy, yy = xx + w * x * x, xy + w * x * y, yy + w * y * y
+                xz, yz, zz = xz + w * x * z, yz + w * y * z, zz + w * z * z
+            line = n, sx, sy, sz, xx, xy, yy, xz, yz, zz
+            below = np.uint64(row * (columns + 1) + column + 1)
+            above = below + np.uint64(columns + 1)
+            for k in range(MOMENTS):
+                tables[above, k] = tables[below, k] + line[k]
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _fit(tables: np.ndarray, pixels: np.ndarray, radius: int, with_centre: bool) -> np.ndarray:
-    rows, columns = tables.shape[0] - 1, tables.shape[1] - 1
-    planes = np.empty((5, len(pixels)), np.float32)
-    m = np.empty(10, np.int64)
-    for i, pixel in enumerate(pixels):
-        row, column = divmod(pixel, columns)
-        south, north = max(row - radius, 0), min(row + radius + 1, rows)
-        west, east = max(column - radius, 0), min(column + radius + 1, columns)
-        for k in range(10):
-            m[k] = tables[north, east, k] - tables[north, west, k]
-            m[k] -= tables[south, east, k] - tables[south, west, k]
-        if not with_centre:
-            for k in range(10):
-                m[k] -= tables[row + 1, column + 1, k] - tables[row + 1, column, k]
-                m[k] += tables[row, column + 1, k] - tables[row, column, k]
-        # Move the origin to the pixel while the sums are still exact.
-        x0, y0 = column * UNIT, row * UNIT
-        sx, sy = m[1] - x0 * m[0], m[2] - y0 * m[0]
-        mean = 1 / m[0]
-        x, y, z = sx * mean, sy * mean, m[3] * mean
-        xx = (m[4] - x0 * (m[1] + sx)) * mean - x * x + DAMPING * UNIT**2
-        yy = (m[6] - y0 * (m[2] + sy)) * mean - y * y + DAMPING * UNIT**2
-        xy = (m[5] - x0 * m[2] - y0 * sx) * mean - x * y
-        xz, yz = (m[7] - x0 * m[3]) * mean - x * z, (m[8] - y0 * m[3]) * mean - y * z
-        inverse = 1 / (xx * yy - xy * xy)
-        a, b = (xz * yy - yz * xy) * inverse, (yz * xx - xz * xy) * inverse
-        planes[0, i] = (z - a * x - b * y) / Z_UNIT
-        planes[1, i], planes[2, i] = a * (UNIT / Z_UNIT), b * (UNIT / Z_UNIT)
-        planes[3, i] = np.sqrt(abs(m[9] * mean - z * z - a * xz - b * yz)) / Z_UNIT
-        planes[4, i] = m[0] / FULL_WEIGHT
-    return planes
+def _fit(
+    tables: np.ndarray,
+    shape: tuple[int, ...],
+    pixels: np.ndarray,
+    squares: tuple[np.ndarray, int, bool],
+    planes: np.ndarray,
+) -> None:
+    """Look up the moments of a batch of pixels, and then solve them all without a branch."""
+    radii, enough, with_centre = squares
+    m, moments = np.empty(MOMENTS, np.int64), np.empty((MOMENTS, BATCH))
+    for first in range(0, len(pixels), BATCH):
+        count = min(BATCH, len(pixels) - first)
+        for i in range(count):
+            row: Any = np.int64(np.uint32(pixels[first + i]) // np.uint32(shape[1]))
+            column = pixels[first + i] - row * shape[1]
+            square = centre = _corners(shape, row, column, 0)
+            for k in range(len(radii)):
+                square = _corners(shape, row, column, radii[k])
+                if _inside(tables, square, 0) >= enough:
+                    break
+            for k in range(MOMENTS):
+                m[k] = _inside(tables, square, k)
+            if not with_centre:
+                for k in range(MOMENTS):
+                    m[k] -= _inside(tables, centre, k)
+            # Move the origin to the pixel while the sums are still exact.
+            x0, y0 = column * UNIT, row * UNIT
+            sx, sy = m[1] - x0 * m[0], m[2] - y0 * m[0]
+            moments[0, i], moments[1, i], moments[2, i], moments[3, i] = m[0], sx, sy, m[3]
+            moments[4, i], moments[6, i] = m[4] - x0 * (m[1] + sx), m[6] - y0 * (m[2] + sy)
+            moments[5, i] = m[5] - x0 * m[2] - y0 * sx
+            moments[7, i], moments[8, i], moments[9, i] = m[7] - x0 * m[3], m[8] - y0 * m[3], m[9]
+        for i in range(count):
+            mean = 1 / moments[0, i]
+            x, y, z = moments[1, i] * mean, moments[2, i] * mean, moments[3, i] * mean
+            xx = moments[4, i] * mean - x * x + DAMPING * UNIT**2
+            yy = moments[6, i] * mean - y * y + DAMPING * UNIT**2
+            xy = moments[5, i] * mean - x * y
+            xz, yz = moments[7, i] * mean - x * z, moments[8, i] * mean - y * z
+            inverse = 1 / (xx * yy - xy * xy)
+            a, b = (xz * yy - yz * xy) * inverse, (yz * xx - xz * xy) * inverse
+            at = np.uint64(first + i)
+            planes[0, at] = (z - a * x - b * y) / Z_UNIT
+            planes[1, at], planes[2, at] = a * (UNIT / Z_UNIT), b * (UNIT / Z_UNIT)
+            planes[3, at] = np.sqrt(abs(moments[9, i] * mean - z * z - a * xz - b * yz)) / Z_UNIT
+            planes[4, at] = moments[0, i] / FULL_WEIGHT
+
+
+@register_jitable
+def _corners(shape: tuple[int, ...], row: int, column: int, radius: int) -> tuple:
+    """The table's entries for a square. They are unsigned, so that Numba tests for no sign."""
+    south = max(row - radius, 0) * (shape[1] + 1)
+    north = min(row + radius + 1, shape[0]) * (shape[1] + 1)
+    west, east = max(column - radius, 0), min(column + radius + 1, shape[1])
+    u = np.uint64
+    return u(south + west), u(south + east), u(north + west), u(north + east)
+
+
+@register_jitable
+def _inside(tables: np.ndarray, corners: tuple, moment: int) -> int:
+    a, b, c, d = corners
+    return tables[d, moment] - tables[c, moment] - tables[b, moment] + tables[a, moment]

@@ -12,6 +12,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numba
 import numpy as np
 
 Features = dict[str, np.ndarray]  # by name, a value for each sample
@@ -33,8 +34,18 @@ Questions = Generator[Question, np.ndarray, Result]  # a computation that stops 
 
 
 def of_samples(features: Features, chosen: np.ndarray) -> Features:
-    """The features of some of the samples."""
-    return {name: values.take(chosen) for name, values in features.items()}
+    """The encoded features of some of the samples; in rasters, these are flat indices."""
+    indices, rows = chosen.astype(np.uint32), np.empty((len(features), len(chosen)), np.uint8)
+    for codes, row in zip(features.values(), rows, strict=True):
+        _take(codes.ravel(), indices, row)
+    return dict(zip(features, rows, strict=True))
+
+
+@numba.njit(cache=True)
+def _take(codes: np.ndarray, indices: np.ndarray, taken: np.ndarray) -> None:
+    """NumPy's `take` checks each index, and is three times slower."""
+    for i in range(len(indices)):
+        taken[i] = codes[indices[i]]
 
 
 def prefixed(prefix: str, features: Features) -> Named:

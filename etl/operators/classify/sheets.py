@@ -8,15 +8,23 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from etl.operators.classify.echoes import ECHO_REACH, false_echoes
-from etl.operators.classify.lowest import GAP_REACH, PIT_REACH, LowestSurface, lowest_surface
+from etl.operators.classify.lowest import (
+    GAP_REACH,
+    PIT_REACH,
+    PIXEL,
+    LowestSurface,
+    lowest_surface,
+    pixels_of,
+)
 from etl.operators.classify.planes import PixelPlanes, PlaneFitter
 from etl.operators.classify.questions import Questions
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.components import Components, find_components
-from etl.operators.geometry.morphology import AXES, SQUARE, ahead
+from etl.operators.geometry.morphology import AXES, SQUARE, ahead, only
 from etl.operators.geometry.raster import Raster
 
 RIM_REACH = 4  # pixels looked at beyond a rim: past a parapet, a gutter or a facade
@@ -61,20 +69,23 @@ def scan(cloud: Cloud, own: Bounds, is_learnt: bool) -> Questions[Scan]:
     window = own.grown(SCAN_REACH)
     if not (held := window.holds(cloud.x, cloud.y)).all():
         cloud = cloud[held]
-    is_false = (yield from false_echoes(cloud, window)) if is_learnt else None
-    lowest = lowest_surface(cloud, window, is_false)
-    surface = LowestSurface.of(lowest)
-    planes = PlaneFitter(surface, np.ones_like(surface.z)).tightest()
+    frame = Raster.covering(window, PIXEL, False, bool)
+    pixel, shape = pixels_of(cloud, frame), frame.values.shape
+    false = (yield from false_echoes(cloud, pixel, shape)) if is_learnt else np.zeros(0, int)
+    surface = lowest_surface(cloud, pixel, shape, false)
+    planes = PlaneFitter(surface).tightest()
     surface.smooth[:] = _smooth(surface)
-    _layer(cloud.x, cloud.y, cloud.z, lowest.column, lowest.row, surface, planes)
-    necks = _necks(surface.z) if is_learnt else np.zeros(surface.z.shape, bool)
+    _add_layer(cloud, pixel, surface, planes)
+    necks = np.zeros(shape, bool)
+    if is_learnt:
+        _find_necks(surface.z, necks)
     east, north = (necks == ahead(necks, step, 1, False) for step in SQUARE)
-    sheets = find_components(lowest.like(surface.smooth == 1), own, east, north)
+    sheets = find_components(frame.like(surface.smooth == 1), own, east, north)
     records = np.zeros(sheets.count + 1, _RECORD)
     _tally(sheets.labels.values, surface, planes, necks, records)
     tallies = records[1:].view(np.int64).reshape(-1, len(TALLIES))
-    bands = [lowest.like(band).within(own).values for band in surface]
-    return Scan(sheets, tallies, sheets.labels.like(np.stack(bands, axis=2)))
+    bands = [frame.like(band).within(own).values for band in surface]
+    return Scan(sheets, tallies, sheets.labels.like(np.moveaxis(np.array(bands), 0, 2)))
 
 
 def _smooth(surface: LowestSurface) -> np.ndarray:
@@ -87,12 +98,12 @@ def _smooth(surface: LowestSurface) -> np.ndarray:
 
 
 @numba.njit(cache=True)
-def _necks(z: np.ndarray) -> np.ndarray:
-    """Narrow ways with a low wall down on both sides. They are sheets of their own.
+def _find_necks(z: np.ndarray, necks: np.ndarray) -> None:
+    """Mark narrow ways with a low wall down on both sides. They are sheets of their own.
 
     Or else one ramp would make a podium part of the street.
     """
-    (rows, columns), necks = z.shape, np.zeros(z.shape, np.bool_)
+    rows, columns = z.shape
     for north, east in AXES:
         for row in range(1, rows - 1):
             for column in range(1, columns - 1):
@@ -108,31 +119,35 @@ def _necks(z: np.ndarray) -> np.ndarray:
                         for k in range(width if is_neck else 0):
                             necks[row + k * north, column + k * east] = True
                         break
-    return necks
+
+
+def _add_layer(
+    cloud: Cloud, pixel: np.ndarray, surface: LowestSurface, planes: PixelPlanes
+) -> None:
+    """Fill in the bands `thickness` and `covered`."""
+    top, thickest = np.full(surface.z.shape, -np.inf, np.float32), np.full(surface.z.shape, -np.inf)
+    lowest = tuple(band.ravel() for band in (*surface[:3], planes.rise_east, planes.rise_north))
+    points = cloud.x, cloud.y, cloud.z
+    _measure_layer(points, pixel.view(np.uint64), lowest, top.ravel(), thickest.ravel())
+    surface.covered[:] = only((top - surface.z > COVER).astype(np.float32), top > -np.inf)
+    # In steps of 1/64 m, which compress well and add up exactly.
+    surface.thickness[:] = only(np.ceil(np.maximum(thickest, 0) * 64) / 64, thickest > -np.inf)
 
 
 @numba.njit(cache=True)
-def _layer(
-    x: np.ndarray,
-    y: np.ndarray,
-    z: np.ndarray,
-    west: int,
-    south: int,
-    surface: LowestSurface,
-    planes: PixelPlanes,
+def _measure_layer(
+    points: tuple, pixel: np.ndarray, lowest: tuple, top: np.ndarray, thickest: np.ndarray
 ) -> None:
-    """Fill in the bands `thickness` and `covered`."""
-    for i in range(len(x)):
-        left, bottom = np.floor(x[i]), np.floor(y[i])
-        at = int(bottom) - south, int(left) - west
-        over = np.float32(z[i]) - surface.z[at]
-        surface.covered[at] = surface.covered[at] == 1 or over > COVER
-        if over > 0:
-            over -= planes.rise_east[at] * (x[i] - left - surface.east[at])
-            over -= planes.rise_north[at] * (y[i] - bottom - surface.north[at])
-            # In steps of 1/64 m, which compress well and add up exactly.
-            if over < THICKEST and not surface.thickness[at] >= over:
-                surface.thickness[at] = np.ceil(max(over, 0) * 64) / 64
+    """Find each pixel's highest z, and the greatest height over its plane up to THICKEST."""
+    (x, y, z), (bottom, east, north, rise_east, rise_north) = points, lowest
+    for i in range(len(pixel)):
+        at, height = pixel[i], np.float32(z[i])
+        top[at] = height if height > top[at] else top[at]
+        over = height - bottom[at] - rise_east[at] * (x[i] - np.floor(x[i]) - east[at])
+        over -= rise_north[at] * (y[i] - np.floor(y[i]) - north[at])
+        counts = (height > bottom[at]) & (over < THICKEST)
+        over = (-np.inf, over)[np.int64(counts)]  # a branch would often be mispredicted
+        thickest[at] = over if over > thickest[at] else thickest[at]
 
 
 @numba.njit(cache=True)
@@ -167,7 +182,7 @@ def _tally(
                     sheet.cuts += necks[row, column] != necks[row + north, column + east]
 
 
-@numba.njit(cache=True)
+@register_jitable
 def _tally_side(
     sheet: Any, z: np.ndarray, smooth: np.ndarray, row: int, column: int, north: int, east: int
 ) -> None:

@@ -6,13 +6,16 @@ taller wings looks like a courtyard. Both are higher than the land in nearly eve
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from etl.operators.classify.lowest import LowestSurface
-from etl.operators.classify.questions import Named
-from etl.operators.geometry.morphology import AXES, Step, ahead, both_ways, dilated, eroded
+from etl.operators.classify.questions import Features, Named, of_samples
+from etl.operators.classify.trees import encoded
+from etl.operators.geometry.morphology import AXES, Step, dilated, eroded, flat_step, only
 from etl.operators.geometry.raster import Raster
 
 COARSE = 2  # pixels of the lowest surface to the side of a coarse one
@@ -34,45 +37,65 @@ class Surroundings:
     def of(cls, lowest: Raster, verdicts: Raster) -> Surroundings:
         """The two rasters cover the same pixels."""
         z, smooth = (lowest.values[..., LowestSurface._fields.index(b)] for b in ("z", "smooth"))
-        on_sheets = np.where(smooth == 1, z, np.nan)
-        on_land = np.where(verdicts.values < 0, on_sheets, np.nan)
+        on_sheets = only(z, smooth == 1)
+        on_land = only(on_sheets, verdicts.values < 0)
         anything, sheets, land = (_coarse(lowest.like(band)) for band in (z, on_sheets, on_land))
         return cls(anything, sheets.values, land.values)
 
-    def features(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Named:
-        """For places that lie FAR_REACH inside the rasters."""
-        at = np.ravel_multi_index(self.anything.index(x, y), self.land.shape)
-        heights, rays = self.anything.values, both_ways(AXES)
-        lows = ranked([_lowest_ahead(self.sheets, step) for step in rays])
-        for rank in (0, 2, 4, 5, 6, 7):
-            yield f"over_far_rank_{rank}", z - lows[rank].take(at)
-        walls = ranked([descent(heights, step, COARSE_WALL, STEPS) for step in rays])
-        for rank in (0, 1, 2, 3, 5):
-            yield f"far_descent_rank_{rank}", walls[rank].take(at)
+    def features(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Features:
+        """Encoded, for places that lie FAR_REACH inside the rasters."""
+        at = self.anything.flat_index(x, y)
+        rays = descents(self.anything.values, COARSE_WALL, STEPS)
+        walls = ranked(list(encoded((str(k), wall) for k, wall in enumerate(rays)).values()))
+        descent = {f"far_descent_rank_{rank}": walls[rank] for rank in (0, 1, 2, 3, 5)}
+        over_lows, over_opened = (
+            encoded((name, z - raster.take(at)) for name, raster in rasters)
+            for rasters in (self._lows(), self._openings())
+        )
+        return over_lows | of_samples(descent, at) | over_opened
+
+    def _lows(self) -> Named:
+        lows = ranked([low for axis in AXES for low in _lowest_both_ways(self.sheets, axis)])
+        return ((f"over_far_rank_{rank}", lows[rank]) for rank in (0, 2, 4, 5, 6, 7))
+
+    def _openings(self) -> Named:
+        heights = self.anything.values
         half, void = STEPS // 2, heights * 0
         lines = ranked([dilated(eroded(heights, half, (a,)) + void, half, (a,)) for a in AXES])
         for rank in (0, 2, 3):
-            yield f"far_ridge_rank_{rank}", z - lines[rank].take(at)
-        yield "over_far_opened", z - dilated(eroded(heights, half) + void, half).take(at)
-        yield "over_far_land", z - eroded(self.land, STEPS).take(at)
+            yield f"far_ridge_rank_{rank}", lines[rank]
+        yield "over_far_opened", dilated(eroded(heights, half) + void, half)
+        yield "over_far_land", eroded(self.land, STEPS)
 
     def lowest_land(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The z of the lowest sheet within a ray's length of some places; NaN without any."""
-        return self.anything.like(eroded(self.sheets, STEPS)).at(x, y)
+        return self._lowest_sheet.take(self.anything.flat_index(x, y))
+
+    @cached_property
+    def _lowest_sheet(self) -> np.ndarray:
+        return eroded(self.sheets, STEPS)
 
 
-def descent(z: np.ndarray, step: Step, wall: float, steps: int) -> np.ndarray:
-    """How far a straight walk gets below its start by walls alone, not by slopes."""
-    net = ahead(z, step) - z
-    net = np.where(np.abs(net) > wall, net, 0)
-    deepest, walked = np.minimum(net, 0), 1
-    nets = {1: net}  # the sum of the walls met in so many steps
-    while walked < steps:
-        stride = min(walked, steps - walked)
-        np.minimum(deepest, nets[stride] + ahead(deepest, step, stride, 0), out=deepest)
-        nets[2 * stride] = nets[stride] + ahead(nets[stride], step, stride, 0)
-        walked += stride
-    return -deepest
+def descents(z: np.ndarray, wall: float, steps: int) -> Iterator[np.ndarray]:
+    """Along each of eight rays, how far a walk gets below its start by walls alone, not by slopes.
+
+    The rasters are right but for `steps` from their edge.
+    """
+    flat = z.ravel()
+    for axis in AXES:
+        step = flat_step(axis, z.shape[1])
+        net = flat[step:] - flat[:-step]  # the sum of the walls that are met in `stride` steps
+        net.view(np.int32)[:] *= np.abs(net) > wall  # as integers, since NaN times 0 is not 0
+        onward, back = np.zeros_like(flat), np.zeros_like(flat)
+        stride, walked = 1, 0
+        while walked < steps:
+            if 2 * stride <= min(walked, steps - walked):
+                net, stride = net[: -stride * step] + net[stride * step :], 2 * stride
+            here, there = np.s_[: -stride * step], np.s_[stride * step :]
+            np.maximum(onward[here], onward[there] - net, out=onward[here])
+            np.maximum(back[there], back[here] + net, out=back[there])
+            walked += stride
+        yield from (onward.reshape(z.shape), back.reshape(z.shape))
 
 
 def ranked(rasters: list[np.ndarray]) -> list[np.ndarray]:
@@ -84,15 +107,20 @@ def ranked(rasters: list[np.ndarray]) -> list[np.ndarray]:
     return rasters
 
 
-def _lowest_ahead(z: np.ndarray, step: Step) -> np.ndarray:
-    """The lowest z along a ray, with FALL added for the distance; infinite where it has none."""
-    low, reached = np.where(np.isnan(z), np.inf, z), 0
-    while reached < STEPS:
-        stride = min(reached + 1, STEPS - reached)
-        fall = np.float32(FALL * COARSE * stride * np.hypot(*step))
-        np.minimum(low, ahead(low, step, stride, np.inf) + fall, out=low)
+def _lowest_both_ways(z: np.ndarray, axis: Step) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest z along two rays, with FALL added for the distance; infinite where they have none.
+
+    The rasters are right but for STEPS from their edge.
+    """
+    onward, step, reached = np.fmin(z.ravel(), np.inf), flat_step(axis, z.shape[1]), 0
+    back = onward.copy()
+    while stride := min(reached + 1, STEPS - reached):
+        fall = np.float32(FALL * COARSE * stride * np.hypot(*axis))
+        here, there = np.s_[: -stride * step], np.s_[stride * step :]
+        np.minimum(onward[here], onward[there] + fall, out=onward[here])
+        np.minimum(back[there], back[here] + fall, out=back[there])
         reached += stride
-    return low
+    return onward.reshape(z.shape), back.reshape(z.shape)
 
 
 def _coarse(fine: Raster) -> Raster:

@@ -10,19 +10,17 @@ from etl.operators.geometry.raster import Raster
 
 SQUARE = 4.0  # metres; a label speaks for its square and the eight around it
 LABEL_REACH = 2 * SQUARE
-_UNDECIDED = np.isin(np.arange(256), (Class.NEVER_CLASSIFIED, Class.OTHER, Class.OVERLAP))
+_UNDECIDED = Class.NEVER_CLASSIFIED, Class.OTHER, Class.OVERLAP
 
 
 def standardised(codes: np.ndarray, building_classes: Sequence[int]) -> np.ndarray:
     """The survey's codes, with 6 for each that means a building and for no other."""
-    table = np.arange(256, dtype=np.uint8)
-    table[Class.BUILDING] = Class.OTHER
-    table[list(building_classes)] = Class.BUILDING
-    return table[codes]
+    others = np.where(codes == np.uint8(Class.BUILDING), np.uint8(Class.OTHER), codes)
+    return np.where(_is_any(codes, building_classes), np.uint8(Class.BUILDING), others)
 
 
 def is_undecided(codes: np.ndarray) -> np.ndarray:
-    return _UNDECIDED[codes]
+    return _is_any(codes, _UNDECIDED)
 
 
 def completed(survey: np.ndarray, predicted: np.ndarray, seeks_roofs: bool) -> np.ndarray:
@@ -31,7 +29,7 @@ def completed(survey: np.ndarray, predicted: np.ndarray, seeks_roofs: bool) -> n
     A survey without a building class often grades all that stands as vegetation, by its height
     alone. With `seeks_roofs`, a predicted building overrules those classes.
     """
-    is_roof = seeks_roofs & np.isin(survey, PLANTS) & (predicted == Class.BUILDING)
+    is_roof = seeks_roofs & _is_any(survey, PLANTS) & (predicted == Class.BUILDING)
     return np.where(is_undecided(survey) | is_roof, predicted, survey)
 
 
@@ -43,12 +41,20 @@ def deferring(
     There, a point that was not called ground or building is neither. Elsewhere, as in an
     unlabelled tile among labelled ones, the prediction stands.
     """
-    known = np.flatnonzero(np.isin(survey, (*GROUNDS, Class.BUILDING)))
+    known = np.flatnonzero(_is_any(survey, (*GROUNDS, Class.BUILDING)))
     if not len(known):
         return predicted
     visited = Raster.covering(Bounds.around(cloud.x, cloud.y).grown(SQUARE), SQUARE, False, bool)
     visited.values[visited.index(cloud.x[known], cloud.y[known])] = True
     for pixels in (visited.values, visited.values.T):
         pixels[1:-1] |= pixels[:-2] | pixels[2:]
-    overruled = np.isin(predicted, labelled) & visited.at(cloud.x, cloud.y)
+    overruled = _is_any(predicted, labelled) & visited.at(cloud.x, cloud.y)
     return np.where(overruled, np.uint8(Class.OTHER), predicted)
+
+
+def _is_any(codes: np.ndarray, wanted: Sequence[int]) -> np.ndarray:
+    """As `np.isin`, which is many times slower for a few bytes."""
+    found = np.zeros(codes.shape, bool)
+    for code in wanted:
+        found |= codes == int(code)
+    return found

@@ -3,10 +3,8 @@
 NaN is a pixel without data: minima and maxima pass over it.
 """
 
-from functools import cache
-
-import numba
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import ndimage
 
 Step = tuple[int, int]  # rows, columns
@@ -24,39 +22,66 @@ def trimmed(values: np.ndarray, margin: int) -> np.ndarray:
     return np.ascontiguousarray(values[margin:-margin, margin:-margin])
 
 
+def only(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Floats with NaN outside a mask. It takes no branch, so it is faster than `np.where`."""
+    with np.errstate(invalid="ignore"):
+        return values * mask / mask
+
+
 def ahead(values: np.ndarray, step: Step, count: int = 1, fill: float = np.nan) -> np.ndarray:
     """For each pixel, the value `count` steps away; `fill` beyond the array."""
-    moved = np.full_like(values, fill)
-    here, there = _overlap(step, count)
-    moved[here] = values[there]
-    return moved
-
-
-@cache
-def _overlap(step: Step, count: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """The pixels that have another `count` steps away, and those others."""
 
     def shifted(sign: int) -> tuple[slice, ...]:
         shifts = (sign * count * along for along in step)
         return tuple(slice(shift, None) if shift >= 0 else slice(shift) for shift in shifts)
 
-    return shifted(-1), shifted(1)
+    moved = np.full_like(values, fill)
+    moved[shifted(-1)] = values[shifted(1)]
+    return moved
+
+
+def flat_step(step: Step, columns: int) -> int:
+    """How far a step goes where the rows lie end to end, on which NumPy is several times faster."""
+    return step[0] * columns + step[1]
+
+
+def _laid_flat(
+    values: np.ndarray, radius: int, axes: tuple[Step, ...], fill: float, dtype: DTypeLike
+) -> tuple[np.ndarray, list[int]]:
+    """The rows end to end, with `fill` as far as any window reaches; and the step of each axis."""
+    rows, columns, *bands = values.shape
+    width = columns + radius * sum(abs(along) for _, along in axes)
+    steps = [abs(flat_step(axis, width)) for axis in axes]
+    lead = radius * sum(steps)
+    flat = np.empty((rows * width + 2 * lead, *bands), dtype)
+    body = flat[lead : lead + rows * width].reshape(rows, width, *bands)
+    body[:, :columns] = values
+    flat[:lead] = flat[lead + rows * width :] = body[:, columns:] = fill
+    return flat, steps
+
+
+def _in_rows(flat: np.ndarray, like: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    rows, columns, *bands = like.shape
+    return np.ascontiguousarray(flat.reshape(rows, -1, *bands)[:, :columns], dtype)
 
 
 def _spread(
     values: np.ndarray, radius: int, axes: tuple[Step, ...], extreme: np.ufunc
 ) -> np.ndarray:
-    """The extreme of a window, whose radius doubles at each turn."""
-    for axis in axes:
-        reached = 0
-        while reached < radius:
-            stride = min(reached + 1, radius - reached)
-            here, there = _overlap(axis, stride)
-            wider = values.copy()
-            extreme(wider[here], values[there], out=wider[here])
-            extreme(wider[there], values[here], out=wider[there])
-            values, reached = wider, reached + stride
-    return values
+    """The extreme of a window, whose length doubles at each turn."""
+    if radius <= 0 or not values.size:
+        return values
+    if values.dtype.kind == "f":
+        neutral = np.nan
+    else:
+        neutral = values.max() if extreme is np.fmin else values.min()
+    flat, steps = _laid_flat(values, radius, axes, neutral, values.dtype)
+    flat = flat.view(np.uint8) if values.dtype == bool else flat
+    for step in steps:
+        length = 1
+        while stride := min(length, 2 * radius + 1 - length):
+            flat, length = extreme(flat[: -stride * step], flat[stride * step :]), length + stride
+    return _in_rows(flat.view(values.dtype), values, values.dtype)
 
 
 def eroded(values: np.ndarray, radius: int, axes: tuple[Step, ...] = SQUARE) -> np.ndarray:
@@ -88,27 +113,18 @@ def summed_floats(values: np.ndarray, radius: int) -> np.ndarray:
 
 def summed(counts: np.ndarray, radius: int) -> np.ndarray:
     """The sum of integers over a square, as float32."""
-    whole = np.ascontiguousarray(counts, np.int32)
-    return _summed(whole, radius) if radius else whole.astype(np.float32)
-
-
-@numba.njit(cache=True)
-def _summed(counts: np.ndarray, radius: int) -> np.ndarray:
-    rows, columns = counts.shape
-    total = np.empty((rows, columns), np.float32)
-    padded = np.zeros(columns + 2 * radius + 1, np.int32)
-    column_sums, entering = padded[radius : radius + columns], padded[2 * radius + 1 :]
-    for row in range(-radius, rows):
-        for other, sign in ((row + radius, 1), (row - radius - 1, -1)):
-            if 0 <= other < rows:
-                for column in range(columns):
-                    column_sums[column] += sign * counts[other, column]
-        if row >= 0:
-            running = padded[: 2 * radius + 1].sum()
-            for column in range(columns):
-                total[row, column] = running
-                running += entering[column] - padded[column]
-    return total
+    side = 2 * radius + 1
+    dtype = np.min_scalar_type(side * side) if counts.dtype == bool else np.dtype(np.int32)
+    if not radius or not counts.size:
+        return counts.astype(dtype, copy=False).astype(np.float32)
+    flat, steps = _laid_flat(counts, radius, SQUARE, 0, dtype)
+    for step in steps:
+        single, length = flat, 1
+        for bit in f"{side:b}"[1:]:  # each doubles the window, and may add one pixel
+            flat, length = flat[: -length * step] + flat[length * step :], 2 * length
+            if bit == "1":
+                flat, length = flat[:-step] + single[length * step :], length + 1
+    return _in_rows(flat, counts, np.float32)
 
 
 def share(part: np.ndarray, whole: np.ndarray, radius: int) -> np.ndarray:

@@ -46,6 +46,11 @@ class Raster:
             np.floor(x / self.pixel).astype(np.intp) - self.column,
         )
 
+    def flat_index(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The numbers of the pixels under some places that lie inside, counted row by row."""
+        rows, columns = self.index(x, y)
+        return rows * self.values.shape[1] + columns
+
     def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The values under some places, which must lie inside."""
         return self.values[self.index(x, y)]
