@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from etl.operators.footprints.mask import MASK_PIXEL, MASK_REACH
 from etl.operators.geometry.bounds import Bounds
+from etl.operators.geometry.morphology import trimmed
 from etl.operators.geometry.raster import Raster
+from etl.operators.pixels import set_pixels
 
 DIRECTION_PIXEL = 16.0  # metres along the square that has one histogram
 DIRECTION_BINS = 45  # bins of a histogram, which together span a right angle
@@ -29,6 +31,9 @@ MIN_PEAK_SHARE = 0.4  # a peak's height as a share of the highest peak's
 _BIN = math.pi / 2 / DIRECTION_BINS
 _TURNS = (np.arange(DIRECTION_BINS) - np.arange(DIRECTION_BINS)[:, None]) % DIRECTION_BINS
 _GAUSSIAN = np.exp(-0.5 * (np.minimum(_TURNS, DIRECTION_BINS - _TURNS) * _BIN / SMOOTHING) ** 2)
+_STEPS = np.mgrid[-TANGENT_RADIUS : TANGENT_RADIUS + 1, -TANGENT_RADIUS : TANGENT_RADIUS + 1]
+_WEIGHTS = np.maximum(TANGENT_RADIUS**2 + 1 - (_STEPS**2).sum(axis=0), 0)
+_LEVERS = (_WEIGHTS * _STEPS).reshape(2, -1).T.astype(float)  # whole numbers, so sums are exact
 
 
 def tangent_histograms(mask: Raster, own: Bounds) -> Raster:
@@ -39,7 +44,16 @@ def tangent_histograms(mask: Raster, own: Bounds) -> Raster:
     """
     histograms = Raster.covering(own, DIRECTION_PIXEL, 0, np.int32, DIRECTION_BINS)
     window = mask.within(own.grown(DIRECTION_MARGIN))
-    rows, columns, angles = _tangents(np.ascontiguousarray(window.values)).T
+    on, radius = window.values, TANGENT_RADIUS
+    is_boundary = on[1:-1, 1:-1] & ~(on[:-2, 1:-1] & on[2:, 1:-1] & on[1:-1, :-2] & on[1:-1, 2:])
+    rows, columns = set_pixels(trimmed(is_boundary, radius - 1))
+    around = sliding_window_view(on, _WEIGHTS.shape)[rows, columns].reshape(-1, _WEIGHTS.size)
+    north, east = (around @ _LEVERS).T  # from each pixel to the mask's centre of mass around it
+    # Beside a straight wall the moment is near radius**5 / 4; a speck has far less.
+    is_wall = east**2 + north**2 > (radius**5 / 6) ** 2
+    rows, columns = rows[is_wall] + radius, columns[is_wall] + radius
+    # NumPy's own arctangent rounds differently on some processors.
+    angles = np.array([*map(math.atan2, north[is_wall].tolist(), east[is_wall].tolist())])
     x, y = (window.column + columns) * MASK_PIXEL, (window.row + rows) * MASK_PIXEL
     bins = np.round(angles / _BIN).astype(int) % DIRECTION_BINS
     np.add.at(histograms.values, (*histograms.index(x, y), bins), 1)
@@ -58,32 +72,3 @@ def principal_directions(histograms: Raster, x: float, y: float) -> np.ndarray:
     # The top of the parabola through a peak and its two neighbours lies between the bins.
     shift = (after - before)[peaks] / (2 * (2 * smooth - before - after)[peaks])
     return (peaks + shift) * _BIN % (math.pi / 2)
-
-
-@numba.njit(cache=True)
-def _tangents(on: np.ndarray) -> np.ndarray:
-    """Row, column and angle of each boundary pixel, from the mask's centre of mass around it."""
-    radius = TANGENT_RADIUS
-    found = np.empty((np.count_nonzero(on), 3))
-    count = 0
-    for row in range(radius, on.shape[0] - radius):
-        for column in range(radius, on.shape[1] - radius):
-            if not on[row, column] or (
-                on[row - 1, column]
-                & on[row + 1, column]
-                & on[row, column - 1]
-                & on[row, column + 1]
-            ):
-                continue
-            east = north = 0
-            for up in range(-radius, radius + 1):
-                for across in range(-radius, radius + 1):
-                    weight = max(radius**2 + 1 - up**2 - across**2, 0)
-                    weight *= on[row + up, column + across]
-                    east, north = east + weight * across, north + weight * up
-            # Beside a straight wall the moment is near radius**5 / 4; a speck has far less.
-            if math.hypot(east, north) > radius**5 / 6:
-                found[count, 0], found[count, 1] = row, column
-                found[count, 2] = math.atan2(north, east)
-                count += 1
-    return found[:count]

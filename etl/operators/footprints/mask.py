@@ -9,7 +9,7 @@ import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
-from etl.operators.geometry.morphology import closed, summed
+from etl.operators.geometry.morphology import closed, dilated, summed
 from etl.operators.geometry.raster import Raster
 
 MASK_PIXEL = 0.5  # metres
@@ -25,9 +25,11 @@ GLASS_WINDOW = 6  # pixels to each side, over which a roof is judged to be glass
 # Of the pixels there with a roof point, the share with ground beside it: in sparse and dense scans.
 MIN_GLASS_SHARES = (0.5, 0.7)
 MIN_GLASS_PIXELS = 8  # fewer such pixels are chance
+# Squares round a roof point within which others matter: two greatest radii, or half a hidden roof.
+_NEAR_ROOF = math.ceil(2 * POINT_RADIUS_RANGE[1] / DENSITY_SQUARE)
 
 _ROOF, _GROUND = int(Class.BUILDING), int(Class.GROUND)
-_NOISE = (int(Class.LOW_NOISE), int(Class.HIGH_NOISE))
+_LOW_NOISE, _HIGH_NOISE = int(Class.LOW_NOISE), int(Class.HIGH_NOISE)
 _PER_SQUARE = round(DENSITY_SQUARE / MASK_PIXEL)
 
 
@@ -41,13 +43,18 @@ def building_mask(cloud: Cloud, own: Bounds) -> Raster:
     frame = Raster.covering(squares.bounds, MASK_PIXEL, False, bool)
     cloud = _inside(cloud, own.grown(MASK_REACH + DENSITY_SQUARE / 2))
     u, v = cloud.x / MASK_PIXEL - frame.column, cloud.y / MASK_PIXEL - frame.row
-    pulses, roofs = _count(u, v, cloud.classes, cloud.return_number, *squares.values.shape)
+    pulses, roofs = squares.values, np.zeros(squares.values.shape, bool)
+    _count(u, v, cloud.classes, cloud.return_number, pulses, roofs)
     if not roofs.any():
         return frame.within(own.grown(MASK_PIXEL))
     occupied = _sum_around(np.minimum(pulses, 1))
     spacing = DENSITY_SQUARE * np.sqrt(np.maximum(occupied, 1) / np.maximum(_sum_around(pulses), 1))
     radii = np.clip(POINT_RADIUS * spacing, *POINT_RADIUS_RANGE) / MASK_PIXEL
-    to_roof, to_ground, roof_z, cover_z = _spread(u, v, cloud.z, cloud.classes, radii)
+    nearest, tops = (
+        np.full((2, *frame.values.shape), far, np.float32) for far in (np.inf, -np.inf)
+    )
+    _spread(u, v, cloud.z, cloud.classes, radii * dilated(roofs, _NEAR_ROOF), nearest, tops)
+    (to_roof, to_ground), (roof_z, cover_z) = nearest, tops
     on = (to_roof < to_ground) | (to_roof < (EAVE_OVERHANG / MASK_PIXEL) ** 2)
     ground = to_ground < (POINT_RADIUS_RANGE[0] / MASK_PIXEL) ** 2
     on |= _glass(ground, roof_z, cover_z, spacing)
@@ -64,9 +71,11 @@ def _glass(
     """
     roof = roof_z > -np.inf
     mixed = roof & ground & (cover_z < roof_z - 1)
-    is_sparse = np.kron(spacing > MASK_PIXEL, np.ones((_PER_SQUARE, _PER_SQUARE), bool))
-    least = np.where(is_sparse, *MIN_GLASS_SHARES) * summed(roof, GLASS_WINDOW)
-    is_clear = summed(mixed, GLASS_WINDOW) > np.maximum(least, MIN_GLASS_PIXELS)
+    is_sparse = (spacing > MASK_PIXEL).repeat(_PER_SQUARE, 1).repeat(_PER_SQUARE, 0)
+    mixed_around, roof_around = summed(mixed, GLASS_WINDOW), summed(roof, GLASS_WINDOW)
+    is_clear = mixed_around > MIN_GLASS_PIXELS
+    least = np.where(is_sparse[is_clear], *MIN_GLASS_SHARES) * roof_around[is_clear]
+    is_clear[is_clear] = mixed_around[is_clear] > least
     if not is_clear.any():
         return is_clear
     # No wider gap is closed than the pulses' spacing explains, or wires would merge into a roof.
@@ -95,32 +104,45 @@ def _opened(on: np.ndarray) -> np.ndarray:
 
 @numba.njit(cache=True)
 def _count(
-    u: np.ndarray, v: np.ndarray, classes: np.ndarray, number: np.ndarray, rows: int, columns: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The pulses in each square, and whether it has a roof point. Places are in pixels."""
-    pulses, roofs = np.zeros((rows, columns), np.int32), np.zeros((rows, columns), np.bool_)
+    u: np.ndarray,
+    v: np.ndarray,
+    classes: np.ndarray,
+    number: np.ndarray,
+    pulses: np.ndarray,
+    roofs: np.ndarray,
+) -> None:
+    """Count the pulses in each square, and mark those with a roof point. Places are in pixels."""
     for i in range(len(u)):
-        row, column = int(v[i]) // _PER_SQUARE, int(u[i]) // _PER_SQUARE
-        pulses[row, column] += number[i] == 1
-        roofs[row, column] |= classes[i] == _ROOF
-    return pulses, roofs
+        square = np.uint32(v[i] / _PER_SQUARE), np.uint32(u[i] / _PER_SQUARE)
+        pulses[square] += number[i] == 1
+        if classes[i] == _ROOF:
+            roofs[square] = True
 
 
 @numba.njit(cache=True)
 def _spread(
-    u: np.ndarray, v: np.ndarray, z: np.ndarray, classes: np.ndarray, radii: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Per pixel: squared distance to roof and to ground, and highest roof and other point."""
-    rows, columns = radii.shape[0] * _PER_SQUARE, radii.shape[1] * _PER_SQUARE
-    nearest = np.full((2, rows, columns), np.inf, np.float32)
-    tops = np.full((2, rows, columns), -np.inf, np.float32)
+    u: np.ndarray,
+    v: np.ndarray,
+    z: np.ndarray,
+    classes: np.ndarray,
+    radii: np.ndarray,
+    nearest: np.ndarray,
+    tops: np.ndarray,
+) -> None:
+    """Per pixel: squared distance to roof and to ground, and highest roof and other point.
+
+    The points of a square whose radius is 0 are passed over.
+    """
+    _, rows, columns = nearest.shape
     for i in range(len(u)):
+        radius = radii[np.uint32(v[i] / _PER_SQUARE), np.uint32(u[i] / _PER_SQUARE)]
+        if not radius:
+            continue
         row, column, layer = int(v[i]), int(u[i]), int(classes[i] != _ROOF)
-        if classes[i] != _GROUND and classes[i] not in _NOISE:
+        if classes[i] != _GROUND and classes[i] != _LOW_NOISE and classes[i] != _HIGH_NOISE:
             tops[layer, row, column] = max(tops[layer, row, column], z[i])
         if classes[i] != _GROUND and classes[i] != _ROOF:
             continue
-        radius = radii[row // _PER_SQUARE, column // _PER_SQUARE]
         east, north = u[i] - column - 0.5, v[i] - row - 0.5
         left = max(math.ceil(east - radius), -column)
         right = min(math.floor(east + radius), columns - column - 1)
@@ -129,7 +151,6 @@ def _spread(
                 squared = (across - east) ** 2 + (up - north) ** 2
                 at = layer, row + up, column + across
                 nearest[at] = min(nearest[at], squared if squared <= radius**2 else np.inf)
-    return nearest[0], nearest[1], tops[0], tops[1]
 
 
 @numba.njit(cache=True)

@@ -8,6 +8,7 @@ import numpy as np
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.geometry.raster import Raster
+from etl.operators.pixels import set_pixels
 from etl.operators.subroutines import subroutine
 
 UNKNOWN, ROUGH, PLANAR = range(3)
@@ -46,7 +47,7 @@ def is_foliage(mask: Raster, cloud: Cloud) -> bool:
         < MIN_DENSITY * mask.values.size * mask.pixel**2
     ):
         return False
-    rows, columns = np.divmod(np.flatnonzero(mask.values), mask.values.shape[1])
+    rows, columns = set_pixels(mask.values)
     x, y = (mask.column + columns) * mask.pixel, (mask.row + rows) * mask.pixel
     roof = planarity(cloud.of_class(Class.BUILDING), bounds, from_above=True).at(x, y)
     if (

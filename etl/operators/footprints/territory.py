@@ -17,6 +17,7 @@ from etl.operators.footprints.drafts import as_xy, is_scrap
 from etl.operators.footprints.repair import repair
 from etl.operators.footprints.walls import SHORTEST_EDGE
 from etl.operators.geometry.raster import Raster
+from etl.operators.pixels import set_pixels
 from etl.operators.solids.block import are_inside, edges_of, to_edges
 
 MIN_MASK_AREA = 3.0  # m2 of pixels; fewer make no building, and have no territory
@@ -92,7 +93,7 @@ def _rim_pixels(mask: Raster) -> np.ndarray:
     """The centres (n, 2) of the pixels at the border of a mask."""
     on, is_rim = mask.values, mask.values.copy()
     is_rim[1:-1, 1:-1] &= ~(on[:-2, 1:-1] & on[2:, 1:-1] & on[1:-1, :-2] & on[1:-1, 2:])
-    rows, columns = np.divmod(np.flatnonzero(is_rim), on.shape[1])
+    rows, columns = set_pixels(is_rim)
     return (np.column_stack([mask.column + columns, mask.row + rows]) + 0.5) * mask.pixel
 
 

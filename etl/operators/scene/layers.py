@@ -115,19 +115,19 @@ def _summarise(
         deck, lowest, top = np.inf, np.inf, -np.inf
         for i in range(first, end):
             code = classes[i]
-            if code in (Class.LOW_NOISE, Class.HIGH_NOISE):
+            if code in (Class.LOW_NOISE.value, Class.HIGH_NOISE.value):
                 continue
             bits, ended = bits | ANYTHING, ended + is_last[i]
             lowest = min(lowest, z[i]) if is_last[i] else lowest
-            if code == Class.GROUND:
+            if code == Class.GROUND.value:
                 bits |= GROUND
-            elif code == Class.WATER:
+            elif code == Class.WATER.value:
                 bits |= WATER
-            elif code == Class.BUILDING:
+            elif code == Class.BUILDING.value:
                 bits |= ROOF
-            elif code == Class.BRIDGE:
+            elif code == Class.BRIDGE.value:
                 bits, deck = bits | DECK, min(deck, z[i])
-            elif Class.LOW_VEGETATION <= code <= Class.HIGH_VEGETATION:
+            elif Class.LOW_VEGETATION.value <= code <= Class.HIGH_VEGETATION.value:
                 bits, top = bits | PLANT, max(top, z[i])
             else:
                 unnamed += is_last[i]

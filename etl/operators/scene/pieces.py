@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import shapely
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.components import Components, extents, find_components
+from etl.operators.pixels import set_pixels
 from etl.operators.scene.layers import DECK, GROUND, ROOF, WATER, Land
 from etl.operators.scene.spans import ROOF_REACH, SPAN_REACH, Spans, find_spans
 from etl.operators.scene.wet import WET_REACH, wet_pixels, window_radii
@@ -81,7 +83,7 @@ def find_pieces(
     labels = found.labels
     wanted = np.bincount(labels.values.ravel()) >= MIN_AREA
     wanted[found.link_labels], wanted[0] = True, False
-    places = np.ascontiguousarray(np.argwhere(wanted[labels.values]))
+    places = np.column_stack(set_pixels(wanted[labels.values]))
     places += labels.row - pixels.row, labels.column - pixels.column
     samples = _sampled(places, land, wet, outside, spans)
     samples_label = labels.at(samples["x"], samples["y"])
@@ -130,7 +132,7 @@ def _outline(mask: np.ndarray, west: int, south: int) -> shapely.Geometry:
     """The union of a mask's pixels, taken a run of a row at a time."""
     if not mask.any():
         return shapely.Polygon()
-    rows, columns = np.nonzero(np.diff(mask, prepend=False, append=False))
+    rows, columns = set_pixels(np.diff(mask, prepend=False, append=False))
     y, x = south + rows[::2], west + columns
     return shapely.union_all(shapely.box(x[::2], y, x[1::2], y + 1))
 
@@ -158,20 +160,23 @@ def _sample(
 ) -> np.ndarray:
     """At most one sample for each pixel, as rows with the fields of SAMPLE."""
     values, count = np.empty((len(places), 7)), 0
-    for (row, column), radius in zip(places, radii):  # noqa: B905, as Numba has no `strict`
+    for k in range(len(places)):
+        row, column, radius = places[k, 0], places[k, 1], radii[k]
         kind, z, land, rise, heading = -1, float(floor[row, column]), np.nan, np.nan, np.nan
         if spans.deck[row, column]:
             land = spans.beneath[row, column]
             if hits[row, column] & DECK:
                 kind = LABELLED_DECK
-            elif not np.isnan(z):
+            elif not math.isnan(z):
                 kind, heading = ON_DECK, _heading(hits, floor, wet, outside, spans, row, column)
         elif _is_first_echo(hits, wet, row, column, radius, phase):
             kind = ECHO if hits[row, column] & GROUND else LABELLED_ECHO
         elif _is_rim(wet, row, column):
             kind, z, land, rise = _shore(hits, floor, wet, outside, row, column, radius + 1)
         if kind >= 0:
-            values[count] = float(row), float(column), float(kind), z, land, rise, heading
+            fields = float(row), float(column), float(kind), z, land, rise, heading
+            for field in range(len(fields)):
+                values[count, field] = fields[field]
             count += 1
     return values[:count]
 
@@ -196,10 +201,18 @@ def _is_first_echo(
     for i in range(south, south + ECHO_BLOCK):
         for j in range(west, west + ECHO_BLOCK):
             clear = radius if hits[i, j] & GROUND else 0
-            around = wet[i - clear : i + clear + 1, j - clear : j + clear + 1]
-            if hits[i, j] & (GROUND | WATER) and around.all():
+            if hits[i, j] & (GROUND | WATER) and _is_all_wet(wet, i, j, clear):
                 return i == row and j == column
     return False
+
+
+@subroutine
+def _is_all_wet(wet: np.ndarray, row: int, column: int, radius: int) -> bool:
+    for i in range(row - radius, row + radius + 1):
+        for j in range(column - radius, column + radius + 1):
+            if not wet[i, j]:
+                return False
+    return True
 
 
 @subroutine
@@ -212,7 +225,7 @@ def _is_open_water(hits: np.ndarray, south: int, west: int) -> bool:
     return True
 
 
-@numba.njit(cache=True)
+@subroutine
 def _shore(
     hits: np.ndarray,
     floor: np.ndarray,
@@ -223,20 +236,23 @@ def _shore(
     near: int,
 ) -> tuple[int, float, float, float]:
     """What lies beyond a pixel on the water's rim, as a sample's kind, z, land and rise."""
-    lowest, sums, counts = np.inf, np.zeros(2), np.zeros(2)
+    lowest, bank_sum, bank_count, land_sum, land_count = np.inf, 0.0, 0, 0.0, 0
     is_open = is_walled = False
     for i in range(row - near - BEHIND, row + near + BEHIND + 1):
         for j in range(column - near - BEHIND, column + near + BEHIND + 1):
             distance = max(abs(i - row), abs(j - column))
             is_open |= distance < near and outside[i, j]
             is_walled |= distance <= near and hits[i, j] & ROOF != 0
-            if hits[i, j] & GROUND and not wet[i, j]:
-                sums[int(distance > near)] += floor[i, j]
-                counts[int(distance > near)] += 1
-                lowest = min(lowest, floor[i, j]) if distance <= near else lowest
-    if is_open or is_walled or not counts.all():
+            if wet[i, j] or not hits[i, j] & GROUND:
+                continue
+            if distance > near:
+                land_sum, land_count = land_sum + floor[i, j], land_count + 1
+            else:
+                bank_sum, bank_count = bank_sum + floor[i, j], bank_count + 1
+                lowest = min(lowest, floor[i, j])
+    if is_open or is_walled or not bank_count or not land_count:
         return OPEN if is_open else WALL if is_walled else HIDDEN, np.nan, np.nan, np.nan
-    return BANK, lowest, sums[1] / counts[1], sums[1] / counts[1] - sums[0] / counts[0]
+    return BANK, lowest, land_sum / land_count, land_sum / land_count - bank_sum / bank_count
 
 
 @subroutine
@@ -251,19 +267,19 @@ def _heading(
 ) -> float:
     """The way that a road goes on from a pixel of a deck, or leaves the survey; else NaN."""
     approach, step, grade = STAIRS if spans.over_water[row, column] else ROAD
-    ways, is_roof = 0j, hits[row, column] & ROOF != 0
+    ways_north, ways_east, is_roof = 0, 0, hits[row, column] & ROOF != 0
     for north, east in DIRECTIONS:
         z = floor[row, column]
         for distance in range(1, approach + 1):
             i, j = row + north * distance, column + east * distance
             if spans.deck[i, j] or wet[i, j] or abs(floor[i, j] - z) > step:
                 break
-            z = z if np.isnan(floor[i, j]) else floor[i, j]
+            z = z if math.isnan(floor[i, j]) else floor[i, j]
             # A roof must come to the ground, or it may be the link between two wings.
             is_road = hits[i, j] & GROUND != 0 if is_roof else hits[i, j] & ROOF == 0
             has_arrived = distance >= approach - 1 and z == floor[i, j] and is_road
             has_arrived &= abs(z - floor[row, column]) <= grade * distance
             if has_arrived or (outside[i, j] and not is_roof):
-                ways += east + north * 1j
+                ways_north, ways_east = ways_north + north, ways_east + east
                 break
-    return np.angle(ways) if ways else np.nan
+    return math.atan2(ways_north, ways_east) if ways_north or ways_east else np.nan

@@ -3,12 +3,14 @@
 Whether they are is decided for each whole deck, in `bridges`.
 """
 
+import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from etl.operators.geometry.morphology import SQUARE, both_ways, closed, dilated, eroded, trimmed
+from etl.operators.pixels import set_pixels
 from etl.operators.scene.layers import DECK, GROUND, PAVED, ROOF, Land
 from etl.operators.subroutines import subroutine
 
@@ -26,6 +28,9 @@ LABEL_REACH = 30  # pixels round class 17 within which no other deck is sought
 FLUSH = 0.2  # metres between a deck and the ground at its end
 ROOF_REACH = 30  # pixels from such an end within which a roof may be the deck
 SPAN_REACH = WIDEST_DECK + EDGE_WIDTH + LONGEST_CHANNEL  # pixels
+
+_ANGLES = [2 * math.pi * turn / DIRECTIONS for turn in range(DIRECTIONS)]
+_STEPS = np.array([(math.sin(angle), math.cos(angle)) for angle in _ANGLES])  # north and east
 
 
 class Spans(NamedTuple):
@@ -46,8 +51,7 @@ def find_spans(land: Land, wet: np.ndarray, outside: np.ndarray, doubts_roofs: b
     floor = np.where(wet | roof, np.nan, land.floor)
     is_edge = (floor - eroded(floor, EDGE_WIDTH) >= MIN_CLEARANCE) | dilated(wet, 1)
     spans = Spans(np.zeros_like(wet), np.zeros_like(wet), np.full_like(floor, np.nan))
-    edges = np.ascontiguousarray(np.argwhere(is_edge & ~np.isnan(floor)))
-    _cross(edges, floor, wet, roof, outside, spans)
+    _cross(*set_pixels(is_edge & ~np.isnan(floor)), floor, wet, roof, outside, spans)
     deck, over_water = closed(spans.deck, 1) & ~wet, closed(spans.over_water, 1)
     if labelled.any():
         deck = np.where(dilated(labelled, LABEL_REACH), closed(labelled, 2), deck)
@@ -57,7 +61,7 @@ def find_spans(land: Land, wet: np.ndarray, outside: np.ndarray, doubts_roofs: b
 def _possible_decks(land: Land) -> np.ndarray:
     """The level roofs, with their rims, near a place where one is flush with the ground."""
     level = land.has(ROOF) & land.has(PAVED)
-    rows, columns = np.nonzero(trimmed(level, 1))
+    rows, columns = set_pixels(trimmed(level & dilated(land.has(GROUND), 1), 1))
     flush = np.zeros_like(level)
     for north, east in both_ways(SQUARE):
         here, beside = (rows + 1, columns + 1), (rows + 1 + north, columns + 1 + east)
@@ -68,7 +72,8 @@ def _possible_decks(land: Land) -> np.ndarray:
 
 @numba.njit(cache=True)
 def _cross(
-    edges: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
     floor: np.ndarray,
     wet: np.ndarray,
     roof: np.ndarray,
@@ -76,17 +81,17 @@ def _cross(
     spans: Spans,
 ) -> None:
     """From each edge pixel, mark the shortest level line to another edge."""
-    for row, column in edges:
+    for edge in range(len(rows)):
+        row, column = rows[edge], columns[edge]
         north, east = _inward(floor, wet, row, column)
         least, way, near, far = WIDEST_DECK, (0.0, 0.0), np.nan, np.nan
         for turn in range(DIRECTIONS):
-            angle = 2 * np.pi * turn / DIRECTIONS
-            step = np.sin(angle), np.cos(angle)
+            step = _STEPS[turn, 0], _STEPS[turn, 1]
             back = -step[0], -step[1]
             if step[0] * north + step[1] * east < MAX_SKEW:
                 continue
             near_foot, near_channel = _beyond(floor, wet, outside, row, column, back)
-            if np.isnan(near_foot) and near_channel < MIN_CHANNEL:
+            if math.isnan(near_foot) and near_channel < MIN_CHANNEL:
                 continue
             length = _level_run(floor, wet, roof, row, column, step, least)
             if length < 1:
@@ -96,7 +101,7 @@ def _cross(
             far_foot, far_channel = _beyond(floor, wet, outside, i, j, step)
             if back[0] * far_north + back[1] * far_east < MAX_SKEW:
                 continue
-            if np.isnan(far_foot) and far_channel < MIN_CHANNEL:
+            if math.isnan(far_foot) and far_channel < MIN_CHANNEL:
                 continue
             # Land between two ditches is wider than they are.
             channel = max(near_channel, far_channel)
@@ -108,10 +113,16 @@ def _cross(
         for distance in range(least + 1 if least < WIDEST_DECK else 0):
             i, j = _along(row, column, way, distance)
             spans.deck[i, j] = True
-            spans.over_water[i, j] |= np.isnan(near) and np.isnan(far)
+            spans.over_water[i, j] |= math.isnan(near) and math.isnan(far)
             between = near + (far - near) * distance / least
-            z = np.fmin(near, far) if np.isnan(between) else between
-            spans.beneath[i, j] = np.fmin(spans.beneath[i, j], z)
+            z = _lesser(near, far) if math.isnan(between) else between
+            spans.beneath[i, j] = _lesser(spans.beneath[i, j], z)
+
+
+@subroutine
+def _lesser(a: float, b: float) -> float:
+    """The minimum, passing over NaN."""
+    return a if a < b or math.isnan(b) else b
 
 
 @subroutine
@@ -133,7 +144,7 @@ def _inward(floor: np.ndarray, wet: np.ndarray, row: int, column: int) -> tuple[
             is_near = _holds(wet, i, j) and (i - row) ** 2 + (j - column) ** 2 <= EDGE_WIDTH**2 + 1
             if is_near and (wet[i, j] or floor[row, column] - floor[i, j] >= MIN_CLEARANCE):
                 north, east = north + row - i, east + column - j
-    length = max(np.hypot(north, east), 1.0)
+    length = max(math.hypot(north, east), 1.0)
     return north / length, east / length
 
 
@@ -171,7 +182,7 @@ def _is_road(floor: np.ndarray, row: int, column: int, step: tuple[float, float]
     level = 0
     for distance in range(1, 2 * MIN_CHANNEL + 1):
         i, j = _along(row, column, step, distance)
-        if _holds(floor, i, j) and not np.isnan(floor[i, j]):
+        if _holds(floor, i, j) and not math.isnan(floor[i, j]):
             is_level = abs(floor[i, j] - floor[row, column]) <= UNEVENNESS + CROSSFALL * distance
             level += 1 if is_level else -2
     return level >= 2

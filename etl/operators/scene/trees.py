@@ -1,12 +1,14 @@
 """Single trees from the canopy's heights: a top is a summit, and its crown falls away round it."""
 
+import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
-from etl.operators.geometry.morphology import closed
+from etl.operators.geometry.morphology import closed, dilated, trimmed
+from etl.operators.pixels import set_pixels
 from etl.operators.scene.layers import GROUND, PLANT, ROOF, WATER, Land
 from etl.operators.subroutines import subroutine
 
@@ -47,12 +49,13 @@ def find_trees(land: Land, own: Bounds) -> Crowns:
     # Pulses that went deep into a crown, or missed a pixel, leave pits.
     filled = closed(np.fmax(canopy, -np.inf), 1)
     ground = np.where(hits & (GROUND | WATER), floor, np.nan)
-    summits = _summits(_smoothed(filled), filled, ground)
+    summits = _summits(filled, ground)
     tops = summits[:, 1::-1] + (pixels.column + 0.5, pixels.row + 0.5)
     over_roof = closed(hits & ROOF != 0, 2)[tuple(summits[:, :2].astype(int).T)]
     chosen = np.flatnonzero(own.holds(*tops.T) & ~over_roof)
 
-    radii = _radii(summits[chosen], filled)
+    radii = np.full((len(chosen), len(RAYS)), 0.5)
+    _lengthen(radii, summits[chosen], filled)
     _share_out(radii, summits[chosen], summits)
     radii = np.minimum(radii, MAX_BULGE * np.maximum(np.roll(radii, 1, 1), np.roll(radii, -1, 1)))
     crowns = tops[chosen, None] + radii[..., None] * RAYS
@@ -64,9 +67,8 @@ def find_trees(land: Land, own: Bounds) -> Crowns:
 
 
 @numba.njit(cache=True)
-def _smoothed(canopy: np.ndarray) -> np.ndarray:
-    """A binomial mean of the plants in each 3 x 3 pixels, less those far below the middle one."""
-    smooth = np.full_like(canopy, -np.inf)
+def _smooth(canopy: np.ndarray, smooth: np.ndarray) -> None:
+    """Write a binomial mean of the plants in each 3 x 3 pixels, none far from the middle one."""
     for row in range(1, canopy.shape[0] - 1):
         for column in range(1, canopy.shape[1] - 1):
             here = canopy[row, column]
@@ -77,33 +79,33 @@ def _smoothed(canopy: np.ndarray) -> np.ndarray:
                         near = min(max(canopy[row + i, column + j], here - 2), here + 2)
                         total += (2 - abs(i)) * (2 - abs(j)) * near
                 smooth[row, column] = total / 16
-    return smooth
+
+
+def _summits(canopy: np.ndarray, ground: np.ndarray) -> np.ndarray:
+    """The tops, row by row: the row and column of each, its elevation and that of the ground."""
+    smooth = np.full_like(canopy, -np.inf)
+    _smooth(canopy, smooth)
+    is_peak = (smooth > -np.inf) & (smooth >= dilated(smooth, 1))
+    peaks = tuple(axis + GROUND_REACH for axis in set_pixels(trimmed(is_peak, GROUND_REACH)))
+    # At most a metre over the pixel's own height, or a taller neighbour's edge would count.
+    z = np.minimum(dilated(canopy, 1)[peaks], canopy[peaks].astype(float) + 1)
+    summits = np.column_stack([*peaks, z, np.full(len(z), np.nan)])
+    _ground_tops(summits, smooth, ground)
+    return summits[~np.isnan(summits[:, 3])]
 
 
 @numba.njit(cache=True)
-def _summits(smooth: np.ndarray, canopy: np.ndarray, ground: np.ndarray) -> np.ndarray:
-    """The tops, row by row: the row and column of each, its elevation and that of the ground."""
-    found = []
-    for row in range(GROUND_REACH, smooth.shape[0] - GROUND_REACH):
-        for column in range(GROUND_REACH, smooth.shape[1] - GROUND_REACH):
-            if (
-                smooth[row, column] == -np.inf
-                or smooth[row, column] < smooth[row - 1 : row + 2, column - 1 : column + 2].max()
-            ):
-                continue
-            z = canopy[row - 1 : row + 2, column - 1 : column + 2].max()
-            z = min(z, canopy[row, column] + 1)  # or a taller neighbour's edge would count
-            under = _ground_under(ground, row, column)
-            if not z - under > MIN_HEIGHT:
-                continue
-            spacing = MIN_SPACING[0] + MIN_SPACING[1] * (z - under)
-            dip = MIN_DIP[0] + MIN_DIP[1] * (z - under)
-            if not _is_overtopped(smooth, row, column, LOBE_REACH, spacing, dip):
-                found.append((float(row), float(column), float(z), under))
-    summits = np.empty((len(found), 4))
-    for k, summit in enumerate(found):
-        summits[k, 0], summits[k, 1], summits[k, 2], summits[k, 3] = summit
-    return summits
+def _ground_tops(summits: np.ndarray, smooth: np.ndarray, ground: np.ndarray) -> None:
+    """Fill in the ground under those summits that are high enough, and no lobe of another."""
+    for k in range(len(summits)):
+        row, column, z = int(summits[k, 0]), int(summits[k, 1]), summits[k, 2]
+        under = _ground_under(ground, row, column)
+        spacing = MIN_SPACING[0] + MIN_SPACING[1] * (z - under)
+        dip = MIN_DIP[0] + MIN_DIP[1] * (z - under)
+        if z - under > MIN_HEIGHT and not _is_overtopped(
+            smooth, row, column, LOBE_REACH, spacing, dip
+        ):
+            summits[k, 3] = under
 
 
 @subroutine
@@ -115,7 +117,7 @@ def _is_overtopped(
     for i in range(-reach, reach + 1):
         for j in range(-reach, reach + 1):
             there = smooth[row + i, column + j]
-            if there < here or (there == here and (i, j) >= (0, 0)):
+            if there < here or (there == here and (i > 0 or (i == 0 and j >= 0))):
                 continue
             if i * i + j * j <= spacing**2:
                 return True
@@ -136,7 +138,7 @@ def _ground_under(ground: np.ndarray, row: int, column: int) -> float:
     for reach in (2, 4, 8, GROUND_REACH):
         for i in range(-reach, reach + 1):
             for j in range(-reach, reach + 1):
-                if not np.isnan(ground[row + i, column + j]):
+                if not math.isnan(ground[row + i, column + j]):
                     weight = 1 / (i * i + j * j + 0.5)
                     total, weights = total + weight * ground[row + i, column + j], weights + weight
         if weights:
@@ -145,9 +147,8 @@ def _ground_under(ground: np.ndarray, row: int, column: int) -> float:
 
 
 @numba.njit(cache=True)
-def _radii(tops: np.ndarray, canopy: np.ndarray) -> np.ndarray:
-    """How far the canopy goes on from each top along each ray."""
-    radii = np.full((len(tops), len(RAYS)), 0.5)
+def _lengthen(radii: np.ndarray, tops: np.ndarray, canopy: np.ndarray) -> None:
+    """Follow each ray of each top for as far as the canopy goes on."""
     for k in range(len(tops)):
         row, column, z, under = tops[k, 0], tops[k, 1], tops[k, 2], tops[k, 3]
         base = under + CROWN_BASE * (z - under)
@@ -159,7 +160,6 @@ def _radii(tops: np.ndarray, canopy: np.ndarray) -> np.ndarray:
                 if not base < canopy[int(row) + i, int(column) + j] < z + 1:
                     break
                 radii[k, ray] = out
-    return radii
 
 
 @numba.njit(cache=True)

@@ -3,12 +3,15 @@
 Whether they are is decided for each whole body, in `water`.
 """
 
+import math
+
 import numba
 import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.morphology import closed, dilated, eroded, summed
 from etl.operators.geometry.raster import Raster
+from etl.operators.pixels import set_pixels
 from etl.operators.scene.layers import DECK, GROUND, PAVED, ROOF, WATER, Land
 
 WIDEST_VOID = 400  # metres from bank to bank; a wider gap is outside the survey
@@ -39,7 +42,7 @@ def wet_pixels(land: Land, outside: np.ndarray) -> np.ndarray:
     is_thin = land.pulses <= np.maximum(1, 2 * SPARSE_SHARE * land.density)
     free = ~(outside | land.has(ROOF | DECK))
     labelled, wet = land.has(WATER), np.zeros_like(free)
-    for radius in np.flatnonzero(np.bincount(radii.ravel())).tolist():
+    for radius in range(int(radii.min()), int(radii.max()) + 1):
         most = land.density * (SPARSE_SHARE * (2 * radius + 1) ** 2)
         sparse = (radii == radius) & free & (summed(land.pulses, radius) <= most)
         if sparse.any():
@@ -56,7 +59,10 @@ def wet_pixels(land: Land, outside: np.ndarray) -> np.ndarray:
         # Echoes that are flush with the land would flood it.
         is_echo &= dilated(levels, SPREAD) - levels >= MIN_DEPTH
     levels[~is_echo] = np.nan
-    _spread(wet, levels, unseen, np.where(free, land.floor, np.nan))
+    floor = np.where(free, land.floor, np.nan)
+    for _ in range(SPREAD):
+        rows, columns = set_pixels(wet[1:-1, 1:-1])
+        _spread(rows + 1, columns + 1, levels.copy(), unseen, floor, wet, levels)
     return wet
 
 
@@ -76,26 +82,30 @@ def _between(hits: np.ndarray) -> np.ndarray:
             if hits[row, column]:
                 found[row, column] = True
                 if 1 < column - last <= WIDEST_VOID:
-                    found[row, last:column] = True
+                    for gap in range(last, column):
+                        found[row, gap] = True
                 last = column
     return found
 
 
 @numba.njit(cache=True)
-def _spread(wet: np.ndarray, levels: np.ndarray, unseen: np.ndarray, floor: np.ndarray) -> None:
-    """Grow the water over pixels whose floor is unseen, or is at the level of its echoes.
+def _spread(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    known: np.ndarray,
+    unseen: np.ndarray,
+    floor: np.ndarray,
+    wet: np.ndarray,
+    levels: np.ndarray,
+) -> None:
+    """Grow some water by a pixel, where the floor is unseen or at the `known` level of its echoes.
 
     Straight under the aircraft water is a mirror, and returns as many pulses as the land.
     """
-    for _ in range(SPREAD):
-        was_wet, known = wet.copy(), levels.copy()
-        for row in range(1, wet.shape[0] - 1):
-            for column in range(1, wet.shape[1] - 1):
-                if not was_wet[row, column]:
-                    continue
-                level = known[row, column]
-                for north, east in ((0, 1), (1, 0), (0, -1), (-1, 0)):
-                    i, j = row + north, column + east
-                    if np.isnan(known[i, j]) and abs(floor[i, j] - level) <= SAME_LEVEL:
-                        wet[i, j], levels[i, j] = True, np.fmin(levels[i, j], level)
-                    wet[i, j] |= unseen[i, j]
+    for k in range(len(rows)):
+        level = known[rows[k], columns[k]]
+        for north, east in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+            i, j = rows[k] + north, columns[k] + east
+            if math.isnan(known[i, j]) and abs(floor[i, j] - level) <= SAME_LEVEL:
+                wet[i, j], levels[i, j] = True, levels[i, j] if levels[i, j] < level else level
+            wet[i, j] |= unseen[i, j]

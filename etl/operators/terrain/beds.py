@@ -7,6 +7,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from etl.operators.geometry.raster import Raster
+from etl.operators.pixels import set_pixels
 from etl.operators.terrain.layers import STEPS_PER_METRE
 
 SHORE_SPACING = 1.4  # metres at most between the vertices of a shore
@@ -55,7 +56,7 @@ class Beds:
 
     def extend(self, covered: Raster) -> None:
         """Add the water to the pixels that get terrain."""
-        rows, columns = np.nonzero(~covered.values)
+        rows, columns = set_pixels(~covered.values)
         x, y = covered.column + columns + 0.5, covered.row + rows + 0.5
         covered.values[rows, columns] = np.isfinite(self.height(x, y))
 
@@ -74,7 +75,7 @@ class Beds:
         """The points (n, 3) that the TIN must pass near, with the beds' for the ground's."""
         if not self._water and not self._bridges:
             return candidates
-        rows, columns = np.nonzero(inside.values)
+        rows, columns = set_pixels(inside.values)
         x, y = inside.column + columns + 0.5, inside.row + rows + 0.5
         bed = self.height(x, y).round(3)
         centres = np.column_stack([x, y, bed])[np.isfinite(bed)]
@@ -83,7 +84,9 @@ class Beds:
         x, y, _ = candidates.T
         points = np.vstack([candidates[np.isnan(self.height(x, y)) & ~taken.at(x, y)], centres])
         points = points[~self.is_on_shore(points[:, 0], points[:, 1])]
-        return points[np.lexsort((points[:, 0], np.floor(points[:, 1])))]
+        # Row by row. The keys are exact, as all places lie on steps.
+        keys = (np.floor(points[:, 1]) - inside.row) * 2**16 + (points[:, 0] - inside.column)
+        return points.take(keys.argsort(kind="stable"), 0)
 
 
 def _inside(outline: shapely.Polygon, x: np.ndarray, y: np.ndarray) -> np.ndarray:

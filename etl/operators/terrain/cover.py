@@ -5,6 +5,7 @@ import numpy as np
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.components import extents, find_components
 from etl.operators.geometry.raster import Raster
+from etl.operators.pixels import set_pixels
 from etl.operators.terrain.layers import EMPTY, SURVEYED
 
 MAX_BRIDGED_GAP = 16  # metres; a gap in the points up to this wide is a shadow or a canal
@@ -19,7 +20,7 @@ def cover(rasters: dict[str, Raster], bounds: Bounds) -> Raster:
     covered = Raster(
         closed, place.column + MAX_BRIDGED_GAP, place.row + MAX_BRIDGED_GAP, place.pixel
     )
-    rows, columns = np.nonzero(~closed)
+    rows, columns = set_pixels(~closed)
     if len(rows):
         voids = _voids(rasters["coarse"].within(bounds.grown(2 * MAX_POND_SIZE)))
         closed[rows, columns] = ~voids.at(covered.column + columns, covered.row + rows)

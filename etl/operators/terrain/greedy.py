@@ -15,7 +15,6 @@ OUTSIDE = -1  # the twin of an edge of the rectangle
 BATCH_ERROR_SHARE = 0.5  # a round inserts points whose error is this share of the worst
 
 
-@numba.njit(cache=True, locals={"count": numba.int64})  # or a literal 2 compiles _insert again
 def triangulate(
     x: np.ndarray, y: np.ndarray, z: np.ndarray, required: int, tolerance: float
 ) -> np.ndarray:
@@ -25,24 +24,37 @@ def triangulate(
     share a place. Every point ends within `tolerance`, vertically, of the triangles.
     """
     corner, twin = np.empty(6 * len(x), np.int64), np.full(6 * len(x), OUTSIDE, np.int64)
-    changed, stack = np.ones(2 * len(x), np.bool_), np.empty(len(x) + 3, np.int64)
-    for edge, start in enumerate((0, 1, 2, 0, 2, 3)):
-        corner[edge] = start
-    twin[2], twin[3] = 3, 2
-    count = 2
+    corner[:6], twin[2:4] = (0, 1, 2, 0, 2, 3), (3, 2)
+    changed, error = np.ones(2 * len(x), bool), np.zeros(2 * len(x))
+    count = _refine(x, y, z, required, tolerance, corner, twin, changed, error)
+    return corner[: 3 * count].reshape(count, 3)
+
+
+@numba.njit(cache=True)
+def _refine(
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    required: int,
+    tolerance: float,
+    corner: np.ndarray,
+    twin: np.ndarray,
+    changed: np.ndarray,
+    error: np.ndarray,
+) -> int:
+    """Insert points into the rectangle's two triangles, and count the triangles then."""
+    home = np.zeros(len(x), np.int64)  # the triangle that held each point when last seen
+    worst, stack, count = np.zeros(2 * len(x), np.int64), np.zeros(len(x) + 3, np.int64), 2
     for point in range(4, required):
         triangle = _locate(x, y, corner, twin, count - 1, point)
         count = _insert(x, y, corner, twin, changed, stack, count, triangle, point)
-
-    home = np.zeros(len(x), np.int64)  # the triangle that held each point when last seen
-    worst, error = np.zeros(2 * len(x), np.int64), np.zeros(2 * len(x))
     while True:
         bar = 0.0
         _measure(x, y, z, required, corner, twin, changed[:count], home, worst, error)
         for triangle in range(count):
-            bar = max(bar, BATCH_ERROR_SHARE * error[triangle])
+            bar, changed[triangle] = max(bar, BATCH_ERROR_SHARE * error[triangle]), False
         if bar <= BATCH_ERROR_SHARE * tolerance:
-            return corner[: 3 * count].reshape(count, 3)
+            return count
         for triangle in range(count):
             if not changed[triangle] and error[triangle] > max(bar, tolerance):
                 point = worst[triangle]
@@ -62,22 +74,33 @@ def _measure(
     worst: np.ndarray,
     error: np.ndarray,
 ) -> None:
-    """Find the point that is farthest from each changed triangle, and mark them unchanged."""
+    """Find the point that is farthest from each changed triangle."""
     for triangle in range(len(changed)):
         if changed[triangle]:
             error[triangle] = 0
-    for point in range(first, len(x)):
+    point = first
+    while point < len(x):
         if not changed[home[point]]:
+            point += 1
             continue
         # Within a row the point before is next door, and its triangle is already up to date.
         start = home[point - 1] if x[point - 1] < x[point] else home[point]
-        triangle = home[point] = _locate(x, y, corner, twin, start, point)
+        triangle = _locate(x, y, corner, twin, start, point)
         a, b, c = corner[3 * triangle], corner[3 * triangle + 1], corner[3 * triangle + 2]
-        u, v, w = _area(x, y, b, c, point), _area(x, y, c, a, point), _area(x, y, a, b, point)
-        off = abs(u * (z[a] - z[point]) + v * (z[b] - z[point]) + w * (z[c] - z[point]))
-        if off > error[triangle] * (u + v + w):
-            error[triangle], worst[triangle] = off / (u + v + w), point
-    changed.fill(False)
+        ax, ay, az, bx, by, bz, cx, cy, cz = x[a], y[a], z[a], x[b], y[b], z[b], x[c], y[c], z[c]
+        while True:  # along the row, for as long as its points lie in that triangle
+            east, north, up = x[point], y[point], z[point]
+            u = (bx - east) * (cy - north) - (by - north) * (cx - east)
+            v = (cx - east) * (ay - north) - (cy - north) * (ax - east)
+            w = (ax - east) * (by - north) - (ay - north) * (bx - east)
+            if min(u, v, w) < 0:
+                break
+            off = abs(u * (az - up) + v * (bz - up) + w * (cz - up))
+            if off > error[triangle] * (u + v + w):
+                error[triangle], worst[triangle] = off / (u + v + w), point
+            home[point], point = triangle, point + 1
+            if point == len(x) or x[point] <= east or not changed[home[point]]:
+                break
 
 
 @subroutine
@@ -98,7 +121,7 @@ def _locate(
             return triangle
 
 
-@numba.njit(cache=True)
+@subroutine
 def _insert(
     x: np.ndarray,
     y: np.ndarray,
@@ -117,9 +140,9 @@ def _insert(
     edge = 3 * triangle
     corners = corner[edge], corner[edge + 1], corner[edge + 2]
     twins = twin[edge], twin[edge + 1], twin[edge + 2]
-    fan, depth = np.full(3, OUTSIDE, np.int64), 0
+    fan, depth = stack[-3:], 0  # the new triangle on each side; the stack is still low
     for side in range(3):
-        a, b = corners[side], corners[(side + 1) % 3]
+        a, b, fan[side] = corners[side], corners[(side + 1) % 3], OUTSIDE
         if twins[side] != OUTSIDE or _area(x, y, a, b, point) > 0:
             fan[side] = count if depth else triangle
             count += depth > 0

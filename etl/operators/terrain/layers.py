@@ -73,13 +73,15 @@ def _sample(
         left, bottom = np.floor(x[end]), np.floor(y[end])
         first, count, surveyed = end, 0, False
         while end < len(x) and np.floor(x[end]) == left and np.floor(y[end]) == bottom:
-            surveyed |= classes[end] != Class.LOW_NOISE and classes[end] != Class.HIGH_NOISE
+            surveyed |= (
+                classes[end] != Class.LOW_NOISE.value and classes[end] != Class.HIGH_NOISE.value
+            )
             ground[count] = end
-            count += classes[end] == Class.GROUND
+            count += classes[end] == Class.GROUND.value
             end += 1
         for i in range(first, first if count else end):  # without ground, water sets the level
             ground[count] = i
-            count += classes[i] == Class.WATER
+            count += classes[i] == Class.WATER.value
         row, column = int(bottom) - south, int(left) - west
         if not (surveyed and 0 <= row < place.shape[0] and 0 <= column < place.shape[1]):
             continue

@@ -1,5 +1,6 @@
 """The ground samples of a window, rid of pits and spikes."""
 
+import math
 from typing import NamedTuple
 
 import numba
@@ -11,6 +12,8 @@ from etl.operators.terrain.layers import FIRST_PLACE, HEIGHT_UNIT, STEPS_PER_MET
 NEIGHBOURHOOD = 3  # pixels on each side that a sample is compared with
 SPIKE_HEIGHT = 1.0  # metres over or under its neighbours; more than a bank rises in one pixel
 MIN_NEIGHBOURS = 4  # that must differ from a sample for it to be a spike
+# For each code of a place, the metres from its pixel's corner.
+_ACROSS, _ALONG = np.transpose([*map(steps_in_pixel, range(256))]) / STEPS_PER_METRE
 
 
 class Samples(NamedTuple):
@@ -25,26 +28,12 @@ class Samples(NamedTuple):
 
 def read_samples(rasters: dict[str, Raster]) -> Samples:
     height, place = rasters["height"], rasters["place"]
-    heights, places = map(np.ascontiguousarray, (height.values, place.values))
-    x, y, z = _decoded(heights, places, place.column, place.row)
+    codes = place.values[..., 0]
+    rows, columns = np.ogrid[: codes.shape[0], : codes.shape[1]]
+    x, y = place.column + columns + _ACROSS.take(codes), place.row + rows + _ALONG.take(codes)
+    z = np.where(codes >= FIRST_PLACE, height.values[..., 0] * HEIGHT_UNIT, np.nan)
     z[_spikes(z)] = np.nan
     return Samples(x, y, z, place.column, place.row)
-
-
-@numba.njit(cache=True)
-def _decoded(
-    height: np.ndarray, place: np.ndarray, west: int, south: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    shape = place.shape[0], place.shape[1]
-    x, y, z = np.empty(shape), np.empty(shape), np.empty(shape)
-    for row in range(shape[0]):
-        for column in range(shape[1]):
-            code = place[row, column, 0]
-            across, along = steps_in_pixel(code)
-            x[row, column] = west + column + across / STEPS_PER_METRE
-            y[row, column] = south + row + along / STEPS_PER_METRE
-            z[row, column] = height[row, column, 0] * HEIGHT_UNIT if code >= FIRST_PLACE else np.nan
-    return x, y, z
 
 
 @numba.njit(cache=True)
@@ -54,7 +43,7 @@ def _spikes(z: np.ndarray) -> np.ndarray:
     for row in range(NEIGHBOURHOOD, z.shape[0] - NEIGHBOURHOOD):
         for column in range(NEIGHBOURHOOD, z.shape[1] - NEIGHBOURHOOD):
             here = z[row, column]
-            if np.isnan(here):
+            if math.isnan(here):
                 continue
             level, over, under = -1, 0, 0  # a sample is not its own neighbour
             for i in range(row - NEIGHBOURHOOD, row + NEIGHBOURHOOD + 1):

@@ -7,12 +7,14 @@ finite reach, and any two windows that hold that reach compute the same bits.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numba
 import numpy as np
 
 from etl.operators.geometry.raster import Raster
+from etl.operators.pixels import set_pixels
 from etl.operators.subroutines import subroutine
 from etl.operators.terrain.layers import HEIGHT_UNIT, SAMPLES, STEPS_PER_METRE, SUM_X, SUM_Y, SUM_Z
 from etl.operators.terrain.samples import Samples, read_samples
@@ -52,7 +54,7 @@ class Surface:
         _relax(level.values, known, COARSE_SWEEPS)
         for pixel, sweeps in FINE_LEVELS:
             parent, level = level, Raster.covering(window, pixel, 0, float)
-            _relax(level.values, _refine(_grid(parent), _grid(level), samples), sweeps)
+            _relax(level.values, _refine(_grid(parent), _grid(level), samples) > 0, sweeps)
         return cls(samples, level)
 
     def height(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -145,17 +147,16 @@ def _nearest(sums: np.ndarray, row: int, column: int) -> float:
     return height
 
 
-@numba.njit(cache=True)
 def _relax(heights: np.ndarray, known: np.ndarray, sweeps: int) -> None:
     """Jacobi sweeps of the nine-point Laplacian over the pixels that are not known."""
+    z, width = heights.ravel(), heights.shape[1]
+    rows, columns = set_pixels(~known[1:-1, 1:-1])
+    gaps = (rows + 1) * width + columns + 1
+    south, north = gaps - width, gaps + width
     for _ in range(sweeps):
-        z = heights.copy()
-        for i in range(1, z.shape[0] - 1):
-            for j in range(1, z.shape[1] - 1):
-                if not known[i, j]:
-                    sides = z[i - 1, j] + z[i + 1, j] + z[i, j - 1] + z[i, j + 1]
-                    corners = z[i - 1, j - 1] + z[i - 1, j + 1] + z[i + 1, j - 1] + z[i + 1, j + 1]
-                    heights[i, j] = (4 * sides + corners) / 20
+        sides = z[south] + z[north] + z[gaps - 1] + z[gaps + 1]
+        corners = z[south - 1] + z[south + 1] + z[north - 1] + z[north + 1]
+        z[gaps] = (4 * sides + corners) / 20
 
 
 @numba.njit(cache=True)
@@ -163,31 +164,31 @@ def _refine(parent: RasterFields, level: RasterFields, samples: Samples) -> np.n
     """Set a level to its parent, moved by how far each pixel's samples are off that.
 
     Averaging the offsets, and not the heights, keeps a slope true where the samples are off
-    centre. Says which pixels have samples.
+    centre. Returns the number of samples in each pixel.
     """
     heights, west, south, pixel = level
     x, y, z, _, _ = samples
     counts, per_metre = np.zeros(heights.shape), 1 / pixel
     for i in range(z.shape[0]):
         for j in range(z.shape[1]):
-            if not np.isnan(z[i, j]):
-                row = int(np.floor(y[i, j] * per_metre)) - south
-                column = int(np.floor(x[i, j] * per_metre)) - west
+            if not math.isnan(z[i, j]):
+                row = math.floor(y[i, j] * per_metre) - south
+                column = math.floor(x[i, j] * per_metre) - west
                 heights[row, column] += z[i, j] - _bilinear(parent, x[i, j], y[i, j])
                 counts[row, column] += 1
     for row in range(heights.shape[0]):
         for column in range(heights.shape[1]):
             base = _bilinear(parent, (west + column + 0.5) * pixel, (south + row + 0.5) * pixel)
             heights[row, column] = base + heights[row, column] / max(counts[row, column], 1)
-    return counts > 0
+    return counts
 
 
 @subroutine
 def _bilinear(grid: RasterFields, x: float, y: float) -> float:
     z, west, south, pixel = grid
     u, v = x / pixel - 0.5, y / pixel - 0.5
-    j = min(max(int(np.floor(u)) - west, 0), z.shape[1] - 2)
-    i = min(max(int(np.floor(v)) - south, 0), z.shape[0] - 2)
+    j = min(max(math.floor(u) - west, 0), z.shape[1] - 2)
+    i = min(max(math.floor(v) - south, 0), z.shape[0] - 2)
     u, v = min(max(u - (west + j), 0.0), 1.0), min(max(v - (south + i), 0.0), 1.0)
     below = z[i, j] + u * (z[i, j + 1] - z[i, j])
     above = z[i + 1, j] + u * (z[i + 1, j + 1] - z[i + 1, j])
@@ -202,14 +203,14 @@ def _heights(
     x, y, z, west, south = samples
     heights = np.empty(len(at_x))
     for k in range(len(at_x)):
-        row, column = int(np.floor(at_y[k])) - south, int(np.floor(at_x[k])) - west
+        row, column = math.floor(at_y[k]) - south, math.floor(at_x[k]) - west
         offset, total = 0.0, 1 / SAMPLE_RADIUS**4  # the level's own say, so that samples fade out
         for i in range(max(row - SAMPLE_RADIUS, 0), min(row + SAMPLE_RADIUS + 1, z.shape[0])):
             for j in range(
                 max(column - SAMPLE_RADIUS, 0), min(column + SAMPLE_RADIUS + 1, z.shape[1])
             ):
                 squared = (x[i, j] - at_x[k]) ** 2 + (y[i, j] - at_y[k]) ** 2
-                if squared < SAMPLE_RADIUS**2 and not np.isnan(z[i, j]):
+                if squared < SAMPLE_RADIUS**2 and not math.isnan(z[i, j]):
                     weight = 1 / (squared**2 + 1e-9) - 1 / SAMPLE_RADIUS**4
                     offset += weight * (z[i, j] - _bilinear(filled, x[i, j], y[i, j]))
                     total += weight

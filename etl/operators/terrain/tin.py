@@ -6,6 +6,7 @@ import numpy as np
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
+from etl.operators.pixels import set_pixels
 from etl.operators.terrain.beds import NO_BEDS, Beds
 from etl.operators.terrain.cover import cover, spread
 from etl.operators.terrain.greedy import LARGEST_SIDE, triangulate
@@ -56,8 +57,8 @@ def cell_tin(
     z = np.nan_to_num(points[:, 2])  # only a corner outside the cover can have no height
     triangles = triangulate(x.astype(np.int64), y.astype(np.int64), z, len(frame), float(tolerance))
 
-    centres = points[triangles].mean(axis=1)
-    triangles = triangles[inside.at(centres[:, 0], centres[:, 1])]
+    centres = (points[:, axis][triangles.T].mean(axis=0) for axis in (0, 1))
+    triangles = triangles[inside.at(*centres)]
     used, triangles = np.unique(triangles, return_inverse=True)
     return Tin(points[used], triangles.reshape(-1, 3))
 
@@ -87,7 +88,7 @@ def _frame(
     chosen, heights = outline.copy(), np.full(outline.shape, np.nan)
     wanted = np.ones_like(outline)
     wanted[1:-1, 1:-1] = outline[1:-1, 1:-1]
-    rows, columns = np.nonzero(wanted & covered)
+    rows, columns = set_pixels(wanted & covered)
     x, y = own.west + columns, own.south + rows
     bed = beds.height(x, y)
     heights[rows, columns] = np.where(np.isnan(bed), surface.height(x, y), bed).round(3)
@@ -104,7 +105,7 @@ def _frame(
     north, east = np.subtract(outline.shape, 1)
     corners = np.array([[0, 0], [0, east], [north, east], [north, 0]])
     chosen[tuple(corners.T)] = False
-    rows, columns = np.vstack([corners, np.argwhere(chosen)]).T
+    rows, columns = np.vstack([corners, np.transpose(set_pixels(chosen))]).T
     return np.column_stack([own.west + columns, own.south + rows, heights[rows, columns]])
 
 
@@ -135,7 +136,7 @@ def _candidates(surface: Surface, inside: Raster, rim: np.ndarray) -> np.ndarray
     in_gap[inside.row % 2 :: 2] = in_gap[:, inside.column % 2 :: 2] = False  # the fill is smooth
     points = np.stack([axis.within(inside.bounds).values for axis in (x, y, z)], axis=-1)
 
-    rows, columns = np.nonzero(inside.values & (in_gap | rim & ~np.isnan(points[..., 2])))
+    rows, columns = set_pixels(inside.values & (in_gap | rim & ~np.isnan(points[..., 2])))
     east, north = inside.column + columns + 0.5, inside.row + rows + 0.5
     points[rows, columns] = np.column_stack([east, north, surface.height(east, north).round(3)])
-    return points[inside.values & ~np.isnan(points[..., 2])]
+    return points.reshape(-1, 3).compress((inside.values & ~np.isnan(points[..., 2])).ravel(), 0)
