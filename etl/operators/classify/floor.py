@@ -46,7 +46,10 @@ def floor_odds(placed: PlacedPoints) -> Questions[np.ndarray]:
     measured = inner.measured
     pixels = np.flatnonzero(measured)
     points = trimmed(placed.lowest_point, FIRST_REACH).take(pixels)
-    features = encoded(_relief(surface, raised), np.flatnonzero(np.pad(measured, FIRST_REACH)))
+    rasters = encoded(_relief(surface.z))
+    rasters.update(_by_rank("descent", descents(surface.z, WALL, FIRST_REACH)))
+    rasters |= encoded(_sheets(surface, raised))
+    features = of_samples(rasters, np.flatnonzero(np.pad(measured, FIRST_REACH)))
     features |= encoded(_texture(inner, pixels)) | _context(placed, inner, pixels)
     odds = np.full_like(inner.z, np.nan)
     first = yield Question("floor", features, points)
@@ -69,10 +72,8 @@ def _wide(sheets: np.ndarray) -> np.ndarray:
     return trimmed(sheets & dilated(middles, WIDE), FIRST_REACH)
 
 
-def _relief(surface: LowestSurface, raised: np.ndarray) -> Named:
+def _relief(z: np.ndarray) -> Named:
     """Rasters of how each pixel stands out from the land around it."""
-    z, smooth = surface.z, surface.smooth == 1
-    seen = np.isfinite(z)
     void = z * 0  # NaN where there is no data: no window may be centred there
     low, reached = z, 0
     for radius in (1, 2, 4, 8, 16):
@@ -84,9 +85,12 @@ def _relief(surface: LowestSurface, raised: np.ndarray) -> Named:
     yield "under_closed_3", eroded(dilated(z, 3) + void, 3) - z
     for radius in (3, 15):
         ridges = [z - dilated(eroded(z, radius, (a,)), radius, (a,)) for a in AXES]
-        yield from _by_rank(f"ridge_{radius}", ridges)
-    yield from _by_rank("descent", list(descents(z, WALL, FIRST_REACH)))
+        yield from _by_rank(f"ridge_{radius}", ranked(ridges))
 
+
+def _sheets(surface: LowestSurface, raised: np.ndarray) -> Named:
+    """Rasters of the land and the roofs around each pixel."""
+    z, smooth, seen = surface.z, surface.smooth == 1, np.isfinite(surface.z)
     yield "sheet_kind", raised.astype(np.int8) * 2 - smooth
     for radius in (2, 8):
         yield f"raised_share_{radius}", share(raised, smooth, radius)
@@ -101,7 +105,7 @@ def _relief(surface: LowestSurface, raised: np.ndarray) -> Named:
 
 
 def _by_rank(name: str, rasters: list[np.ndarray]) -> Named:
-    return ((f"{name}_rank_{rank}", raster) for rank, raster in enumerate(ranked(rasters)))
+    return ((f"{name}_rank_{rank}", raster) for rank, raster in enumerate(rasters))
 
 
 def _context(placed: PlacedPoints, inner: LowestSurface, pixels: np.ndarray) -> Features:

@@ -4,51 +4,65 @@ There is no search: the candidates around a tile are copied side by side once, a
 runs over all of them in a loop without branches, which the processor does many at a time.
 """
 
-import numba
-import numpy as np
+from __future__ import annotations
 
-from etl.operators.classify.voxels import TILE
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from etl.operators.classify.voxels import TILE, Voxels
 
 RING = 2  # tiles of candidates on each side
 REACH = RING * TILE  # m
 LANES = 32  # candidates are padded to a multiple of this, so that no loop has a slow remainder
 FAR = 1e4  # m; where the padding lies
 
-vectorised = numba.njit(cache=True, fastmath=True, error_model="numpy")
+# For what only kernels call: it is compiled with them, and needs no way in from Python.
+vectorised = register_jitable(fastmath=True, error_model="numpy")
 
 
-@numba.njit(cache=True)
-def room_for(channels: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """An array that holds the candidates of any tile."""
-    fullest = 0
-    for tile in range(len(starts) - 1):
-        fullest = max(fullest, starts[tile + 1] - starts[tile])
-    return np.zeros((len(channels), fullest * (2 * RING + 1) ** 2 + RING * LANES), np.float32)
+class Candidates(NamedTuple):
+    """The voxels that candidates are taken from, and room for those of one tile."""
+
+    channels: np.ndarray  # float32 rows for all voxels, of which the first three are `place`
+    starts: np.ndarray  # each tile's first voxel, and one more
+    columns: int  # tiles in a row
+    tiles: np.ndarray  # of each voxel
+    near: np.ndarray  # the channels of the candidates, with x and y from the tile's corner
+    sources: np.ndarray  # the voxel that each candidate is
+
+    @classmethod
+    def of(cls, voxels: Voxels, *values: np.ndarray) -> Candidates:
+        """`values` are rows of further channels."""
+        channels = np.vstack([voxels.place, *values])
+        room = np.diff(voxels.starts).max() * (2 * RING + 1) ** 2 + RING * LANES
+        near, sources = np.zeros((len(channels), room), np.float32), np.zeros(room, np.uint32)
+        return cls(channels, voxels.starts, voxels.columns, voxels.tile, near, sources)
 
 
-@numba.njit(cache=True)
-def gather(
-    channels: np.ndarray, starts: np.ndarray, columns: int, tile: int, near: np.ndarray
-) -> tuple[int, int]:
+@register_jitable(error_model="numpy")
+def gather(candidates: Candidates, tile: int) -> tuple[int, int]:
     """Copy a tile's candidates to `near`. Gives the count of the inner ring, and of all."""
-    rows = (len(starts) - 1) // columns
-    row, column = divmod(tile, columns)
+    channels, starts, columns, _, near, sources = candidates
+    rows, row, column = (len(starts) - 1) // columns, tile // columns, tile % columns
     count = inner = 0
     for ring in range(1, RING + 1):
         inner = count
         for r in range(max(row - ring, 0), min(row + ring + 1, rows)):
             for c in range(max(column - ring, 0), min(column + ring + 1, columns)):
-                if max(abs(r - row), abs(c - column), 1) != ring:
+                if ring > 1 and abs(r - row) < ring and abs(c - column) < ring:
                     continue
                 east, north = np.float32((c - column) * TILE), np.float32((r - row) * TILE)
-                for j in range(starts[r * columns + c], starts[r * columns + c + 1]):
-                    slot, source = np.uint64(count), np.uint64(j)  # unsigned: no wrap-around check
-                    near[0, slot] = channels[0, source] + east
-                    near[1, slot] = channels[1, source] + north
-                    for k in range(2, len(channels)):
-                        near[k, slot] = channels[k, source]
-                    count += 1
+                # Indices are unsigned, so that Numba does not test them for a sign.
+                j, end = np.uint64(starts[r * columns + c]), np.uint64(starts[r * columns + c + 1])
+                while j < end:
+                    slot = np.uint64(count)
+                    near[0, slot], near[1, slot] = channels[0, j] + east, channels[1, j] + north
+                    sources[slot], count, j = j, count + 1, j + np.uint64(1)
         while count % LANES:
-            near[0, count] = FAR
-            count += 1
+            near[0, count], count = FAR, count + 1
+    for k in range(2, len(channels)):
+        for i in range(count):
+            near[k, i] = channels[k, sources[i]]
     return inner, count

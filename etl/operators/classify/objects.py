@@ -172,8 +172,10 @@ def _top(cloud: Cloud, ground: Heights, points: np.ndarray, z: np.ndarray) -> Fe
     """How planar the highest surface is around some voxels. Of a glass roof, only that is."""
     pixel = ground.pixel[points]
     top = highest_surface(cloud, ground.pixel, ground.floor.shape)
-    roughness = PlaneFitter(top).tightest().deviation
-    rasters, is_high = {"top_roughness": eroded(roughness, 1)}, top.z - ground.terrain > 1.8
+    is_high, has_voxel = top.z - ground.terrain > 1.8, np.zeros(top.z.shape, bool)
+    has_voxel.reshape(-1)[pixel] = True
+    roughness = PlaneFitter(top).tightest(is_high | dilated(has_voxel, 1)).deviation
+    rasters = {"top_roughness": eroded(roughness, 1)}
     for name, tolerance in TOLERANCES.items():
         rasters[f"top_{name}_share_2"] = share(is_high & (roughness < tolerance), is_high, 2)
     return encoded([("under_top", top.z.take(pixel) - z)]) | encoded(rasters.items(), pixel)

@@ -64,12 +64,18 @@ class PlaneFitter:
         _fit(self._tables, self._shape, pixels, squares, planes)
         return PixelPlanes(*planes)
 
-    def tightest(self) -> PixelPlanes:
+    def tightest(self, wanted: np.ndarray | None = None) -> PixelPlanes:
         """Rasters of the planes through three by three pixels, or five by five if few have points.
 
-        Their roughness is NaN where even those are too few.
+        Their roughness is NaN where even those are too few. All is NaN outside a `wanted` mask.
         """
-        bands = self.around(np.arange(math.prod(self._shape)), 1, 2, enough=FEWEST_POINTS)
+        size = math.prod(self._shape)
+        pixels = np.arange(size) if wanted is None else np.flatnonzero(wanted)
+        bands = found = self.around(pixels, 1, 2, enough=FEWEST_POINTS)
+        if wanted is not None:
+            bands = PixelPlanes(*np.full((len(found), size), np.nan, np.float32))
+            for band, values in zip(bands, found, strict=True):
+                band[pixels] = values
         planes = PixelPlanes(*(band.reshape(self._shape) for band in bands))
         planes.roughness[planes.support < FEWEST_POINTS] = np.nan
         return planes

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy import float32 as f32
 
-from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
+from etl.operators.classify.neighbours import REACH, Candidates, gather, vectorised
 from etl.operators.classify.questions import (
     Features,
 )
@@ -46,22 +46,21 @@ def describe(
     voxels: Voxels, chosen: np.ndarray, pierced: np.ndarray, fullness: np.ndarray
 ) -> Shapes:
     """The shape of the cloud around some voxels."""
-    channels = np.vstack([voxels.place, pierced, fullness])
-    rows = iter(_describe(channels, voxels.starts, voxels.columns, voxels.tile, chosen))
+    values = np.empty((2 * len(BALL) + len(SUPPORT), len(chosen)), np.float32)
+    _describe(Candidates.of(voxels, pierced, fullness), chosen, values)
+    rows = iter(values)
     return Shapes(*({name: next(rows) for name in names} for names in (BALL, BALL, SUPPORT)))
 
 
 @numba.njit(cache=True)
-def _describe(
-    channels: np.ndarray, starts: np.ndarray, columns: int, tiles: np.ndarray, chosen: np.ndarray
-) -> np.ndarray:
-    rows = np.empty((2 * len(BALL) + len(SUPPORT), len(chosen)), np.float32)
-    near = room_for(channels, starts)
+def _describe(candidates: Candidates, chosen: np.ndarray, rows: np.ndarray) -> None:
+    channels, tiles, near = candidates.channels, candidates.tiles, candidates.near
     tile, inner, count = -1, 0, 0
-    for i, voxel in enumerate(chosen):
+    for i in range(len(chosen)):
+        voxel = chosen[i]
         if tiles[voxel] != tile:
             tile = tiles[voxel]
-            inner, count = gather(channels, starts, columns, tile, near)
+            inner, count = gather(candidates, tile)
         at = channels[0, voxel], channels[1, voxel], channels[2, voxel]
         r1, r2 = _radii(near, inner, count, at)
         small = _ball(near, inner if r1 <= TILE else count, at, r1)
@@ -69,7 +68,6 @@ def _describe(
         values = small + large + _support(near, count, at, r1, small[1:4], large[1:4])
         for k in range(len(values)):
             rows[k, i] = values[k]
-    return rows
 
 
 @vectorised

@@ -6,7 +6,6 @@ taller wings looks like a courtyard. Both are higher than the land in nearly eve
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,7 @@ import numpy as np
 
 from etl.operators.classify.lowest import LowestSurface
 from etl.operators.classify.questions import Features, Named, of_samples
-from etl.operators.classify.trees import encoded
+from etl.operators.classify.trees import as_bytes, encoded
 from etl.operators.geometry.morphology import AXES, Step, dilated, eroded, flat_step, only
 from etl.operators.geometry.raster import Raster
 
@@ -45,8 +44,7 @@ class Surroundings:
     def features(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Features:
         """Encoded, for places that lie FAR_REACH inside the rasters."""
         at = self.anything.flat_index(x, y)
-        rays = descents(self.anything.values, COARSE_WALL, STEPS)
-        walls = ranked(list(encoded((str(k), wall) for k, wall in enumerate(rays)).values()))
+        walls = descents(self.anything.values, COARSE_WALL, STEPS)
         descent = {f"far_descent_rank_{rank}": walls[rank] for rank in (0, 1, 2, 3, 5)}
         over_lows, over_opened = (
             encoded((name, z - raster.take(at)) for name, raster in rasters)
@@ -76,12 +74,12 @@ class Surroundings:
         return eroded(self.sheets, STEPS)
 
 
-def descents(z: np.ndarray, wall: float, steps: int) -> Iterator[np.ndarray]:
+def descents(z: np.ndarray, wall: float, steps: int) -> list[np.ndarray]:
     """Along each of eight rays, how far a walk gets below its start by walls alone, not by slopes.
 
-    The rasters are right but for `steps` from their edge.
+    The rasters are encoded and `ranked`, and right but for `steps` from their edge.
     """
-    flat = z.ravel()
+    flat, rays = z.ravel(), []
     for axis in AXES:
         step = flat_step(axis, z.shape[1])
         net = flat[step:] - flat[:-step]  # the sum of the walls that are met in `stride` steps
@@ -95,15 +93,22 @@ def descents(z: np.ndarray, wall: float, steps: int) -> Iterator[np.ndarray]:
             np.maximum(onward[here], onward[there] - net, out=onward[here])
             np.maximum(back[there], back[here] + net, out=back[there])
             walked += stride
-        yield from (onward.reshape(z.shape), back.reshape(z.shape))
+        rays += [as_bytes(ray).reshape(z.shape) for ray in (onward, back)]
+    return ranked(rays)
 
 
 def ranked(rasters: list[np.ndarray]) -> list[np.ndarray]:
-    """Sorted pixel by pixel, so that no compass direction is special."""
-    for end in range(1, len(rasters)):
-        for k in range(end, 0, -1):
-            pair = rasters[k - 1], rasters[k]
-            rasters[k - 1], rasters[k] = np.minimum(*pair), np.maximum(*pair)
+    """Sorted pixel by pixel, so that no compass direction is special. It is Batcher's network."""
+    count, run = len(rasters), 1
+    while run < count:  # merge the sorted runs two by two
+        gap = run
+        while gap:
+            for a in range(gap % run, count - gap):
+                if (a - gap % run) // gap % 2 == 0 and a // (2 * run) == (a + gap) // (2 * run):
+                    pair = rasters[a], rasters[a + gap]
+                    rasters[a], rasters[a + gap] = np.minimum(*pair), np.maximum(*pair)
+            gap //= 2
+        run *= 2
     return rasters
 
 

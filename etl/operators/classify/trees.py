@@ -17,15 +17,19 @@ TOGETHER = 4  # splits, or trees, that one pass over the samples serves
 MOST_LEAVES = 256  # a leaf's number is a byte
 
 
-def encoded(features: Iterable[tuple[str, np.ndarray]], at: np.ndarray | None = None) -> Features:
-    """Named arrays of numbers as bytes, which sort in the same order; all, or `at` flat indices.
+def as_bytes(values: np.ndarray) -> np.ndarray:
+    """Numbers as bytes, which sort in the same order.
 
     A byte is a small float: a sign, and eight steps to each doubling up to 500. NaN is 0.
     """
-    found = {}
-    for name, values in features:
-        found[name] = np.empty(np.shape(values), np.uint8)
-        _encode(np.ascontiguousarray(values, np.float32).ravel(), found[name].ravel())
+    codes = np.empty(values.shape, np.uint8)
+    _encode(np.ascontiguousarray(values, np.float32).ravel(), codes.ravel())
+    return codes
+
+
+def encoded(features: Iterable[tuple[str, np.ndarray]], at: np.ndarray | None = None) -> Features:
+    """Named arrays `as_bytes`: all of each, or what lies `at` some flat indices."""
+    found = {name: as_bytes(values) for name, values in features}
     return found if at is None else of_samples(found, at)
 
 

@@ -4,13 +4,13 @@ import numba
 import numpy as np
 from numpy import float32 as f32
 
-from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
+from etl.operators.classify.neighbours import REACH, Candidates, gather, vectorised
 from etl.operators.classify.questions import (
     Named,
     prefixed,
 )
 from etl.operators.classify.shapes import ON_PLANE
-from etl.operators.classify.voxels import Voxels
+from etl.operators.classify.voxels import TILE, Voxels
 
 VOTES = "small", "large", "wide", "my_plane", "their_plane", "level", "above", "below"
 ROOFING = (
@@ -34,10 +34,9 @@ def poll(voxels: Voxels, chosen: np.ndarray, belief: np.ndarray, planes: np.ndar
     `planes` has the rows radius, nx, ny, nz, how roof-like the plane is, and its scatter and
     thickness, for all voxels.
     """
-    channels = np.vstack(
-        [voxels.place, belief, planes[:4], belief * belief * planes[4], planes[5:]]
-    )
-    rows = _poll(channels, voxels.starts, voxels.columns, voxels.tile, chosen)
+    roof = belief * belief * planes[4]
+    rows = np.empty((len(VOTES) + len(ROOFING) + len(FACE), len(chosen)), np.float32)
+    _poll(Candidates.of(voxels, belief, planes[:4], roof, planes[5:]), chosen, rows)
     for name, vote in zip(VOTES, rows, strict=False):
         # As odds, since bytes are finest near 0, and a vote matters most near 0 and near 1.
         yield f"vote_{name}", (vote + 0.01) / np.abs(1.01 - vote)
@@ -46,27 +45,23 @@ def poll(voxels: Voxels, chosen: np.ndarray, belief: np.ndarray, planes: np.ndar
 
 
 @numba.njit(cache=True)
-def _poll(
-    channels: np.ndarray, starts: np.ndarray, columns: int, tiles: np.ndarray, chosen: np.ndarray
-) -> np.ndarray:
-    rows = np.empty((len(VOTES) + len(ROOFING) + len(FACE), len(chosen)), np.float32)
-    near = room_for(channels, starts)
-    tile, count = -1, 0
-    for i, voxel in enumerate(chosen):
+def _poll(candidates: Candidates, chosen: np.ndarray, rows: np.ndarray) -> None:
+    channels, tiles, near = candidates.channels, candidates.tiles, candidates.near
+    tile, inner, count = -1, 0, 0
+    for i in range(len(chosen)):
+        voxel = chosen[i]
         if tiles[voxel] != tile:
             tile = tiles[voxel]
-            count = gather(channels, starts, columns, tile, near)[1]
+            inner, count = gather(candidates, tile)
         at = channels[0, voxel], channels[1, voxel], channels[2, voxel]
         normal = channels[5, voxel], channels[6, voxel], channels[7, voxel]
         radius = channels[4, voxel]
         votes = _ball_votes(near, count, at, radius, normal)
-        votes_and_roof = (
-            votes + _column_votes(near, count, at, radius) + _roofing(near, count, at, radius)
-        )
-        values = votes_and_roof + _face(near, count, at, normal)
+        column = _column_votes(near, inner if 2 * radius < TILE else count, at, radius)
+        roofing, face = _roofing(near, count, at, radius), _face(near, count, at, normal)
+        values = votes + column + roofing + face
         for k in range(len(values)):
             rows[k, i] = values[k]
-    return rows
 
 
 @vectorised

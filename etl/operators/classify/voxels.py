@@ -66,7 +66,10 @@ class Voxels:
 
         A centroid hides this, and in a dense scan it tells tiles from clipped leaves.
         """
-        return _scatter(cloud.x, cloud.y, cloud.z, points, self.of_point, self.point, normals)
+        low, high = np.zeros((2, len(self)), np.float32)
+        places = cloud.x, cloud.y, cloud.z
+        _measure_scatter(places, points, self.of_point, self.point, normals, low, high)
+        return high - low
 
     def near(self, bounds: Bounds) -> np.ndarray:
         """Whether each voxel's tile overlaps the bounds."""
@@ -76,19 +79,19 @@ class Voxels:
 
 
 @numba.njit(cache=True)
-def _scatter(
-    x: np.ndarray,
-    y: np.ndarray,
-    z: np.ndarray,
+def _measure_scatter(
+    places: tuple,
     points: np.ndarray,
     of_point: np.ndarray,
     origins: np.ndarray,
     normals: np.ndarray,
-) -> np.ndarray:
-    low, high = np.zeros((2, len(origins)), np.float32)
-    for i, voxel in zip(points, of_point):  # noqa: B905, as Numba's zip has no `strict`
+    low: np.ndarray,
+    high: np.ndarray,
+) -> None:
+    x, y, z = places
+    for k in range(len(points)):
+        i, voxel = points[k], of_point[k]
         j = origins[voxel]
         along = (x[i] - x[j]) * normals[0, voxel] + (y[i] - y[j]) * normals[1, voxel]
         along += (z[i] - z[j]) * normals[2, voxel]
         low[voxel], high[voxel] = min(low[voxel], along), max(high[voxel], along)
-    return high - low

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from etl.operators.classify.heights import Heights
-from etl.operators.classify.neighbours import REACH, gather, room_for, vectorised
+from etl.operators.classify.neighbours import REACH, Candidates, gather, vectorised
 from etl.operators.classify.objects import LONELY, Prediction, point_classes
 from etl.operators.classify.placed import (
     FIRST_REACH,
@@ -89,28 +89,22 @@ def _features(voxels: Voxels, ball: Features, chosen: np.ndarray) -> Features:
 
 def _means(voxels: Voxels, chosen: np.ndarray, radii: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each row of values, its mean over a ball around each chosen voxel."""
-    channels = np.vstack([voxels.place, values])
-    radii = np.minimum(radii, REACH)
-    return _ball_means(channels, voxels.starts, voxels.columns, voxels.tile, chosen, radii)
+    means = np.empty((len(values), len(chosen)), np.float32)
+    _ball_means(Candidates.of(voxels, values), chosen, np.minimum(radii, REACH), means)
+    return means
 
 
 @numba.njit(cache=True)
 def _ball_means(
-    channels: np.ndarray,
-    starts: np.ndarray,
-    columns: int,
-    tiles: np.ndarray,
-    chosen: np.ndarray,
-    radii: np.ndarray,
-) -> np.ndarray:
-    means = np.empty((len(channels) - 3, len(chosen)), np.float32)
-    near = room_for(channels, starts)
+    candidates: Candidates, chosen: np.ndarray, radii: np.ndarray, means: np.ndarray
+) -> None:
+    channels, tiles, near = candidates.channels, candidates.tiles, candidates.near
     inside = np.empty(near.shape[1], np.float32)
     tile, count = -1, 0
     for i, voxel in enumerate(chosen):
         if tiles[voxel] != tile:
             tile = tiles[voxel]
-            count = gather(channels, starts, columns, tile, near)[1]
+            count = gather(candidates, tile)[1]
         x, y, z = channels[0, voxel], channels[1, voxel], channels[2, voxel]
         for j in range(count):
             distance = (near[0, j] - x) ** 2 + (near[1, j] - y) ** 2 + (near[2, j] - z) ** 2
@@ -118,7 +112,6 @@ def _ball_means(
         held = _dot(inside, inside, count)
         for k in range(len(means)):
             means[k, i] = _dot(inside, near[3 + k], count) / held
-    return means
 
 
 @vectorised

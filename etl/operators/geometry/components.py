@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
@@ -34,9 +35,9 @@ def find_components(
         joins_north &= north
     inside, rimmed = mask.within(own), own.grown(mask.pixel)
     east, north = (mask.like(joins).within(rimmed).values for joins in (joins_east, joins_north))
-    labels, count = _label(
-        *map(np.ascontiguousarray, (inside.values, east[1:-1, 1:-1], north[1:-1, 1:-1]))
-    )
+    labels, parent = np.zeros(inside.values.shape, np.int32), np.arange(inside.values.size)
+    masks = (values.flatten() for values in (inside.values, east[1:-1, 1:-1], north[1:-1, 1:-1]))
+    count = _label(tuple(masks), labels.shape[1], parent, labels.ravel())
     keys, owners = zip(
         *_links(labels, east, north, inside.column, inside.row, axis=0),
         *_links(labels.T, north.T, east.T, inside.row, inside.column, axis=1),
@@ -59,43 +60,45 @@ def _links(
     return found
 
 
-@numba.njit(cache=True)
 def extents(labels: np.ndarray, count: int) -> np.ndarray:
     """For each component: its west, south, east and north edge, and its first pixel's column."""
-    found = np.zeros((count + 1, 5), np.int64)
+    boxes = np.zeros((count + 1, 5), np.int64)
+    _grow_boxes(np.ascontiguousarray(labels), boxes)
+    return boxes[1:]
+
+
+@numba.njit(cache=True)
+def _grow_boxes(labels: np.ndarray, boxes: np.ndarray) -> None:
     for row in range(labels.shape[0]):
         for column in range(labels.shape[1]):
-            box = found[labels[row, column]]
-            if box[3] == 0:
-                box[0], box[1], box[4] = column, row, column
-            box[0], box[2], box[3] = min(box[0], column), max(box[2], column + 1), row + 1
-    return found[1:]
+            k = labels[row, column]
+            if k:
+                if boxes[k, 3] == 0:
+                    boxes[k, 0], boxes[k, 1], boxes[k, 4] = column, row, column
+                boxes[k, 0], boxes[k, 2] = min(boxes[k, 0], column), max(boxes[k, 2], column + 1)
+                boxes[k, 3] = row + 1
 
 
 @numba.njit(cache=True)
-def _label(on: np.ndarray, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, int]:
-    """Components are numbered in the order of their first pixels, row by row."""
-    rows, columns = on.shape
-    parent = np.arange(rows * columns)
-    for row in range(rows):
-        for column in range(columns):
-            here = row * columns + column
-            if column + 1 < columns and east[row, column]:
+def _label(masks: tuple, columns: int, parent: np.ndarray, labels: np.ndarray) -> int:
+    """Number the components in the order of their first pixels, row by row. Gives their count."""
+    on, east, north = masks
+    for first in range(0, len(on), columns):
+        for here in range(first, first + columns):
+            if east[here] and here + 1 < first + columns:
                 _unite(parent, here, here + 1)
-            if row + 1 < rows and north[row, column]:
+            if north[here] and here + columns < len(on):
                 _unite(parent, here, here + columns)
-    labels, count = np.zeros(rows * columns, np.int32), 0
-    for here in np.flatnonzero(on):
-        root = _find(parent, int(here))
-        if root == here:
-            count += 1
-            labels[here] = count
-        else:
-            labels[here] = labels[root]
-    return labels.reshape(rows, columns), count
+    count = 0
+    for here in range(len(on)):
+        if on[here]:
+            # A parent comes before its child, so it has its label by now.
+            count += parent[here] == here
+            labels[here] = count if parent[here] == here else labels[parent[here]]
+    return count
 
 
-@numba.njit(cache=True)
+@register_jitable
 def _find(parent: np.ndarray, item: int) -> int:
     while parent[item] != item:
         parent[item] = parent[parent[item]]
@@ -103,7 +106,7 @@ def _find(parent: np.ndarray, item: int) -> int:
     return item
 
 
-@numba.njit(cache=True)
+@register_jitable
 def _unite(parent: np.ndarray, a: int, b: int) -> None:
     a, b = _find(parent, a), _find(parent, b)
     parent[max(a, b)] = min(a, b)

@@ -127,7 +127,9 @@ def _counting_sort(keys: np.ndarray, starts: np.ndarray, order: np.ndarray) -> i
 @numba.njit(cache=True, error_model="numpy")
 def _gather(axis: Axis, order: np.ndarray, metres: np.ndarray) -> None:
     for i in range(len(order)):
-        metres[i] = (axis.stored[order[i]] + axis.shift) / axis.steps * axis.unit
+        metres[i] = axis.stored[order[i]]
+    for i in range(len(order)):  # in a loop of its own, the division is done several at a time
+        metres[i] = (metres[i] + axis.shift) / axis.steps * axis.unit
 
 
 @numba.njit(cache=True)
