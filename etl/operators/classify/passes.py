@@ -40,9 +40,10 @@ def classify(cloud: Cloud, scanned: Scanned, own: Bounds, model: Model) -> Predi
     for block in _blocks(own):
         wanted = block.holds(cloud.x, cloud.y)
         if wanted.any():
-            near = block.grown(POINT_REACH).holds(cloud.x, cloud.y)
+            held = _extent(cloud, wanted)  # at a survey's edge, it is far less than the block
+            near = held.grown(POINT_REACH).holds(cloud.x, cloud.y)
             part = cloud if near.all() else cloud[np.flatnonzero(near)]
-            found = model.answer(_ask(part, scanned, block, model.method))
+            found = model.answer(_ask(part, scanned, held, model.method))
             for whole, values in zip((classes, odds), found, strict=True):
                 if part is cloud:
                     np.copyto(whole, values, where=wanted)
@@ -76,8 +77,9 @@ def scan_whole(cloud: Cloud, method: Method) -> Questions[Scanned]:
     return Scanned(found.lowest, labels.like(np.insert(verdicts, 0, 0)[labels.values]))
 
 
-def _extent(cloud: Cloud) -> Bounds:
-    west, south, east, north = np.floor(Bounds.around(cloud.x, cloud.y)).tolist()
+def _extent(cloud: Cloud, chosen: np.ndarray | slice = np.s_[:]) -> Bounds:
+    """The pixels around one or more of a cloud's points."""
+    west, south, east, north = np.floor(Bounds.around(cloud.x[chosen], cloud.y[chosen])).tolist()
     return Bounds(west, south, east + PIXEL, north + PIXEL)
 
 

@@ -1,7 +1,7 @@
 """Least-squares planes through the lowest points of any square, each in constant time."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -48,8 +48,9 @@ class PlaneFitter:
         if weights is not None:
             scaled = np.fmax(weights, 0, dtype=np.float32) * steps
             steps = (scaled + 0.5).astype(np.uint8)
-        self._tables = np.empty(((rows + 1) * (columns + 1), MOMENTS), np.int64)
-        self._tables[: columns + 1] = self._tables[:: columns + 1] = 0
+        tables = np.empty((rows + 1, columns + 1, MOMENTS), np.int64)
+        tables[0] = tables[:, 0] = 0
+        self._tables = tables.ravel()
         _sum_moments(surface.z, surface.east, surface.north, steps, self._tables)
 
     def around(
@@ -103,10 +104,10 @@ def _sum_moments(
                 xx, xy, yy = xx + w * x * x, xy + w * x * y, yy + w * y * y
                 xz, yz, zz = xz + w * x * z, yz + w * y * z, zz + w * z * z
             line = n, sx, sy, sz, xx, xy, yy, xz, yz, zz
-            below = np.uint64(row * (columns + 1) + column + 1)
-            above = below + np.uint64(columns + 1)
+            below = (row * (columns + 1) + column + 1) * MOMENTS
+            above = below + (columns + 1) * MOMENTS
             for k in range(MOMENTS):
-                tables[above, k] = tables[below, k] + line[k]
+                tables[np.uint64(above + k)] = tables[np.uint64(below + k)] + line[k]
 
 
 @numba.njit(cache=True, error_model="numpy")
@@ -120,11 +121,14 @@ def _fit(
     """Look up the moments of a batch of pixels, and then solve them all without a branch."""
     radii, enough, with_centre = squares
     m, moments = np.empty(MOMENTS, np.int64), np.empty((MOMENTS, BATCH))
+    row = 0
     for first in range(0, len(pixels), BATCH):
         count = min(BATCH, len(pixels) - first)
         for i in range(count):
-            row: Any = np.int64(np.uint32(pixels[first + i]) // np.uint32(shape[1]))
-            column = pixels[first + i] - row * shape[1]
+            pixel = pixels[np.uint64(first + i)]
+            if not 0 <= pixel - row * shape[1] < shape[1]:
+                row = pixel // shape[1]
+            column = pixel - row * shape[1]
             square = centre = _corners(shape, row, column, 0)
             for k in range(len(radii)):
                 square = _corners(shape, row, column, radii[k])
@@ -160,15 +164,16 @@ def _fit(
 
 @register_jitable
 def _corners(shape: tuple[int, ...], row: int, column: int, radius: int) -> tuple:
-    """The table's entries for a square. They are unsigned, so that Numba tests for no sign."""
+    """The table's entries for a square."""
     south = max(row - radius, 0) * (shape[1] + 1)
     north = min(row + radius + 1, shape[0]) * (shape[1] + 1)
     west, east = max(column - radius, 0), min(column + radius + 1, shape[1])
-    u = np.uint64
-    return u(south + west), u(south + east), u(north + west), u(north + east)
+    return south + west, south + east, north + west, north + east
 
 
 @register_jitable
 def _inside(tables: np.ndarray, corners: tuple, moment: int) -> int:
     a, b, c, d = corners
-    return tables[d, moment] - tables[c, moment] - tables[b, moment] + tables[a, moment]
+    u = np.uint64  # unsigned, so that Numba does not test each index for a sign
+    north = tables[u(d * MOMENTS + moment)] - tables[u(c * MOMENTS + moment)]
+    return north - tables[u(b * MOMENTS + moment)] + tables[u(a * MOMENTS + moment)]
