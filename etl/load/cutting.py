@@ -31,21 +31,28 @@ def cut(
     column, row = (
         _strips(values, axis, unit_m, cell_size) for values, axis in zip(stored, axes, strict=True)
     )
-    # Points come in runs within one small square, and there are far fewer runs to sort.
-    moves = np.flatnonzero((column[1:] != column[:-1]) | (row[1:] != row[:-1])) + 1
-    starts = np.concatenate([[0], moves])
-    lengths = np.diff(starts, append=len(column))
-    squares, square_of_run = np.unique(z_order(column[starts], row[starts]), return_inverse=True)
-    blocks, block_of_square = np.unique(
-        _blocks(squares, np.bincount(square_of_run, lengths)), return_inverse=True
-    )
+    west, width = column.min(), np.ptp(column) + 1
+    keys, square_of_point = _numbered(row * width + (column - west))
+    squares = z_order(keys % width + west, keys // width)
+    counts = np.bincount(square_of_point)
+    blocks, block_of_square = np.unique(_blocks(squares, counts), return_inverse=True)
     small = np.min_scalar_type(len(blocks))  # NumPy sorts 16 bits or fewer by radix
-    block_of_point = np.repeat(block_of_square.astype(small)[square_of_run], lengths)
-    order = np.argsort(block_of_point, kind="stable")
-    ends = np.cumsum(np.bincount(block_of_square[square_of_run], lengths)).astype(int)
+    order = np.argsort(block_of_square.astype(small).take(square_of_point), kind="stable")
+    ends = np.cumsum(np.bincount(block_of_square, counts)).astype(int)
     for block, points in zip(blocks.tolist(), np.split(order, ends[:-1]), strict=True):
         for start in range(0, len(points), 2 * PATCH_POINTS):
             yield PatchPoints(block >> 2 * LEVELS, points[start : start + 2 * PATCH_POINTS])
+
+
+def _numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys, and where each key is among them. Close keys need no sorting."""
+    least = keys.min()
+    if keys.max() - least > len(keys):
+        return np.unique(keys, return_inverse=True)
+    keys = keys - least
+    is_used = np.zeros(keys.max() + 1, bool)
+    is_used[keys] = True
+    return np.flatnonzero(is_used) + least, (np.cumsum(is_used) - 1).take(keys)
 
 
 def _strips(stored: np.ndarray, axis: Dimension, unit_m: float, cell_size: int) -> np.ndarray:

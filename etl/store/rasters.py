@@ -50,7 +50,10 @@ class Rasters(StorePart):
 
 
 def _encoded(raster: Raster) -> bytes:
-    """A raster deflated one byte plane at a time, since neighbours share their high bytes."""
+    """A raster deflated one byte plane at a time, since neighbours share their high bytes.
+
+    A large raster's planes are packed one by one, and its header ends with their lengths.
+    """
     values = raster.values
     header = [raster.column, raster.row, raster.pixel, values.dtype.str, values.shape]
     bands = np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1)))
@@ -74,27 +77,27 @@ def _packed(plane: np.ndarray) -> bytes:
 def _decoded(data: bytes, bounds: Bounds | None = None) -> Raster:
     start = data.index(b"\n") + 1
     column, row, pixel, dtype, shape, *lengths = json.loads(data[:start])
-    size, bands, body = shape[:2], shape[2:], memoryview(data)[start:]
+    (height, width, *bands), body = shape, memoryview(data)[start:]
     depth = math.prod(bands) * np.dtype(dtype).itemsize
-    frame = Raster(np.broadcast_to(0, size), column, row, pixel)
-    part = frame.within(bounds) if bounds else frame
+    whole = Raster(np.broadcast_to(0, (height, width)), column, row, pixel)
+    part = whole.within(bounds) if bounds else whole
     (rows, columns), south, west = part.values.shape, part.row - row, part.column - column
     window = np.s_[..., south : south + rows, west : west + columns]
     values = np.zeros((rows, columns, depth), np.uint8)
-    if lengths:
+    if not lengths:
+        planes = np.frombuffer(zlib.decompress(body), np.uint8).reshape(depth, height, width)
+        values[:] = planes[window].transpose(1, 2, 0)
+    elif values.size:
         for byte, (first, end) in enumerate(pairwise(accumulate(lengths[0], initial=0))):
             if end - first > 1:
-                values[..., byte] = _unpacked(body[first:end], math.prod(size)).reshape(size)[
-                    window
-                ]
+                plane = _unpacked(body[first:end], height * width, (south + rows) * width)
+                values[..., byte] = plane.reshape(-1, width)[window]
             elif body[first]:
                 values[..., byte] = body[first]
-    else:
-        planes = np.frombuffer(zlib.decompress(body), np.uint8).reshape(depth, *size)
-        values[:] = planes[window].transpose(1, 2, 0)
     return part.like(values.view(dtype).reshape(rows, columns, *bands))
 
 
-def _unpacked(packed: memoryview, pixels: int) -> np.ndarray:
-    is_plain = len(packed) == pixels
-    return np.frombuffer(packed if is_plain else zlib.decompress(packed, bufsize=pixels), np.uint8)
+def _unpacked(packed: memoryview, pixels: int, wanted: int) -> np.ndarray:
+    """At least the first `wanted` bytes of a plane whose pixels are not all alike."""
+    plain = packed if len(packed) == pixels else zlib.decompressobj().decompress(packed, wanted)
+    return np.frombuffer(plain, np.uint8)

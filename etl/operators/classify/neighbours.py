@@ -12,13 +12,14 @@ import numpy as np
 from numba.extending import register_jitable
 
 from etl.operators.classify.voxels import TILE, Voxels
+from etl.operators.subroutines import subroutine
 
 RING = 2  # tiles of candidates on each side
 REACH = RING * TILE  # m
 LANES = 32  # candidates are padded to a multiple of this, so that no loop has a slow remainder
 FAR = 1e4  # m; where the padding lies
 
-# For what only kernels call: it is compiled with them, and needs no way in from Python.
+# A subroutine whose sums may be taken several terms at a time.
 vectorised = register_jitable(fastmath=True, error_model="numpy")
 
 
@@ -41,7 +42,7 @@ class Candidates(NamedTuple):
         return cls(channels, voxels.starts, voxels.columns, voxels.tile, near, sources)
 
 
-@register_jitable(error_model="numpy")
+@subroutine
 def gather(candidates: Candidates, tile: int) -> tuple[int, int]:
     """Copy a tile's candidates to `near`. Gives the count of the inner ring, and of all."""
     channels, starts, columns, _, near, sources = candidates

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 
 from etl.operators.classify.lowest import LowestSurface
+from etl.operators.subroutines import subroutine
 
 UNIT = 64  # steps to a metre across
 Z_UNIT = 256  # steps to a metre of height
@@ -162,7 +162,7 @@ def _fit(
             planes[4, at] = moments[0, i] / FULL_WEIGHT
 
 
-@register_jitable
+@subroutine
 def _corners(shape: tuple[int, ...], row: int, column: int, radius: int) -> tuple:
     """The table's entries for a square."""
     south = max(row - radius, 0) * (shape[1] + 1)
@@ -171,7 +171,7 @@ def _corners(shape: tuple[int, ...], row: int, column: int, radius: int) -> tupl
     return south + west, south + east, north + west, north + east
 
 
-@register_jitable
+@subroutine
 def _inside(tables: np.ndarray, corners: tuple, moment: int) -> int:
     a, b, c, d = corners
     u = np.uint64  # unsigned, so that Numba does not test each index for a sign

@@ -8,7 +8,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 
 from etl.operators.classify.echoes import ECHO_REACH, false_echoes
 from etl.operators.classify.lowest import (
@@ -26,6 +25,7 @@ from etl.operators.geometry.cloud import Cloud
 from etl.operators.geometry.components import Components, find_components
 from etl.operators.geometry.morphology import AXES, SQUARE, ahead, only
 from etl.operators.geometry.raster import Raster
+from etl.operators.subroutines import subroutine
 
 RIM_REACH = 4  # pixels looked at beyond a rim: past a parapet, a gutter or a facade
 NECK_REACH = 9  # pixels across the widest ramp or footbridge that is cut off
@@ -182,7 +182,7 @@ def _tally(
                     sheet.cuts += necks[row, column] != necks[row + north, column + east]
 
 
-@register_jitable
+@subroutine
 def _tally_side(
     sheet: Any, z: np.ndarray, smooth: np.ndarray, row: int, column: int, north: int, east: int
 ) -> None:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 
 from etl.operators.classify.questions import Features, of_samples
+from etl.operators.subroutines import subroutine
 
 BLOCK = 2048  # samples whose features stay in cache while every tree visits them
 LANES = 32  # samples are padded to a multiple of this, so that no loop has a slow remainder
@@ -138,14 +138,14 @@ def _evaluate(
                     odds[np.uint64(first + i)] = total
 
 
-@register_jitable
+@subroutine
 def _split(splits: np.ndarray, tree: int, k: int) -> tuple:
     """The feature, the threshold as a signed byte, the leaf that it parts, and the new leaf."""
     threshold = np.int8(splits[tree, k, 1] ^ 128)
     return splits[tree, k, 0], threshold, splits[tree, k, 2], np.uint8(k + 1)
 
 
-@register_jitable
+@subroutine
 def _moved(leaf: int, value: int, split: tuple) -> int:
     _, threshold, parent, child = split
     return child if (leaf == parent) & (value > threshold) else leaf

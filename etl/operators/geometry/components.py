@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
+from etl.operators.subroutines import subroutine
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _label(masks: tuple, columns: int, parent: np.ndarray, labels: np.ndarray) -
     return count
 
 
-@register_jitable
+@subroutine
 def _find(parent: np.ndarray, item: int) -> int:
     while parent[item] != item:
         parent[item] = parent[parent[item]]
@@ -106,7 +106,7 @@ def _find(parent: np.ndarray, item: int) -> int:
     return item
 
 
-@register_jitable
+@subroutine
 def _unite(parent: np.ndarray, a: int, b: int) -> None:
     a, b = _find(parent, a), _find(parent, b)
     parent[max(a, b)] = min(a, b)
