@@ -42,10 +42,10 @@ def within_territory(
     ours = built.like(np.zeros_like(built.values))
     ours.paste(own)
     theirs = built.like(built.values & ~ours.values)
-    if _is_clear(outline, ours, theirs):
+    if _is_clear(outline, ours, theirs, 2 * built.pixel):
         return outline
     theirs = built.like(_without_scraps(theirs.values, built.pixel))
-    if _is_clear(outline, ours, theirs):
+    if _is_clear(outline, ours, theirs, built.pixel / 2):
         return outline
     if (strays := outline & _territory(theirs, ours, outline)).is_empty:
         return outline
@@ -65,11 +65,11 @@ def _without_scraps(on: np.ndarray, pixel: float) -> np.ndarray:
     return on & is_kept[labels]
 
 
-def _is_clear(outline: shapely.Polygon, ours: Raster, theirs: Raster) -> bool:
-    """A quick test, at places along an outline, that it is well inside its territory."""
+def _is_clear(outline: shapely.Polygon, ours: Raster, theirs: Raster, step: float) -> bool:
+    """A quick test, every `step` metres along an outline, that it is well inside its territory."""
     if not theirs.values.any():
         return True
-    step, rivals = ours.pixel / 2, _rim_pixels(theirs)
+    rivals = _rim_pixels(theirs)
     x, y = shapely.get_coordinates(outline.segmentize(step)).T
     to_ours, to_theirs = (
         to_edges(np.concatenate([sites, sites], axis=1), x, y, np.inf)

@@ -37,11 +37,10 @@ def find_clip(
     top, pitches = max(xyz[:, 2].max(), floor), np.hypot(coefficients[:, 0], coefficients[:, 1])
     ceilings = top + HEADROOM + pitches * spacing / 2
     owners = labels[sectors.halves[:, SECTOR]]
-    owners, places = (
-        owners[owners != OUTSIDE],
-        sectors.places[sectors.halves[owners != OUTSIDE, TAIL]],
-    )
-    z = (coefficients[owners, :2] * places).sum(axis=1) + coefficients[owners, 2]
+    corners = (owners != OUTSIDE).nonzero()[0]
+    owners, places = owners[corners], sectors.places.take(sectors.halves[:, TAIL][corners], 0)
+    a, b, c = coefficients.take(owners, 0).T
+    z = a * places[:, 0] + b * places[:, 1] + c
     too_low, too_high = set(owners[z < floor].tolist()), set(owners[z > ceilings[owners]].tolist())
     if not too_low and not too_high:
         return None

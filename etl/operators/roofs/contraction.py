@@ -92,7 +92,10 @@ def _relink(graph: Graph, sums: Counter[tuple[int, int, int]]) -> set[int]:
 def _is_orderly(graph: Graph, vertex: int) -> bool:
     """Whether each edge of a vertex agrees with the next on the face between them."""
     left = graph.left
-    fan = graph.fan(vertex) if len(left[vertex]) > 2 else list(left[vertex])
+    if len(left[vertex]) == 2:
+        (a, one), (b, two) = left[vertex].items()
+        return one == left[b][vertex] and two == left[a][vertex]
+    fan = graph.fan(vertex)
     return all(left[vertex][fan[k - 1]] == left[other][vertex] for k, other in enumerate(fan))
 
 

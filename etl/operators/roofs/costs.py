@@ -38,10 +38,8 @@ def point_reaches(
     and raises no fin.
     """
     x, y = xyz[:, 0].copy(), xyz[:, 1].copy()
-    over = (
-        to_edges(walls[lengths_of(walls) > SURE_WALL_LENGTH], x, y, MAX_DISTANCE - WALL_UNCERTAINTY)
-        + WALL_UNCERTAINTY
-    )
+    sure = walls.compress(lengths_of(walls) > SURE_WALL_LENGTH, 0)
+    over = to_edges(sure, x, y, MAX_DISTANCE - WALL_UNCERTAINTY) + WALL_UNCERTAINTY
     to_outline = to_edges(edges, x, y, MAX_DISTANCE)
     under = np.minimum(to_outline, np.where(labels < 0, FACADE_DISTANCE, over))
     return np.column_stack(

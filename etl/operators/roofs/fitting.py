@@ -26,12 +26,15 @@ MAX_ROUNDS = 2  # of proposing and fitting; one more follows if faces merge afte
 # The share of their errors that the vertices of a tangle keep, attempt by attempt.
 RESTRAINTS = (0.1, 0.0, 0.0, 0.0, 0.0, 0.0)
 
+_XY1 = np.array([0, 1, 3])  # the rows and columns of the moments that leave out z
+
 
 def fits(plan: Plan) -> Iterator[Graph]:
     """Yield the plan as it is fitted, from the tidiest to the most literal."""
     given = Graph(plan)
     if len(given.at) <= MAX_VERTICES:
-        yield from reversed(list(_rounds(given.copy())))
+        yield from reversed(list(_rounds(given)))
+        given = Graph(plan)
         if cautious := _fit(Proposals(Roof(given)), simplify=False):
             yield cautious
     if not contract(given, set()):
@@ -60,7 +63,7 @@ def _fit(proposals: Proposals, simplify: bool = True) -> Graph | None:
     """The plan under the relations that its points allow; None if that always tangles it."""
     roof, relations = proposals.roof, proposals.ranked(simplify)
     graph, count = roof.graph, len(roof.at)
-    places = np.array([(place.real, place.imag, 1) for place in graph.at])
+    places = np.array([(place.real, place.imag, 1.0) for place in graph.at])
     planes, plane_errors = _least_squares_planes(graph.moments)
     unknowns = Unknowns(
         np.concatenate([places, graph.planes]),
@@ -72,7 +75,7 @@ def _fit(proposals: Proposals, simplify: bool = True) -> Graph | None:
         vectors = adjust(unknowns, np.array(roof.constants, float), relations)
         fitted = graph.copy()
         fitted.at, fitted.planes = (
-            (vectors[:count, :2] @ (1, 1j)).tolist(),
+            vectors[:count, :2].view(complex).ravel().tolist(),
             vectors[count:].tolist(),
         )
         if not (tangled := contract(fitted, corners)):
@@ -86,8 +89,8 @@ def _fit(proposals: Proposals, simplify: bool = True) -> Graph | None:
 
 def _least_squares_planes(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each face's own best plane, and errors that follow from the scatter of its points."""
-    rows, counts = moments[:, [0, 1, 3]], moments[:, 3, 3]
-    inverse, products = np.linalg.inv(rows[:, :, [0, 1, 3]]), rows[:, :, 2]
+    rows, counts = moments.take(_XY1, 1), moments[:, 3, 3]
+    inverse, products = np.linalg.inv(rows.take(_XY1, 2)), rows[:, :, 2]
     planes = (inverse @ products[:, :, None])[:, :, 0]
     scatter = (moments[:, 2, 2] - (planes * products).sum(axis=1)) / np.maximum(counts - 3, 1)
     least = MIN_NOISE**2 * (1 + planes[:, 0] ** 2 + planes[:, 1] ** 2)

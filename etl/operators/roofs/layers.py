@@ -30,17 +30,22 @@ def flat_layers(
 ) -> Iterator[Solid]:
     """Yield drafts of the LoD1.3 solid, best first."""
     on_roof = planes.labels >= 0
-    to_wall = to_edges(edges_of(footprint), xyz[:, 0].copy(), xyz[:, 1].copy(), np.inf)
+    to_wall = to_edges(edges_of(footprint), xyz[:, 0], xyz[:, 1], np.inf)
     long, eaves = lengths_of(lines.ridges) >= MIN_RIDGE_LENGTH, _are_eaves(xyz, planes, lines)
     roofs = _by_ridges(len(planes.coefficients), lines.ridge_planes[long & ~eaves])
-    layers = _by_height(xyz[on_roof, 2], roofs[planes.labels[on_roof]])
+    layers = _by_height(xyz[:, 2][on_roof], roofs[planes.labels[on_roof]])
     if not layers.any():
-        top = max(roof_height(xyz[:, 2].copy(), to_wall), ground_z + LOWEST_BLOCK)
+        top = max(roof_height(xyz[:, 2], to_wall), ground_z + LOWEST_BLOCK)
         return iter([extrude(footprint, ground_z, top)])
-    xyz, to_wall, levels = xyz[on_roof], to_wall[on_roof], np.zeros((layers.max() + 1, 3))
+    xyz, to_wall, levels = (
+        xyz.compress(on_roof, 0),
+        to_wall[on_roof],
+        np.zeros((layers.max() + 1, 3)),
+    )
     for layer in range(len(levels)):
-        levels[layer, 2] = roof_height(xyz[layers == layer, 2], to_wall[layers == layer])
-    xyz[:, 2] = levels[layers, 2]
+        own = layers == layer
+        levels[layer, 2] = roof_height(xyz[:, 2][own], to_wall[own])
+    xyz[:, 2] = levels[:, 2][layers]
     walls = lines._replace(ridges=lines.ridges[eaves], ridge_planes=lines.ridge_planes[eaves])
     return partition(footprint, xyz, RoofPlanes(levels, layers), walls, ground_z, FACE_COST)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 
+from etl.operators.roofs.labelling import OUTSIDE
 from etl.operators.roofs.plan import SAME_HEIGHT, Graph
 
 NECK_WIDTH = 0.05  # metres; the width given to a place where a roof or a solid would touch itself
@@ -57,7 +58,7 @@ def _shift(graph: Graph, vertex: int) -> bool:
 
 def split_crossings(graph: Graph) -> None:
     """Put a vertex where a wall turns from one side being the higher to the other."""
-    for a, b, _, _ in list(graph.edges()):
+    for a, b in [(a, b) for a, b, left, right in graph.edges() if left != OUTSIDE != right]:
         start, stop = graph.jump(a, b), -graph.jump(b, a)
         if start * stop < 0 and min(abs(start), abs(stop)) > SAME_HEIGHT:
             graph.split(a, b, start / (start - stop))

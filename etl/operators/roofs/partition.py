@@ -72,4 +72,4 @@ def face_cost_of(footprint: shapely.Polygon, spacing: float) -> float:
 
 def _extended(segments: np.ndarray, length: float) -> np.ndarray:
     step = (segments[:, 2:] - segments[:, :2]) * (length / lengths_of(segments))[:, None]
-    return segments + np.hstack([-step, step])
+    return segments + np.concatenate([-step, step], axis=1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import cmath
-import copy
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,8 +32,10 @@ def plan_of(sectors: Sectors, labels: np.ndarray, planes: np.ndarray, xyz: np.nd
     faces = find_faces(sectors, labels, planes, xyz)
     tails, twins = sectors.halves[:, TAIL], sectors.halves[:, TWIN]
     left = faces.of_sector[sectors.halves[:, SECTOR]]
-    borders = np.column_stack([tails, tails[twins], left, left[twins]])
-    return Plan(sectors.places, borders[left > left[twins]], faces.planes, faces.moments)
+    kept = (left > left[twins]).nonzero()[0]
+    twins = twins[kept]
+    borders = np.array([tails[kept], tails[twins], left[kept], left[twins]]).T
+    return Plan(sectors.places, borders, faces.planes, faces.moments)
 
 
 class Sides(NamedTuple):
@@ -48,7 +49,7 @@ class Graph:
     """A plan that can be edited. Places are complex numbers."""
 
     def __init__(self, plan: Plan) -> None:
-        self.at: list[complex] = (plan.places @ (1, 1j)).tolist()
+        self.at: list[complex] = plan.places.view(complex).ravel().tolist()
         self.planes: list[list[float]] = plan.planes.tolist()
         self.moments = plan.moments.copy()
         # left[a][b] is the face on the left of the edge from a to b.
@@ -72,7 +73,7 @@ class Graph:
             self.left = defaultdict(dict, enumerate(fans))
 
     def copy(self) -> Graph:
-        twin = copy.copy(self)
+        twin = object.__new__(Graph)
         twin.at, twin.planes, twin.moments = self.at.copy(), self.planes.copy(), self.moments.copy()
         twin.left = defaultdict(dict, {vertex: fan.copy() for vertex, fan in self.left.items()})
         return twin

@@ -6,6 +6,7 @@ import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -56,10 +57,12 @@ class Proposals:
                 self.steps.append(border)
             else:
                 self.walls.append(border)
-        self.straights, bends = self._straight_walls()
         # These make an edge or a wall vanish, so a plan that has none has no small flaw.
         self.closings = [*self._short_edges(), *self._low_steps(), *self._low_ends()]
-        self.alignments = [*bends, *self._wedges()]
+
+    @cached_property
+    def alignments(self) -> list[Relation]:
+        return [*self._straight_walls[1], *self._wedges()]
 
     def ranked(self, simplify: bool = True) -> list[Relation]:
         """All the relations. Where two contradict each other, the earlier one is kept."""
@@ -76,7 +79,7 @@ class Proposals:
             *self._level_faces(faces),
             *self._joints(),
             *self._level_ridges(list(pairs)),
-            *self.straights,
+            *self._straight_walls[0],
             *(self.closings if simplify else []),
             *dormer_relations(roof, self.walls, self.ridges + self.steps),
             *self._wall_directions(),
@@ -113,6 +116,7 @@ class Proposals:
                 tilt = LEVER / abs(a - b), CROSS, roof.plane(one), roof.plane(two)
                 yield Relation(USUAL, [[tilt]])
 
+    @cached_property
     def _straight_walls(self) -> tuple[list[Relation], list[Relation]]:
         """For walls that run on through a vertex: those that are straight, and those nearly so."""
         at, ends, straights, bends = self.roof.at, defaultdict(list), [], []
@@ -133,11 +137,15 @@ class Proposals:
     def _short_edges(self) -> Iterator[Relation]:
         """So hips end in corners, four planes pass through one point, and walls have no jogs."""
         roof, fans = self.roof, self.roof.graph.left
-        movable = [b for b in roof.outline if max(len(fans[b.start]), len(fans[b.end])) > 2]
+        inner, outline = (
+            [border for border in borders if abs(border.way) < 2 * SHORT_EDGE]
+            for borders in (roof.inner, roof.outline)
+        )
+        movable = [b for b in outline if max(len(fans[b.start]), len(fans[b.end])) > 2]
         # A wall whose sides change places is two walls, so it is short at twice the length.
         lengths = (
             (abs(border.way) / (2 if _crosses(border) else 1), border[:2])
-            for border in roof.inner + movable
+            for border in inner + movable
         )
         for _, (start, end) in sorted(pair for pair in lengths if pair[0] < SHORT_EDGE):
             yield Relation(USUAL, roof.same_place(start, end))

@@ -94,19 +94,16 @@ def _wall_runs(graph: Graph, levels: _Levels) -> Iterator[list[int]]:
     for a, fan in graph.left.items():
         for b, high in fan.items():
             low = graph.left[b][a]
-            start, stop = (
-                range(levels[a][low], levels[a][high]),
-                range(levels[b][low], levels[b][high]),
-            )
-            if start or stop:
-                spans[a][b] = start, stop
+            here, there = levels[a], levels[b]
+            if here[low] < here[high] or there[low] < there[high]:
+                spans[a][b] = range(here[low], here[high]), range(there[low], there[high])
     following = {
         (a, b): c
         for a, fan in spans.items()
         for b, (_, stop) in fan.items()
         for c, (start, _) in spans.get(b, {}).items()
-        if max(start.start, stop.start) < min(start.stop, stop.stop)
-        and in_line(at[a], at[b], at[c])
+        if in_line(at[a], at[b], at[c])
+        and max(start.start, stop.start) < min(start.stop, stop.stop)
     }
     continued = {(b, c) for (_, b), c in following.items()}
     for run in ([a, b] for a, fan in spans.items() for b in fan if (a, b) not in continued):
@@ -122,14 +119,13 @@ def _wall_runs(graph: Graph, levels: _Levels) -> Iterator[list[int]]:
 
 def _wall(graph: Graph, levels: _Levels, run: list[int]) -> list[int]:
     """A wall's ring: along its foot and back along its top, with every vertex on its ends."""
-    legs = [*pairwise(run), *pairwise(reversed(run))]
+    left, there_and_back = graph.left, run + run[-2::-1] + run[1:2]
     ring: list[int] = []
-    for (before, place), (_, after) in zip(legs, legs[1:] + legs[:1], strict=True):
-        start, stop = (
-            levels[place][graph.left[place][before]],
-            levels[place][graph.left[after][place]],
-        )
+    before, place = there_and_back[:2]
+    for after in there_and_back[2:]:
+        start, stop = levels[place][left[place][before]], levels[place][left[after][place]]
         ring += range(start, stop + 1) if start <= stop else range(start, stop - 1, -1)
+        before, place = place, after
     return ring
 
 

@@ -15,6 +15,7 @@ from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.cloud import Class, Cloud
 from etl.operators.solids.solid import Solid, extrude, rmse, volume
 from etl.operators.solids.validity import Grid, rounded, shape_fault
+from etl.operators.subroutines import subroutine
 
 GROUND_REACH = 5.0  # metres around a footprint's bounds in which to look for ground at first
 GROUND_BAND = 2.0  # metres; ground this much farther off than the nearest still counts
@@ -26,6 +27,7 @@ MOST_POINTS = 20_000  # points measured against a solid; more would not change t
 _GROUND_SAMPLE = 2_000  # ground points; plenty for a percentile
 _MIN_GROUND_POINTS = 5  # fewer ground points beside a wall could all be outliers
 _HEIGHTS_TRIED = 16  # steps in each round of the search for a roof's height
+_BATCH = 16  # places in a row that share a short list of edges
 
 
 @dataclass(frozen=True)
@@ -157,22 +159,45 @@ def _misfits(z: np.ndarray, to_wall: np.ndarray, low: float, step: float) -> np.
 
 
 def to_edges(edges: np.ndarray, x: np.ndarray, y: np.ndarray, limit: float) -> np.ndarray:
-    """The distance from each place to the nearest edge, or `limit` if that is less."""
-    squared = np.full(len(x), limit * limit)
-    _approach(edges, np.ascontiguousarray(x), np.ascontiguousarray(y), squared)
-    return np.sqrt(squared)
+    """The distance from each place to the nearest edge, or `limit` if that is less.
+
+    It is quickest where each place is near the one before.
+    """
+    return _to_edges(edges, np.ascontiguousarray(x), np.ascontiguousarray(y), float(limit))
 
 
-@numba.njit(cache=True, error_model="numpy")  # with no check for zero, the inner loop vectorises
-def _approach(edges: np.ndarray, x: np.ndarray, y: np.ndarray, squared: np.ndarray) -> None:
-    """Lower each place's squared distance to that of any nearer edge."""
-    for k in range(len(edges)):
-        tail_x, tail_y, head_x, head_y = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
-        for i in range(len(x)):
-            ax, ay = tail_x - x[i], tail_y - y[i]
-            dx, dy = head_x - x[i] - ax, head_y - y[i] - ay
-            share = min(max(-(ax * dx + ay * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
-            squared[i] = min(squared[i], (ax + share * dx) ** 2 + (ay + share * dy) ** 2)
+@numba.njit(cache=True)
+def _to_edges(edges: np.ndarray, x: np.ndarray, y: np.ndarray, limit: float) -> np.ndarray:
+    found, gaps = np.empty(len(x)), np.empty(len(edges))
+    for start in range(0, len(x), _BATCH):
+        batch = range(np.uint64(start), np.uint64(min(start + _BATCH, len(x))))  # so it vectorises
+        middle, radius, least = min(start + _BATCH // 2, len(x) - 1), 0.0, np.inf
+        for i in batch:
+            found[i] = limit * limit
+            radius = max(radius, abs(x[i] - x[middle]) + abs(y[i] - y[middle]))
+        for k in range(len(edges)):
+            gaps[k] = _squared(
+                edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3], x[middle], y[middle]
+            )
+            least = min(least, gaps[k])
+        reach = (min(math.sqrt(least) + radius, limit) + radius + 1e-6) ** 2
+        for k in range(len(edges)):
+            if gaps[k] <= reach:
+                ax, ay, bx, by = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+                for i in batch:
+                    found[i] = min(found[i], _squared(ax, ay, bx, by, x[i], y[i]))
+    for k in range(len(x)):
+        found[k] = math.sqrt(found[k])
+    return found
+
+
+@subroutine
+def _squared(ax: float, ay: float, bx: float, by: float, x: float, y: float) -> float:
+    """The squared distance from a place to the edge from a to b."""
+    ax, ay = ax - x, ay - y
+    dx, dy = bx - x - ax, by - y - ay
+    share = min(max(-(ax * dx + ay * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)
+    return (ax + share * dx) ** 2 + (ay + share * dy) ** 2
 
 
 def are_inside(edges: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
