@@ -106,8 +106,12 @@ def _measure(
         tried = nearest
         for k in range(count):
             face = nearby[k]
-            may_be_nearer = gaps[k] < best + strayed and face != tried
-            if may_be_nearer and _to_box(low, high, face, place) < best**2:
+            if (
+                gaps[k] < best + strayed
+                and face != tried
+                and abs(dot(row(normals, face), place) - offsets[face]) < best
+                and _to_box(low, high, face, place) < best**2
+            ):
                 distance = to_face(faces, face, place, best)
                 if distance < best:
                     best, nearest = distance, face
@@ -147,8 +151,8 @@ def encloses(faces: Faces, normal: Vector, start: int, stop: int, place: Vector)
     x, y, z = abs(normal[0]), abs(normal[1]), abs(normal[2])
     u, v = (0, 1) if z >= max(x, y) else (0, 2) if y >= x else (1, 2)
     at, across, along, inside = faces.vertices, place[u], place[v], False
-    for corner in range(start, stop):
-        a, b = faces.tail[corner], faces.head[corner]
+    for corner in range(np.uint64(start), np.uint64(stop)):  # unsigned indices are faster
+        a, b = np.uint64(faces.tail[corner]), np.uint64(faces.head[corner])
         if (at[a, v] > along) != (at[b, v] > along):
             share = (along - at[a, v]) / (at[b, v] - at[a, v])
             inside ^= across < at[a, u] + share * (at[b, u] - at[a, u])
