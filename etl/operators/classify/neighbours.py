@@ -16,11 +16,12 @@ from etl.operators.subroutines import subroutine
 
 RING = 2  # tiles of candidates on each side
 REACH = RING * TILE  # m
-LANES = 32  # candidates are padded to a multiple of this, so that no loop has a slow remainder
+LANES = 8  # candidates are padded to a multiple of this, so that no loop has a slow remainder
 FAR = 1e4  # m; where the padding lies
 
-# A subroutine whose sums may be taken several terms at a time.
-vectorised = register_jitable(fastmath=True, error_model="numpy")
+# A subroutine whose sums may be taken several terms at a time. It is inlined, or else the
+# process that compiles it would run a copy that rounds otherwise than the one in the cache.
+vectorised = register_jitable(fastmath=True, error_model="numpy", forceinline=True)
 
 
 class Candidates(NamedTuple):
@@ -67,3 +68,10 @@ def gather(candidates: Candidates, tile: int) -> tuple[int, int]:
         for i in range(count):
             near[k, i] = channels[k, sources[i]]
     return inner, count
+
+
+@subroutine
+def count_within(distance: float | np.float32, at: tuple, inner: int, count: int) -> int:
+    """How many of the first candidates include all those within a distance of a voxel."""
+    to_edge = min(min(at[0], at[1]), TILE - max(at[0], at[1]))
+    return inner if distance + 0.01 < TILE + to_edge else count

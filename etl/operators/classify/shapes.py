@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy import float32 as f32
 
-from etl.operators.classify.neighbours import REACH, Candidates, gather, vectorised
+from etl.operators.classify.neighbours import REACH, Candidates, count_within, gather, vectorised
 from etl.operators.classify.questions import (
     Features,
 )
@@ -65,7 +65,9 @@ def _describe(candidates: Candidates, chosen: np.ndarray, rows: np.ndarray) -> N
         r1, r2 = _radii(near, inner, count, at)
         small = _ball(near, inner if r1 <= TILE else count, at, r1)
         large = small if r2 == r1 else _ball(near, inner if r2 <= TILE else count, at, r2)
-        values = small + large + _support(near, count, at, r1, small[1:4], large[1:4])
+        support = _support(near, count, at, small[1:4], large[1:4])
+        column = _column(near, count_within(0.64 * r1, at, inner, count), at, r1)
+        values = small + large + support[:-1] + column + support[-1:]
         for k in range(len(values)):
             rows[k, i] = values[k]
 
@@ -151,12 +153,9 @@ def _principal_axes(xx: float, yy: float, zz: float, xy: float, xz: float, yz: f
 
 
 @vectorised
-def _support(
-    near: np.ndarray, count: int, at: tuple, radius: f32, small: tuple, large: tuple
-) -> tuple:
-    """The values of SUPPORT: how far the two balls' planes carry on, and what lies overhead."""
-    n = on_small = on_large = level = higher = pierced = above = below = full = f32(0)
-    column = f32(0.4) * radius * radius
+def _support(near: np.ndarray, count: int, at: tuple, small: tuple, large: tuple) -> tuple:
+    """The values of SUPPORT but the column's: how far the two balls' planes carry on."""
+    n = on_small = on_large = level = higher = pierced = full = f32(0)
     for j in range(count):
         dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
         across = dx * dx + dy * dy
@@ -168,6 +167,17 @@ def _support(
         higher += w * f32(dz > f32(0.5))
         pierced += w * near[3, j]
         full += w * near[4, j]
+    return n, on_small / n, on_large / n, level / n, higher / n, pierced / n, full / n
+
+
+@vectorised
+def _column(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple[f32, f32]:
+    """The voxels above and below, within 0.63 radii on the map."""
+    above = below = f32(0)
+    column = f32(0.4) * radius * radius
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        across = dx * dx + dy * dy
         above += f32((across < column) & (dz > f32(0.75) * radius))
         below += f32((across < column) & (dz < f32(-0.75) * radius))
-    return n, on_small / n, on_large / n, level / n, higher / n, pierced / n, above, below, full / n
+    return above, below

@@ -4,13 +4,13 @@ import numba
 import numpy as np
 from numpy import float32 as f32
 
-from etl.operators.classify.neighbours import REACH, Candidates, gather, vectorised
+from etl.operators.classify.neighbours import REACH, Candidates, count_within, gather, vectorised
 from etl.operators.classify.questions import (
     Named,
     prefixed,
 )
 from etl.operators.classify.shapes import ON_PLANE
-from etl.operators.classify.voxels import TILE, Voxels
+from etl.operators.classify.voxels import Voxels
 
 VOTES = "small", "large", "wide", "my_plane", "their_plane", "level", "above", "below"
 ROOFING = (
@@ -56,30 +56,62 @@ def _poll(candidates: Candidates, chosen: np.ndarray, rows: np.ndarray) -> None:
         at = channels[0, voxel], channels[1, voxel], channels[2, voxel]
         normal = channels[5, voxel], channels[6, voxel], channels[7, voxel]
         radius = channels[4, voxel]
-        votes = _ball_votes(near, count, at, radius, normal)
-        column = _column_votes(near, inner if 2 * radius < TILE else count, at, radius)
-        roofing, face = _roofing(near, count, at, radius), _face(near, count, at, normal)
-        values = votes + column + roofing + face
+        close = count_within(2 * radius, at, inner, count)
+        closer = count_within(1.42 * radius, at, inner, count)
+        small, large, their_plane = _ball_votes(near, close, at, radius)
+        wide, my_plane = _wide_votes(near, count, at, normal)
+        around, aside, rise = _roof_around(near, count, at)
+        overhead, eaves, underneath, touching, leaves = _roofing(near, closer, at, radius)
+        values = (
+            *(small, large, wide, my_plane, their_plane),
+            *_column_votes(near, close, at, radius),
+            *(overhead, eaves, underneath, touching, around, aside, rise, leaves),
+            *_face(near, count, at, normal),
+        )
         for k in range(len(values)):
             rows[k, i] = values[k]
 
 
 @vectorised
-def _ball_votes(near: np.ndarray, count: int, at: tuple, radius: f32, normal: tuple) -> tuple:
-    """Mean beliefs in three balls, on the voxel's plane, and of those on whose plane it lies."""
-    n1 = n2 = n3 = n4 = v1 = v2 = v3 = v4 = v5 = f32(0)
+def _ball_votes(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
+    """Mean beliefs in two balls, and of those on whose plane the voxel lies."""
+    n1 = n2 = v1 = v2 = v3 = f32(0)
     small, large = radius * radius, min(f32(4) * radius * radius, f32(REACH**2))
     for j in range(count):
         dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
         d2 = dx * dx + dy * dy + dz * dz
-        w1, w2, w3 = f32(d2 < small), f32(d2 < large), f32(d2 < f32(REACH**2))
-        mine = w3 * f32(abs(dx * normal[0] + dy * normal[1] + dz * normal[2]) < f32(ON_PLANE))
+        w1, w2 = f32(d2 < small), f32(d2 < large)
         theirs = w2 * f32(abs(dx * near[5, j] + dy * near[6, j] + dz * near[7, j]) < f32(ON_PLANE))
         belief = near[3, j]
-        n1, n2, n3, n4 = n1 + w1, n2 + w2, n3 + w3, n4 + mine
-        v1, v2, v3 = v1 + w1 * belief, v2 + w2 * belief, v3 + w3 * belief
-        v4, v5 = v4 + mine * belief, v5 + theirs * belief
-    return v1 / n1, v2 / n2, v3 / n3, v4 / n4, v5 / n2
+        n1, n2 = n1 + w1, n2 + w2
+        v1, v2, v3 = v1 + w1 * belief, v2 + w2 * belief, v3 + theirs * belief
+    return v1 / n1, v2 / n2, v3 / n2
+
+
+@vectorised
+def _wide_votes(near: np.ndarray, count: int, at: tuple, normal: tuple) -> tuple:
+    """Mean beliefs within REACH: of all, and of those on the voxel's plane."""
+    n1 = n2 = v1 = v2 = f32(0)
+    for j in range(count):
+        dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
+        belief, ball = near[3, j], f32(dx * dx + dy * dy + dz * dz < f32(REACH**2))
+        mine = ball * f32(abs(dx * normal[0] + dy * normal[1] + dz * normal[2]) < f32(ON_PLANE))
+        n1, n2, v1, v2 = n1 + ball, n2 + mine, v1 + ball * belief, v2 + mine * belief
+    return v1 / n1, v2 / n2
+
+
+@vectorised
+def _roof_around(near: np.ndarray, count: int, at: tuple) -> tuple:
+    """The sure roof's share within REACH on the map, and how far across and up its centroid is."""
+    x = y = z = f32(0)
+    n = around = f32(1e-3)
+    for j in range(count):
+        # With y first, a voxel just at REACH is rounded to the side that the trees learnt from.
+        dy, dx, dz = near[1, j] - at[1], near[0, j] - at[0], near[2, j] - at[2]
+        inside = f32(dx * dx + dy * dy < f32(REACH**2))
+        w = near[8, j] * inside
+        n, around, x, y, z = n + inside, around + w, x + w * dx, y + w * dy, z + w * dz
+    return around / n, np.sqrt(x * x + y * y) / around, z / around
 
 
 @vectorised
@@ -102,9 +134,8 @@ def _column_votes(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple
 
 @vectorised
 def _roofing(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
-    """The values of ROOFING: where the sure roof lies, which walls and chimneys belong to."""
-    overhead = eaves = underneath = touching = leaves = x = y = z = f32(0)
-    n = around = f32(1e-3)
+    """How much sure roof lies close by, which walls and chimneys belong to; and how much else."""
+    overhead = eaves = underneath = touching = leaves = f32(0)
     scale = f32(1) / (radius * radius)
     for j in range(count):
         dx, dy, dz = near[0, j] - at[0], near[1, j] - at[1], near[2, j] - at[2]
@@ -118,11 +149,7 @@ def _roofing(near: np.ndarray, count: int, at: tuple, radius: f32) -> tuple:
         underneath += roof * narrow * f32(dz < f32(-0.3))
         touching += roof * ball
         leaves += (f32(1) - near[3, j]) * wide * f32(dz > f32(0.3))
-        inside = f32(across < f32(REACH**2))
-        w = roof * inside
-        n, around, x, y, z = n + inside, around + w, x + w * dx, y + w * dy, z + w * dz
-    aside = np.sqrt(x * x + y * y) / around
-    return overhead, eaves, underneath, touching, around / n, aside, z / around, leaves
+    return overhead, eaves, underneath, touching, leaves
 
 
 @vectorised

@@ -37,7 +37,7 @@ def find_components(
     east, north = (mask.like(joins).within(rimmed).values for joins in (joins_east, joins_north))
     labels, parent = np.zeros(inside.values.shape, np.int32), np.arange(inside.values.size)
     masks = (values.flatten() for values in (inside.values, east[1:-1, 1:-1], north[1:-1, 1:-1]))
-    count = _label(tuple(masks), labels.shape[1], parent, labels.ravel())
+    count = _label(tuple(masks), inside.values.shape[1], parent, labels.ravel())
     keys, owners = zip(
         *_links(labels, east, north, inside.column, inside.row, axis=0),
         *_links(labels.T, north.T, east.T, inside.row, inside.column, axis=1),
