@@ -1,7 +1,7 @@
 """One run, from a delivery to a finished city. It starts wherever the last one stopped."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,12 +13,13 @@ from psycopg.types.json import Jsonb
 from etl.db import pointcloud
 from etl.db.dataset import Dataset, find_dataset, lock_dataset, open_dataset
 from etl.db.session import Address, Session
+from etl.engine.changes import set_back
 from etl.engine.cluster import DaskExecutor, RemoteAddress
 from etl.engine.dispatch import dispatch
 from etl.engine.executors import Executor, LocalExecutor, available_cores
 from etl.engine.report import Reporter
-from etl.engine.scheduler import FinalPass, Stage, apply_changes, run_step, set_back
-from etl.errors import EtlError, UserError
+from etl.engine.steps import Pass
+from etl.errors import UserError
 from etl.load import intake
 from etl.load.delivery import Delivery, find_files
 from etl.load.features import Features
@@ -30,12 +31,14 @@ from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
 from etl.options.request import NO_POLYGONS, Request
 from etl.options.settings import Settings, flag
-from etl.stages import edits, identity, scene, survey_checks
-from etl.stages.plan import PARTY_WALLS, PUBLISH, SOLIDS, stages_for
-from etl.stages.tasks import CellTask, LoadTask, Locator
+from etl.stages import edits, identity, party_walls, survey_checks
+from etl.stages.loading import warn_of_skipped
+from etl.stages.plan import PARTY_WALLS, PUBLISH
+from etl.stages.tasks import CellTask, Locator
 from etl.states import STATE_AFTER, STATE_BEFORE, State
 from etl.status import Status, read_status
 from etl.store import Store
+from etl.stream import Stream
 
 
 def run(
@@ -71,14 +74,7 @@ def run(
                 and (footprints and footprints.digest) != dataset.footprints_digest
             ):
                 store_footprints(session, dataset, footprints)
-            job.load()
-            intake.check_loaded(session, request)
-            warn_of_overlaps(session, reporter)
-            if footprints:
-                check_overlap(session, footprints, reporter)
-            if parcels:
-                check_parcels(session, parcels, reporter)
-            job.compute(settings)
+            job.compute(partial(job.check_loaded, settings, footprints, parcels))
         _tidy(session)
         return read_status(session)
 
@@ -101,7 +97,7 @@ class _Run:
         """Record what is to be loaded, removed and done again."""
         session, request = self.session, self.request
         found = intake.examine(session, dataset, paths, request)
-        self._warn_of_skipped(list(found.bad.values()))
+        warn_of_skipped(list(found.bad.values()), self.reporter)
         if dataset is None and not found.new:
             raise UserError("None of the files can be loaded. Mend them, and run again.")
         with session.transaction():
@@ -130,104 +126,60 @@ class _Run:
                 session.run("renew_classifier")
         return dataset
 
-    def load(self) -> None:
-        """Load the pending tiles. Unless told to skip bad files, stop after any."""
-        session, reporter = self.session, self.reporter
+    def compute(self, after_loading: Callable[[], None]) -> None:
+        """Load the pending tiles, and take every cell as far as `--until` asks."""
+        session, reporter, goal = self.session, self.reporter, STATE_AFTER[self.request.until]
         drop_staging(session.connection, session.address.dataset)
-        paths = dict(session.rows("pending_tiles"))
-        if not paths:
-            return
-        use_pdal = self.request.loader == "pdal"  # `auto` takes the faster, which it never is
-        reporter.note(f"Loading with {'PDAL' if use_pdal else 'the built-in loader'}.")
-        reporter.begin("load", len(paths), "tiles")
-        task, failures, declined = LoadTask(self.locate, use_pdal), [], 0
-        for outcome in dispatch(self.executor, task, paths, reporter.advance):
-            if outcome.refused:
-                session.run("skip_tile", tile=outcome.key, reason=outcome.error)
-            if outcome.error:
-                failures.append(outcome)
-            declined += bool(use_pdal and outcome.result and not outcome.result.by_pdal)
-            reporter.advance(1, outcome.result.points if outcome.result else 0)
-        reporter.end()
-        if declined:
-            reporter.note(f"The built-in loader took {declined:,} that PDAL could not load whole.")
-        for failure in failures:
-            if not failure.refused:
-                raise EtlError(f"{paths[failure.key]} was not loaded: {failure.error}. Run again.")
-            if not self.request.skip_bad_files:
-                raise UserError(f"{failure.error} To go on without it, pass --skip-bad-files.")
-        self._warn_of_skipped([str(failure.error) for failure in failures])
-
-    def compute(self, settings: Settings) -> None:
-        """Take every cell through the stages, as far as `--until` asks."""
-        session, goal = self.session, STATE_AFTER[self.request.until]
-        self._update_survey_classes(settings)
-        store = Store(session, open_dataset(session))
-        self._report_classes(store.dataset, settings)
-        stages = stages_for(store.settings)
+        if session.value("has_pending_tiles"):
+            use_pdal = self.request.loader == "pdal"  # `auto` takes the faster, which it never is
+            reporter.note(f"Loading with {'PDAL' if use_pdal else 'the built-in loader'}.")
+        stream = Stream(session, self.request, reporter, self.locate)
         session.run("retry_failures")
-        edits.take_in(session, stages, self.reporter)
-        apply_changes(session, store.dataset, stages)
-        for stage in stages:
-            if stage.gives.rank <= goal.rank:
-                self._run_step(stage, store, stages)
-                if stage.gives is State.MODELLED:
-                    self._store_buildings(store, stages)
-                if stage.gives is State.CLASSIFIED:
-                    self._check_survey(stage, store, stages)
-                if stage.gives is State.FURNISHED:
-                    self._finish_scene(stage, store, stages)
+        edits.take_in(session, stream.all_stages, reporter)
+        stream.run(self.executor, after_loading)
+
+        store = Store(session, open_dataset(session))
+        if goal.rank >= State.CLASSIFIED.rank:
+            survey_checks.report(store, reporter)
         if goal.rank >= State.MODELLED.rank:
-            self._run_step(PARTY_WALLS, store, stages)
-        self._run_step(PUBLISH, store, stages)
+            identity.warn_of_kept(session, reporter)
+            edits.finish(session, reporter)
+            party_walls.prepare(store)
+            self._run_pass(PARTY_WALLS)
+        self._run_pass(PUBLISH)
 
-    def _run_step(self, step: Stage | FinalPass, store: Store, stages: Sequence[Stage]) -> None:
-        if step.gather:
-            step.gather(store)
-            apply_changes(self.session, store.dataset, stages)
-        run_step(self.session, step, CellTask(self.locate, step), self.executor, self.reporter)
+    def check_loaded(
+        self, settings: Settings, footprints: Footprints | None, parcels: Features | None
+    ) -> None:
+        """Look for the faults that only all tiles together show."""
+        intake.check_loaded(self.session, self.request)
+        warn_of_overlaps(self.session, self.reporter)
+        if footprints:
+            check_overlap(self.session, footprints, self.reporter)
+        if parcels:
+            check_parcels(self.session, parcels, self.reporter)
+        if self.request.until != "load":
+            self._report_classes(settings)
 
-    def _check_survey(self, classifying: Stage, store: Store, stages: Sequence[Stage]) -> None:
-        """Classify again where the survey's labels proved wrong, and tell of its faults."""
-        if survey_checks.set_wrong_labels_aside(store):
-            self._run_step(classifying, store, stages)
-        survey_checks.report(store, self.reporter)
+    def _run_pass(self, step: Pass) -> None:
+        session, reporter = self.session, self.reporter
+        if not (cells := [row.cell_id for row in session.rows(step.query)]):
+            return
+        reporter.begin(step.name, len(cells), "cells")
+        for outcomes in dispatch(self.executor, CellTask(self.locate, step), cells):
+            for failure in (outcome for outcome in outcomes if outcome.error):
+                session.run(
+                    "record_failure", cell=failure.key, error=f"{step.name}: {failure.error}"
+                )
+            reporter.advance(len(outcomes))
+        reporter.end()
 
-    def _finish_scene(self, furnishing: Stage, store: Store, stages: Sequence[Stage]) -> None:
-        """Model again where a deck was taken for a building. No bridge depends on the buildings."""
-        if scene.finish(store):
-            self._run_step(stages[stages.index(furnishing) - 1], store, stages)
-            self._store_buildings(store, stages)
-            self._run_step(furnishing, store, stages)
-            scene.finish(store)
-
-    def _store_buildings(self, store: Store, stages: Sequence[Stage]) -> None:
-        identity.match(store, self.reporter)
-        self._run_step(SOLIDS, store, stages)
-        identity.warn_of_kept(self.session, self.reporter)
-        edits.finish(self.session, self.reporter)
-
-    def _warn_of_skipped(self, reasons: Sequence[str]) -> None:
-        if reasons:
-            more = f" ({len(reasons) - 1:,} more: see `etl status`)" * (len(reasons) > 1)
-            self.reporter.warn(f"Skipped: {reasons[0]}{more}")
-
-    def _update_survey_classes(self, settings: Settings) -> None:
-        """Record which classes the tiles have. With `--classes auto`, a change redoes all cells."""
-        session = self.session
-        with session.transaction():
-            codes = list(settings.building_classes)
-            changed = session.row("update_survey_classes", building_classes=codes)
-            if changed and settings.classes == "auto":
-                set_back(session, State.LOADED)
-
-    def _report_classes(self, dataset: Dataset, settings: Settings) -> None:
+    def _report_classes(self, settings: Settings) -> None:
         """Tell the user which classes are kept from the survey, and which are predicted."""
-        has = {"ground": dataset.has_survey_ground, "building": dataset.has_survey_buildings}
+        labels = self.session.row("survey_labels", building_classes=list(settings.building_classes))
+        has = {"ground": labels.ground, "building": labels.buildings}
         kept = " and ".join(name for name in has if has[name])
         lacking = " or ".join(name for name in has if not has[name])
-        if self.request.until == "load":
-            return
         if settings.classes == "auto":
             self.reporter.note(
                 f"Keeping the survey's {kept} points, and predicting what it left unclassified."

@@ -8,6 +8,7 @@ BEGIN
         SELECT relation, name, shape, dataset.srid
         FROM dataset, (VALUES
             ('tiles', 'area', 'MultiPolygon'),
+            ('awaited_tiles', 'geom', 'Polygon'),
             ('cells', 'geom', 'Polygon'),
             ('cells', 'model_extent', 'Polygon'),
             ('changes', 'area', 'Polygon'),

@@ -76,7 +76,7 @@ class DaskExecutor:
 
     def __init__(self, scheduler: str) -> None:
         self._client = _connect(scheduler)
-        self._keys: dict[Any, int] = {}  # by future
+        self._keys: dict[Any, Any] = {}  # by future
         self._done: SimpleQueue[Any] = SimpleQueue()
         self._threads, self._counted = 1, -float("inf")
 
@@ -88,7 +88,7 @@ class DaskExecutor:
             self._counted = time.monotonic()
         return len(self._keys) < TASKS_PER_THREAD * max(self._threads, 1)
 
-    def submit(self, task: Task, key: int) -> None:
+    def submit(self, task: Task, key: Any) -> None:
         self._check_scheduler()
         future = self._client.submit(attempt, task, key, pure=False)
         self._keys[future] = key
@@ -97,15 +97,11 @@ class DaskExecutor:
     def finished(self, timeout: float) -> list[Outcome]:
         self._check_scheduler()
         try:
-            future = self._done.get(timeout=timeout)
+            futures = [self._done.get(timeout=timeout)]
         except Empty:
             return []
-        key = self._keys.pop(future)
-        try:
-            return [future.result()]
-        except Exception as error:
-            cause = str(error).strip().partition("\n")[0]
-            return [Outcome(key, error=f"{type(error).__name__}: {cause}")]
+        futures += [self._done.get() for _ in range(self._done.qsize())]
+        return [self._outcome(future) for future in futures]
 
     def close(self) -> None:
         self._client.close(timeout=2)
@@ -113,6 +109,15 @@ class DaskExecutor:
     @property
     def _is_connected(self) -> bool:
         return bool(self._client.status == "running")
+
+    def _outcome(self, future: Any) -> Outcome:
+        key = self._keys.pop(future)
+        try:
+            outcome: Outcome = future.result()
+        except Exception as error:
+            cause = str(error).strip().partition("\n")[0]
+            return Outcome(key, error=f"{type(error).__name__}: {cause}")
+        return outcome
 
     def _count_threads(self) -> None:
         before, self._threads = self._threads, sum(self._client.nthreads().values())

@@ -2,7 +2,8 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from etl.db.session import RUN_AGAIN
 from etl.engine.executors import Executor, Outcome, Task
@@ -14,33 +15,39 @@ HEARTBEAT = 0.5  # seconds between reports of progress, while no task ends
 log = logging.getLogger(__name__)
 
 
-def dispatch(
-    executor: Executor, task: Task, keys: Iterable[int], heartbeat: Callable[[], None]
-) -> Iterator[Outcome]:
-    """Run the task for each key, and yield each key's last outcome. Keys are drawn lazily."""
-    waiting, again = iter(keys), deque[int]()
-    failures, running = Counter[int](), 0
-    ended: list[Outcome] = []
-    while True:
+def dispatch(executor: Executor, task: Task, keys: Iterable[Any]) -> Iterator[list[Outcome]]:
+    """Run the task for each key, and yield the keys' last outcomes as they come, some at a time.
+
+    A key is drawn only when a worker is free. An iterator that has none just now is asked again
+    after each batch, so the outcomes can lead to more. While no task ends, the batches are empty.
+    """
+    waiting, again = iter(keys), deque[Any]()
+    failures, running = Counter[Any](), 0
+
+    def fill() -> None:
+        nonlocal running
         while executor.has_room:
             key = again.popleft() if again else next(waiting, None)
             if key is None:
                 break
             executor.submit(task, key)
             running += 1
-        yield from ended  # only now, so that no worker waits on whoever reads these
-        if not running:
-            return
-        heartbeat()
-        ended = []
-        for outcome in executor.finished(HEARTBEAT):
-            running -= 1
-            if outcome.fatal:
-                raise EtlError(f"{outcome.error} {RUN_AGAIN}")
-            if outcome.error and not outcome.refused:
-                log.debug("task %s failed: %s", outcome.key, outcome.trace or outcome.error)
-                failures[outcome.key] += 1
-                if failures[outcome.key] < ATTEMPTS:
-                    again.append(outcome.key)
-                    continue
-            ended.append(outcome)
+
+    def is_last(outcome: Outcome) -> bool:
+        if outcome.fatal:
+            raise EtlError(f"{outcome.error} {RUN_AGAIN}")
+        if outcome.error and not outcome.refused:
+            log.debug("task %s failed: %s", outcome.key, outcome.trace or outcome.error)
+            failures[outcome.key] += 1
+            if failures[outcome.key] < ATTEMPTS:
+                again.append(outcome.key)
+                return False
+        del failures[outcome.key]
+        return True
+
+    fill()
+    while running:
+        outcomes = executor.finished(HEARTBEAT)
+        running -= len(outcomes)
+        yield [outcome for outcome in outcomes if is_last(outcome)]
+        fill()

@@ -9,6 +9,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,24 +28,25 @@ MALLOC_OPTIONS = {-3: 32 << 20, -1: 128 << 20}
 # Forked workers share the driver's imports, which take a second each. Only Linux forks safely.
 PROCESSES: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
-Task = Callable[[int], Any]
+Task = Callable[[Any], Any]  # takes a key, which can be hashed and pickled
 
 
 @dataclass(frozen=True)
 class Outcome:
-    key: int
+    key: Any
     result: Any = None
     error: str | None = None  # one line
     trace: str = ""
     refused: bool = False  # the input is at fault, so trying again is pointless
     fatal: bool = False  # no other task would fare better
+    seconds: float = 0.0  # that it ran for, if it succeeded
 
 
 class Executor(Protocol):
     @property
     def has_room(self) -> bool: ...
 
-    def submit(self, task: Task, key: int) -> None: ...
+    def submit(self, task: Task, key: Any) -> None: ...
 
     def finished(self, timeout: float) -> list[Outcome]:
         """The tasks that have ended, waiting up to `timeout` seconds for one."""
@@ -52,10 +54,11 @@ class Executor(Protocol):
     def close(self) -> None: ...
 
 
-def attempt(task: Task, key: int) -> Outcome:
+def attempt(task: Task, key: Any) -> Outcome:
     """Run a task, and turn any error into an outcome that can be pickled."""
+    began = time.perf_counter()
     try:
-        return Outcome(key, task(key))
+        return Outcome(key, task(key), seconds=time.perf_counter() - began)
     except Unreachable as error:
         return Outcome(key, error=str(error), fatal=True)
     except UserError as error:
@@ -78,7 +81,7 @@ class InlineExecutor:
     def has_room(self) -> bool:
         return not self._outcomes
 
-    def submit(self, task: Task, key: int) -> None:
+    def submit(self, task: Task, key: Any) -> None:
         self._outcomes.append(attempt(task, key))
 
     def finished(self, timeout: float) -> list[Outcome]:
@@ -95,13 +98,13 @@ class LocalExecutor:
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._idle: list[_Worker] = []
-        self._busy: dict[Connection, tuple[_Worker, int]] = {}
+        self._busy: dict[Connection, tuple[_Worker, Any]] = {}
 
     @property
     def has_room(self) -> bool:
         return len(self._busy) < self._workers
 
-    def submit(self, task: Task, key: int) -> None:
+    def submit(self, task: Task, key: Any) -> None:
         worker = self._idle.pop() if self._idle else _Worker()
         self._busy[worker.pipe] = worker, key
         with contextlib.suppress(OSError):  # it died while idle, which `finished` will report
@@ -117,7 +120,7 @@ class LocalExecutor:
             worker.kill()
         self._idle, self._busy = [], {}
 
-    def _collect(self, worker: _Worker, key: int) -> Outcome:
+    def _collect(self, worker: _Worker, key: Any) -> Outcome:
         try:
             outcome: Outcome = worker.pipe.recv()
         except (EOFError, OSError):

@@ -1,124 +1,77 @@
-"""Taking cells through a stage, and setting them back when what they were made from changes."""
+"""State propagation: which cells are ready for their next stage, and what the others wait for.
 
-from __future__ import annotations
+A cell that is not ready is filed under one thing that holds it up, and is looked at again only when
+that has moved. So the work for each cell does not grow with the city. All of this can be rebuilt
+from the tables at any time.
+"""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from heapq import heappop, heappush
+from typing import NamedTuple
 
-from etl.db.dataset import Dataset
-from etl.db.session import Session
-from etl.engine.dispatch import dispatch
-from etl.engine.executors import Executor, Task
-from etl.engine.report import Reporter
-from etl.grid import Cell
+from etl.engine.steps import HALO, Stage, rings, spread
 from etl.states import State
 from etl.store import Store
 
-PAGE_SIZE = 500  # cells fetched at a time
-# A roof's pixels reach a little beyond its last point. With a cell for them wherever they fall,
-# a building at the survey's edge is the same on any grid.
-HALO = 4.0  # metres
+PAGE_SIZE = 2_000  # cells looked at in one query
 
 
-@dataclass(frozen=True)
-class Stage:
-    """Work that takes each cell from one state to the next."""
-
-    name: str
-    run: Callable[[Cell, Store], None]
-    reach: float  # metres round a cell, within which it reads what the stage before it left
-    gather: Callable[[Store], None] | None = None  # joins the cells' results, before it runs
-    _: KW_ONLY
-    needs: State
-    gives: State
-    reads: State | None = None  # the state whose results it reads, if earlier than `needs`
+class Job(NamedTuple):
+    step: int  # the place of a stage or a pass among a run's steps
+    id: int  # of a cell or a tile
 
 
-@dataclass(frozen=True)
-class FinalPass:
-    """Work that changes no cell's state: a query names the cells where some is left."""
+class ReadyQueue:
+    """The cells that are ready: those of the latest stage first, and then along the curve."""
 
-    name: str
-    query: str
-    run: Callable[[Cell, Store], None]
-    gather: Callable[[Store], None] | None = None
+    def __init__(self, store: Store, stages: Sequence[Stage]) -> None:
+        self._store, self._stages = store, stages
+        self._leads = [metres for _, metres in spread(State.LOADED, stages)]
+        self._ready: list[list[int]] = [[] for _ in stages]  # a heap for each stage
+        self._unseen: list[list[int]] = [[] for _ in stages]  # which may have become ready
+        self._waiting = defaultdict[int, list[Job]](list)  # by the cell, or the tile made negative
 
+    def __len__(self) -> int:
+        return sum(map(len, self._ready))
 
-def run_step(
-    session: Session, step: Stage | FinalPass, task: Task, executor: Executor, reporter: Reporter
-) -> None:
-    """Run a step on every cell that is ready for it, and record those that keep failing."""
-    if isinstance(step, Stage):
-        total = session.value("count_cells_in_state", state=step.needs)
-        cells = ready_cells(session, step.needs)
-    else:
-        rows = session.rows(step.query)
-        total, cells = len(rows), (row.cell_id for row in rows)
-    if not total:
-        return
-    reporter.begin(step.name, total, "cells")
-    for outcome in dispatch(executor, task, cells, reporter.advance):
-        if outcome.error:
-            session.run("record_failure", cell=outcome.key, error=f"{step.name}: {outcome.error}")
-        reporter.advance(1, outcome.result or 0)
-    reporter.end()
+    def pop(self) -> Job | None:
+        for step in reversed(range(len(self._stages))):
+            if self._ready[step]:
+                return Job(step, heappop(self._ready[step]))
+        return None
 
+    def add(self, step: int, cells: Iterable[int]) -> None:
+        """Some cells now need a stage. They are sorted into ready and waiting by `examine`."""
+        if step < len(self._stages):
+            self._unseen[step] += cells
 
-def ready_cells(session: Session, needs: State) -> Iterator[int]:
-    """In Z-order, the cells in a state that all their eight neighbours have reached too."""
-    last = -1
-    while page := session.rows("ready_cells", needs=needs, after=last, page=PAGE_SIZE):
-        yield from (row.id for row in page)
-        last = page[-1].id
+    def wake(self, cells: Iterable[int] = (), tiles: Iterable[int] = ()) -> None:
+        """Some cells have moved on, or some tiles have come: what waits for them may be ready."""
+        for holdup in (*cells, *(-tile for tile in tiles)):
+            for job in self._waiting.pop(holdup, ()):
+                self._unseen[job.step].append(job.id)
 
+    def examine(self) -> None:
+        for step, cells in enumerate(self._unseen):
+            for cell, holdup in self._holdups(step, cells):
+                if holdup is None:
+                    heappush(self._ready[step], cell)
+                else:
+                    self._waiting[holdup].append(Job(step, cell))
+            cells.clear()
 
-def apply_changes(session: Session, dataset: Dataset, stages: Sequence[Stage]) -> None:
-    """Give new places their cells, set back every cell that a change can reach, drop empty ones."""
-    if not session.value("has_changes"):
-        return
-    with session.transaction():
-        size, halo = dataset.cell_size_m, HALO / dataset.unit_m
-        for batch in session.batches("new_cell_ids", 10_000):
-            insert_cells(session, [Cell.from_id(row.cell_id, size) for row in batch])
-        for batch in session.batches("new_cells_in_halo", 10_000, halo=halo):
-            insert_cells(session, [Cell(row.x, row.y, size) for row in batch])
-        session.run("analyze_cells_and_changes")
-        has_results = session.value("furthest_state") != State.LOADED
-        for row in session.rows("changed_states") if has_results else []:
-            for stage, read, own in _spread(State(row.state), stages):
-                session.run(
-                    "set_back_near_changes",
-                    changed=row.state,
-                    state=stage.needs,
-                    reach=own / dataset.unit_m,
-                    extent_reach=read / dataset.unit_m if stage.gives is State.MODELLED else None,
-                )
-        session.run("drop_stale_fragments")
-        session.run("drop_empty_cells", halo=halo)
-        session.run("clear_changes")
-
-
-def insert_cells(session: Session, cells: Sequence[Cell]) -> None:
-    session.run(
-        "insert_cells",
-        ids=[cell.id for cell in cells],
-        columns=[cell.column for cell in cells],
-        rows=[cell.row for cell in cells],
-    )
-
-
-def _spread(changed: State, stages: Sequence[Stage]) -> Iterator[tuple[Stage, float, float]]:
-    """Each later stage, with how far from a change its input and its results can differ."""
-    spread = {changed: HALO if changed is State.LOADED else 0.0}
-    for stage in stages:
-        if stage.needs in spread:
-            read = spread.get(stage.reads or stage.needs, 0.0)
-            spread[stage.gives] = read + stage.reach
-            yield stage, read, spread[stage.gives]
-
-
-def set_back(session: Session, state: State) -> None:
-    """Have every cell take the stages after `state` again."""
-    with session.transaction():
-        session.run("set_back_all", state=state)
-        session.run("drop_stale_fragments")
+    def _holdups(self, step: int, cells: list[int]) -> Iterator[tuple[int, int | None]]:
+        stage, dataset = self._stages[step], self._store.dataset
+        for start in range(0, len(cells), PAGE_SIZE):
+            yield from self._store.session.rows(
+                "holdups",
+                cells=cells[start : start + PAGE_SIZE],
+                needs=stage.needs,
+                lead=self._leads[step] / dataset.unit_m,
+                halo=HALO / dataset.unit_m,
+                states=list(map(str, stage.reads)),
+                rings=[rings(far, dataset.cell_size_m) for far in stage.reads.values()],
+                kind=stage.groups,
+                reach=stage.reach / dataset.unit_m,
+            )

@@ -17,7 +17,7 @@ from etl.load.frames import Frame, frame_of
 from etl.load.readers import Source
 from etl.load.readers.pipelines import is_pipeline
 from etl.load.readers.scan import holds_points, is_sidecar, might_hold_points
-from etl.load.readers.source import CHUNK_POINTS
+from etl.load.readers.source import CHUNK_POINTS, Chunk
 from etl.load.readers.vpc import is_vpc, listed_tiles
 
 SAMPLE_POINTS = 5_000  # read from each tile, to see whether its header's bounds are true
@@ -39,6 +39,7 @@ class Tile:
     extent: np.ndarray  # (2, 3): least and greatest X, Y and Z; a guide only, see `_extent`
     count: int  # of the points in that extent
     is_bounded: bool  # whether the extent is the header's, and so is that of all its points
+    classes: tuple[int, ...]  # the codes among its first points
     stamp: str  # the file's size and times, which tell cheaply whether it has changed
 
     @property
@@ -67,14 +68,18 @@ def inspect(source: Source, given_crs: str | None, fallback_crs: str | None) -> 
     if given_crs is None and source.crs is None:
         given_crs = fallback_crs
     frame = frame_of(source, given_crs)
-    extent, count, is_bounded = _extent(source)
+    sample = source.first_points(SAMPLE_POINTS if _claimed(source) is not None else CHUNK_POINTS)
+    extent, count, is_bounded = _extent(source, sample)
+    classes = tuple(
+        np.intersect1d(sample.get("Classification", ()), range(256)).astype(int).tolist()
+    )
     flat = frame.horizontal
     if flat and not frame.keeps_distances and np.isinf(frame.degrees(*extent[0, :2])).any():
         raise UserError(
             f"{source.path} is said to be in {frame.name}, but its coordinates are not. Pass the"
             " right --crs."
         )
-    return Tile(source, given_crs, frame, extent, count, is_bounded, source.stamp())
+    return Tile(source, given_crs, frame, extent, count, is_bounded, classes, source.stamp())
 
 
 def storable(path: Path | str) -> str:
@@ -132,14 +137,19 @@ def _walk(folder: Path) -> Iterator[Path]:
         visited.add(place)
 
 
-def _extent(source: Source) -> tuple[np.ndarray, int, bool]:
+def _extent(source: Source, sample: Chunk) -> tuple[np.ndarray, int, bool]:
     """An extent, the points in it, and whether it is the header's or only the first chunk's."""
-    if source.mins and source.maxs and source.count:
-        claimed = np.array([source.mins, source.maxs])
-        if _bears_out(claimed, source.count, _first_places(source, SAMPLE_POINTS)):
+    places, claimed = _places(source, sample), _claimed(source)
+    if claimed is not None and source.count:
+        if _bears_out(claimed, source.count, places):
             return claimed, source.count, True
-    places = _first_places(source, CHUNK_POINTS)
+        places = _places(source, source.first_points(CHUNK_POINTS))
     return _extent_without_outliers(places), len(places), False
+
+
+def _claimed(source: Source) -> np.ndarray | None:
+    has_bounds = source.mins and source.maxs and source.count
+    return np.array([source.mins, source.maxs]) if has_bounds else None
 
 
 def _bears_out(extent: np.ndarray, count: int, sample: np.ndarray) -> bool:
@@ -151,8 +161,7 @@ def _bears_out(extent: np.ndarray, count: int, sample: np.ndarray) -> bool:
     return bool(0 < claimed / count <= MAX_BOUNDS_RATIO * seen / len(sample))
 
 
-def _first_places(source: Source, count: int) -> np.ndarray:
-    points = source.first_points(count)
+def _places(source: Source, points: Chunk) -> np.ndarray:
     if not len(points["X"]):
         raise UserError(f"{source.path} holds no points. Copy it again, or leave it out.")
     return np.column_stack([points[axis] for axis in "XYZ"])

@@ -18,8 +18,8 @@ from psycopg.types.json import Jsonb
 from etl.db.dataset import Dataset
 from etl.db.session import Session
 from etl.db.url import without_passwords
+from etl.engine.changes import set_back
 from etl.engine.report import Reporter
-from etl.engine.scheduler import set_back
 from etl.errors import UserError
 from etl.grid import FARTHEST, Cell
 from etl.load.delivery import storable

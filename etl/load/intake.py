@@ -17,6 +17,7 @@ from etl.db.session import Session
 from etl.engine.report import Reporter
 from etl.errors import UserError
 from etl.load.area import Area, area_of, header_lies_outside, rectangle
+from etl.load.arrivals import await_tile
 from etl.load.delivery import Tile, inspect, storable
 from etl.load.frames import Frame, doubt, overrules, parse_crs
 from etl.load.grids import missing_grid
@@ -115,7 +116,9 @@ def admit(session: Session, dataset: Dataset, intake: Intake, reporter: Reporter
                 alike.setdefault(re.sub(r"\d+", "", warning), (warning, []))[1].append(tile.path)
             session.run("forget_unloaded_tile", path=storable(tile.path))
             remarks = "; ".join(warnings) or None
-            _insert(session, tile.path, "pending", remarks, tile, intake.areas.get(tile.path))
+            area = intake.areas.get(tile.path)
+            tile_id = _insert(session, tile.path, "pending", remarks, tile, area)
+            await_tile(session, dataset, tile_id, tile, area)
         copies = [tile.path for tile in intake.copies if not _follow(session, tile)]
     if intake.outside:
         reporter.note(f"{_some(intake.outside)}: outside the area, so not loaded.")
@@ -139,10 +142,14 @@ def mention(passed_over: Sequence[Path], reporter: Reporter) -> None:
 
 
 def check_loaded(session: Session, request: Request) -> None:
-    """Refuse what only all tiles together show: an area without points, or an overfull cell."""
+    """Refuse an area without points, which only all tiles together show."""
     if (request.bbox or request.area) and not session.value("has_points"):
         option = f"--bbox {request.bbox}" if request.bbox else f"--area {request.area}"
         raise UserError(f"No point lies in {option}. Check it against the tiles' coordinates.")
+
+
+def check_crowding(session: Session) -> None:
+    """Refuse the new points while they overfill a cell."""
     if cell := session.row("crowded_cell", most=MAX_CELL_POINTS):
         raise UserError(
             f"{cell.path} and other tiles put {cell.points:,} points into one cell, and the limit"
@@ -220,8 +227,8 @@ def _insert(
     reason: str | None,
     tile: Tile | None = None,
     area: shapely.Geometry | None = None,
-) -> None:
-    session.run(
+) -> int:
+    tile_id: int = session.value(
         "insert_tile",
         path=storable(path),
         raw_path=fsencode(path),
@@ -232,7 +239,9 @@ def _insert(
         digest=tile and tile.digest,
         point_count=tile and tile.source.count,
         area=area and area.wkb,
+        classes=list(tile.classes) if tile and not area else None,
     )
+    return tile_id
 
 
 def _portable(crs: str) -> str:

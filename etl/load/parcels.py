@@ -9,8 +9,8 @@ import shapely
 
 from etl.db.dataset import Dataset
 from etl.db.session import Session
+from etl.engine.changes import set_back
 from etl.engine.report import Reporter
-from etl.engine.scheduler import set_back
 from etl.errors import UserError
 from etl.grid import FARTHEST
 from etl.load.features import Features

@@ -12,7 +12,7 @@ import shapely
 
 from etl.db.session import Session
 from etl.engine.report import Reporter
-from etl.engine.scheduler import Stage
+from etl.engine.steps import Stage
 from etl.grid import Cell
 from etl.load.footprints import MAX_WIDTH
 from etl.operators.corrections import REACH, drawn_roof, reclassified

@@ -1,15 +1,19 @@
 """Identity: each newly modelled building takes over the row of the one that it replaces.
 
-A cell only stages its buildings. They are matched once all cells are modelled, in one transaction,
-so neither the order of the tasks nor the cell that holds a building's root makes any difference.
+A cell only stages its buildings. Those that replace any are matched once all cells are modelled, in
+one transaction, so neither the order of the tasks nor the cell that holds a building's root makes
+any difference. Where there is nothing to replace, they are stored as the run goes along.
 """
 
+from collections.abc import Sequence
 from dataclasses import fields
 
 from etl.db.session import Session
 from etl.engine.report import Reporter
 from etl.grid import Cell
 from etl.stages.party_walls import TOUCHING
+from etl.stages.scene import BUILDING_REACH
+from etl.stages.survey_checks import suspects
 from etl.store import Store
 from etl.store.buildings import BuildingFacts
 
@@ -27,26 +31,50 @@ PART_COLUMNS = {
 }
 
 
-def match(store: Store, reporter: Reporter) -> None:
-    """Write the staged buildings' rows, and retire the earlier buildings that have no heir."""
+def prepare(store: Store) -> None:
+    store.session.run("disown_buildings")
+
+
+def gather(store: Store, modelled: Sequence[int]) -> list[int]:
+    """Write the rows of buildings that can be nobody's heirs, and return their cells."""
+    session = store.session
+    cells = [row.id for row in session.rows("cells_of_newcomers")]
+    if not cells or suspects(store, cells):
+        return []
+    _list_arrivals(cells, store)
+    _name_newcomers(session)
+    session.run("insert_heirs")
+    session.run("describe_buildings")
+    session.run("finish_matching", cells=cells)
+    return cells
+
+
+def match(store: Store, reporter: Reporter) -> bool:
+    """Write all staged buildings' rows, and retire the earlier buildings that have no heir.
+
+    Says whether any cell was waiting for that.
+    """
     session, unit = store.session, store.dataset.unit_m
-    with session.transaction():
-        _find_heirs(session)
-        session.run("spare_outgoing_near_failures", reach=FAILURE_REACH / unit)
-        with_values = session.value("retire_keys", own_columns=BUILDING_COLUMNS)
-        session.run("forget_party_walls_of_outgoing", gap=TOUCHING / unit)
-        ended = [row.id for row in session.rows("ended_buildings")]
-        session.run("discard_solids_of_ended", buildings=ended, **PART_COLUMNS)
-        session.run("delete_ended_buildings", buildings=ended)
-        session.run("insert_heirs")
-        session.run("unretire_keys")
-        session.run("describe_buildings")
-        session.run("finish_matching")
-        if with_values:
-            reporter.warn(
-                f"Buildings that are gone had values in your own columns: {with_values:,}. The"
-                " table retired keeps those."
-            )
+    cells = [row.id for row in session.rows("unmatched_cells")]
+    _list_arrivals(cells, store)
+    _find_heirs(session)
+    _name_newcomers(session)
+    session.run("spare_outgoing_near_failures", reach=FAILURE_REACH / unit)
+    with_values = session.value("retire_keys", own_columns=BUILDING_COLUMNS)
+    session.run("forget_party_walls_of_outgoing", gap=TOUCHING / unit)
+    ended = [row.id for row in session.rows("ended_buildings")]
+    session.run("discard_solids_of_ended", buildings=ended, **PART_COLUMNS)
+    session.run("delete_ended_buildings", buildings=ended)
+    session.run("insert_heirs")
+    session.run("unretire_keys")
+    session.run("describe_buildings")
+    session.run("finish_matching", cells=cells)
+    if with_values:
+        reporter.warn(
+            f"Buildings that are gone had values in your own columns: {with_values:,}. The"
+            " table retired keeps those."
+        )
+    return bool(cells)
 
 
 def publish_solids(cell: Cell, store: Store) -> None:
@@ -56,7 +84,7 @@ def publish_solids(cell: Cell, store: Store) -> None:
     session.run("discard_outdated_solids", staged=staged, **PART_COLUMNS)
     for table in ("surfaces", "solids", "extracted_points"):
         session.run(f"publish_{table}", staged=staged)
-    session.run("delete_staged_buildings", cell=cell.id)
+    session.run("delete_published_buildings", staged=staged)
 
 
 def warn_of_kept(session: Session, reporter: Reporter) -> None:
@@ -74,15 +102,26 @@ def warn_of_kept(session: Session, reporter: Reporter) -> None:
         )
 
 
+def _list_arrivals(cells: list[int], store: Store) -> None:
+    session = store.session
+    session.run("create_arrivals", cells=cells)
+    session.run("create_heirs")
+    if "trees" in store.settings.scene:
+        reach = BUILDING_REACH / store.dataset.unit_m
+        session.run("note_trees_under_buildings", cells=cells, reach=reach)
+
+
 def _find_heirs(session: Session) -> None:
-    session.run("create_arrivals")
     session.run("create_outgoing")
     session.run("index_outgoing")
     session.run("analyze_arrivals_and_outgoing")
     session.run("create_claims")
-    session.run("create_heirs")
+    session.run("analyze_claims")
     while session.run("grant_claims").rowcount:
         pass
+
+
+def _name_newcomers(session: Session) -> None:
     session.run("number_newcomers")
     session.run("analyze_heirs")
     session.run("name_newcomers")

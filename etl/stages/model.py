@@ -10,6 +10,7 @@ import numpy as np
 import psycopg
 import shapely
 
+from etl.engine.steps import require
 from etl.grid import Cell
 from etl.operators.footprints.confidence import NO_ODDS, confidence, evidence
 from etl.operators.footprints.doubts import (
@@ -43,6 +44,7 @@ def run(cell: Cell, store: Store) -> None:
     plots = edited_plots(cell, [_in_houses(plot, store) for plot in plots_of(cell, store)], store)
     read = [plot.bounds.grown(max(plot.reach, MARGIN)) for plot in plots if plot.bounds]
     buildings = [plot.building for plot in plots if not plot.bounds]
+    require(Bounds.union([cell.bounds, *read]), store)
     odds = _odds_round(plots, store)
     for plot, cloud in _with_points(cell, plots, store):
         with _recording_failure(plot.building, buildings):
@@ -50,6 +52,7 @@ def run(cell: Cell, store: Store) -> None:
                 with _recording_failure(found.building, buildings):
                     if _model(found, odds, store, read):
                         buildings.append(found.building)
+    require(Bounds.union([cell.bounds, *read]), store)  # a building may have looked farther
     buildings = without_decks(buildings, store)
     store.buildings.save_unlisted(cell, buildings)
     buildings = [building for building in buildings if _is_wanted(building, store)]
@@ -80,14 +83,8 @@ def _recording_failure(building: Building, buildings: list[Building]) -> Iterato
 
 
 def _with_points(cell: Cell, plots: list[Plot], store: Store) -> Iterator[tuple[Plot, Cloud]]:
-    """Each plot with the points round it. One that reaches into an unfinished cell must wait."""
+    """Each plot with the points round it."""
     windows = [(plot, plot.bounds.grown(MARGIN)) for plot in plots if plot.bounds]
-    if not windows:
-        return
-    everything = store.buildings.rectangle(Bounds.union(window for _, window in windows))
-    for row in store.session.rows("unsplit_cells_in", area=everything):
-        unsplit = Cell.from_id(row.id, cell.size).bounds
-        windows = [(plot, window) for plot, window in windows if not window.meets(unsplit)]
     shared = cell.bounds.grown(MAX_OVERHANG * cell.size)
     if near := [(plot, window) for plot, window in windows if shared.covers(window)]:
         areas = [window for _, window in near]

@@ -6,7 +6,7 @@ from etl.operators.roofs import party_wall_area
 from etl.store import Store
 
 
-def gather(store: Store) -> None:
+def prepare(store: Store) -> None:
     """Leave party_wall_m2 empty for just the buildings that have to be measured."""
     gap = TOUCHING / store.dataset.unit_m
     with store.session.transaction():

@@ -3,12 +3,15 @@
 This is the part of classifying that no window is wide enough for.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from etl.grid import Cell
 from etl.operators.classify import (
     NO_LOWEST,
     PIXEL,
+    RASTER_REACH,
     SCAN_REACH,
     Model,
     Scan,
@@ -19,12 +22,12 @@ from etl.operators.classify import (
 from etl.operators.classify.lowest import LowestSurface
 from etl.operators.classify.model import FORMAT_1_MODEL, TREES
 from etl.operators.classify.sheets import TALLIES
-from etl.operators.classify.verdicts import DECK, SURE_ROOF
+from etl.operators.classify.verdicts import DECK, LARGEST_ROOF, SURE_LAND, SURE_ROOF
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.raster import Raster
 from etl.states import State
 from etl.store import Store
-from etl.store.fragments import resolve
+from etl.store.fragments import OUTGROWN, close_groups
 
 # In the raster `sheets`, a sheet that goes on in another cell has its label. Any other has its
 # verdict less SETTLED. Format 1 wrote -1 for a raised sheet, and 0 for the rest.
@@ -42,19 +45,31 @@ def run(cell: Cell, store: Store) -> None:
     store.fragments.save(cell, "sheet", found.sheets, crossing.tolist(), found.tallies)
 
 
-def gather(store: Store) -> None:
-    """Judge each whole sheet, and note where that differs from what cells were classified with."""
+def gather(store: Store, scanned: Sequence[int]) -> list[int]:
+    """Judge each sheet that is whole, and note where that differs from what cells have read.
+
+    One that has outgrown any roof is land, however it goes on.
+    """
     session = store.session
-    is_addition = State(session.value("furthest_state") or State.LOADED).rank > State.SCANNED.rank
-    with session.transaction():
-        resolve(session, "sheet")
-        for rows in session.batches("sheets_to_judge", 20_000):
-            missing = [0] * len(TALLIES)  # format 1 stored fewer
-            tallies = np.array([(row.tallies + missing)[: len(TALLIES)] for row in rows])
-            verdicts = _judged(tallies, store).tolist()
-            session.run("judge_sheets", roots=[row.root_id for row in rows], verdicts=verdicts)
-        for row in session.rows("cells_in_state", state=State.SCANNED) if is_addition else []:
-            _note_new_verdicts(Cell.from_id(row.id, store.dataset.cell_size_m), store)
+    closed = close_groups(session, "sheet", LARGEST_ROOF / PIXEL**2)
+    if not closed.groups:
+        return []
+    roots = [group.root_id for group in closed.groups if group.root_id != OUTGROWN]
+    verdicts = {OUTGROWN: SURE_LAND}
+    for rows in session.batches("sheet_tallies", 20_000, roots=roots):
+        missing = [0] * len(TALLIES)  # format 1 stored fewer
+        tallies = np.array([(row.tallies + missing)[: len(TALLIES)] for row in rows])
+        verdicts |= zip(
+            [row.root_id for row in rows], _judged(tallies, store).tolist(), strict=True
+        )
+    of_fragments = [verdicts[group.root_id] for group in closed.groups for _ in group.ids]
+    session.run("judge_sheets", ids=closed.ids, verdicts=of_fragments)
+    session.run(
+        "note_sheets_read_before", ids=closed.ids, reach=RASTER_REACH / store.dataset.unit_m
+    )
+    for row in session.rows("rescanned_cells", cells=closed.cells):
+        _note_new_verdicts(Cell.from_id(row.id, store.dataset.cell_size_m), store)
+    return closed.cells
 
 
 def model_of(store: Store) -> Model:

@@ -1,6 +1,6 @@
 """Scene: a cell's trees, water and bridges, from the rasters that split left round it.
 
-Water that crosses a border waits in pieces, and is judged as a whole when the stage has ended.
+Water that crosses a border waits in pieces, and is judged as a whole once it has no open end.
 """
 
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from etl.engine.scheduler import HALO, insert_cells
+from etl.engine.report import Reporter
 from etl.grid import Cell
 from etl.operators.classify.survey_classes import is_undecided
 from etl.operators.geometry.bounds import Bounds
@@ -32,12 +32,12 @@ from etl.operators.scene import (
 )
 from etl.options.settings import Settings
 from etl.stages.edits import is_class_edited
-from etl.states import State
 from etl.store import Store
 from etl.store.buildings import Building
-from etl.store.fragments import resolve
+from etl.store.fragments import close_groups
 
 BED_REACH = 3  # metres round water or a bridge within which the terrain differs
+BUILDING_REACH = 256  # metres from their cell; a tree under a longer one is found twice
 DECK_SHARE = 0.5  # of a footprint; with more on a bridge, it is no building
 
 
@@ -48,24 +48,13 @@ def reach(settings: Settings) -> float:
     return TREE_REACH if settings.scene else 0
 
 
+def widest_gap(settings: Settings) -> float:
+    return WIDEST_VOID if _seeks_voids(settings) else 0
+
+
 def prepare(store: Store) -> None:
-    """Give cells to the voids between banks, and set back those that new buildings reach into."""
-    session, dataset = store.session, store.dataset
-    if not session.value("count_cells_in_state", state=State.MODELLED):
-        return
-    size = dataset.cell_size_m
-    gap = {
-        "most": WIDEST_VOID // size * _seeks_voids(store.settings),
-        "halo": HALO / dataset.unit_m,
-    }
-    with session.transaction():
-        if missing := [Cell(row.x, row.y, size) for row in session.rows("renew_gap_cells", **gap)]:
-            insert_cells(session, missing)
-            session.run("skip_to_scene", cells=[cell.id for cell in missing])
-        if "trees" in store.settings.scene:
-            session.run("set_back_under_new_buildings")
-        session.run("drop_stale_fragments")
-        _reopen(store)
+    """Take their roots from the water and bridges whose pieces have changed."""
+    store.session.run("unroot_stale_scene", reach=BED_REACH / store.dataset.unit_m)
 
 
 def run(cell: Cell, store: Store) -> None:
@@ -81,21 +70,28 @@ def run(cell: Cell, store: Store) -> None:
         _save_voids(cell, land, store)
 
 
-def finish(store: Store) -> bool:
-    """Judge what crosses borders, and have the terrain made again where that may have changed.
+def gather(store: Store, furnished: Sequence[int]) -> list[int]:
+    """Judge each void that is whole, and have any terrain round it made again."""
+    closed = close_groups(store.session, "void")
+    if closed.has_reopened:
+        prepare(store)
+    for group in closed.groups:
+        _settle(group.root_id, store.scene.pieces_of(group.root_id), store)
+    reach = BED_REACH / store.dataset.unit_m
+    store.session.run("note_voids_under_terrain", ids=closed.ids, reach=reach)
+    return closed.cells
 
-    Says whether any cell must be modelled again, as a bridge came or went under its buildings.
+
+def close(store: Store, reporter: Reporter) -> bool:
+    """Drop what was not found again, and model again where a bridge came or went under buildings.
+
+    No bridge depends on the buildings, so once is enough.
     """
     session = store.session
-    with session.transaction():
-        session.run("reopen_linked_groups", kind="void")
-        _reopen(store)
-        if session.value("has_unresolved_voids"):
-            _settle_crossing(store)
-        # A little more than `without_decks` asks, so that no rounding redoes a cell in every run.
-        remodelled = session.run("set_back_under_changed_bridges", share=DECK_SHARE + 0.01).rowcount
-        session.run("delete_unrooted_scene")
-    return bool(remodelled)
+    # A little more than `without_decks` asks, so that no rounding redoes a cell again and again.
+    under_new = session.run("set_back_under_new_bridges", share=DECK_SHARE + 0.01)
+    under_old = session.run("delete_unrooted_scene", reach=BED_REACH / store.dataset.unit_m)
+    return bool(under_new.rowcount or under_old.rowcount)
 
 
 def without_decks(buildings: list[Building], store: Store) -> list[Building]:
@@ -157,20 +153,6 @@ def _save_voids(cell: Cell, land: Land, store: Store) -> None:
             store.scene.save_piece(fragment_id, piece)
         else:
             _settle(fragment_id, [piece], store)
-
-
-def _reopen(store: Store) -> None:
-    """Take their roots from the water and bridges whose pieces have changed."""
-    store.session.run("unroot_stale_scene", reach=BED_REACH / store.dataset.unit_m)
-
-
-def _settle_crossing(store: Store) -> None:
-    session = store.session
-    resolve(session, "void")
-    for rows in session.batches("resolved_roots", 1000):
-        for row in rows:
-            _settle(row.root_id, store.scene.pieces_of(row.root_id), store)
-    session.run("set_back_under_resolved_voids", reach=BED_REACH / store.dataset.unit_m)
 
 
 def _settle(root_id: int, pieces: Sequence[Piece], store: Store) -> None:

@@ -1,5 +1,7 @@
 """Split: find a cell's fragments of buildings, and keep what later stages need of its ground."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from etl.grid import Cell
@@ -15,7 +17,7 @@ from etl.operators.scene import scene_rasters
 from etl.operators.terrain import ground_rasters
 from etl.stages.detection import read_layers
 from etl.store import Store
-from etl.store.fragments import resolve
+from etl.store.fragments import close_groups
 
 
 def reach(detector: Detector) -> float:
@@ -43,8 +45,8 @@ def save_fragments(cell: Cell, mask: Raster, store: Store) -> None:
     store.rasters.save(cell, {"segments": found.labels})
 
 
-def gather(store: Store) -> None:
-    """Join the fragments, and have each cell that holds part of a changed group modelled again."""
-    with store.session.transaction():
-        resolve(store.session, "building")
-        store.session.run("set_back_regrouped")
+def gather(store: Store, split: Sequence[int]) -> list[int]:
+    """Give each whole building its root. A cell that modelled a part of one must do so again."""
+    if cells := close_groups(store.session, "building").cells:
+        store.session.run("note_regrouped", cells=cells)
+    return cells

@@ -1,6 +1,8 @@
 """What classifying finds out about the survey itself: wrong labels, and flights that disagree."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,10 +45,27 @@ def note_flights(cell: Cell, window: PointWindow, classes: np.ndarray, store: St
         store.session.run("insert_flight_offset", cell=cell.id, **found._asdict())
 
 
-def set_wrong_labels_aside(store: Store) -> bool:
-    """Whether there are cells to classify again, without the labels of some files."""
-    store.session.run("set_wrong_labels_aside", share=WRONG_SHARE, fewest=FEWEST_WRONG)
-    return bool(store.session.value("has_changes"))
+def gather(store: Store, classified: Sequence[int]) -> list[int]:
+    """Have a file classified again without its labels, once all of it shows that they are wrong."""
+    _set_aside([tile for tile in suspects(store, classified) if tile.is_complete], store)
+    return []
+
+
+def close(store: Store, reporter: Reporter) -> bool:
+    """The same for any file, even one with a cell that has failed."""
+    return _set_aside(suspects(store, None), store)
+
+
+def suspects(store: Store, cells: Sequence[int] | None) -> list[Any]:
+    """Of the files with labels in some cells, or in any, those whose labels seem wrong so far."""
+    limits = {"share": WRONG_SHARE, "fewest": FEWEST_WRONG}
+    return store.session.rows("suspect_tiles", cells=cells, **limits)
+
+
+def _set_aside(tiles: Sequence[Any], store: Store) -> bool:
+    if tiles:
+        store.session.run("set_labels_aside", tiles=[tile.tile_id for tile in tiles])
+    return bool(tiles)
 
 
 def report(store: Store, reporter: Reporter) -> None:

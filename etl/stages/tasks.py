@@ -6,13 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 from etl.db.dataset import open_dataset
 from etl.db.session import Address, Session
-from etl.engine.scheduler import FinalPass, Stage
+from etl.engine.executors import Task
+from etl.engine.scheduler import Job
+from etl.engine.steps import Pass, Postponed, Stage
 from etl.grid import Cell
 from etl.load.loader import Loaded, load_tile
 from etl.load.pdal import find_pdal
+from etl.stages import classify
 from etl.store import Store
 
 Locator = Callable[[], Address]  # lets a remote worker supply its own password
@@ -37,22 +41,57 @@ class CellTask:
     """One step for one cell: its results and its new state commit together, or not at all."""
 
     locate: Locator
-    step: Stage | FinalPass
+    step: Stage | Pass
 
-    def __call__(self, cell_id: int) -> int:
-        """Returns how many points the cell has."""
-        step, points = self.step, 0
+    def __call__(self, cell_id: int) -> int | None:
+        """Returns how many points the cell has, or None if it has to wait."""
         with _session(self.locate()) as session:
-            dataset = open_dataset(session)
+            store = Store(session, open_dataset(session))
+            try:
+                with session.transaction():
+                    return self._run(Cell.from_id(cell_id, store.dataset.cell_size_m), store)
+            except Postponed as postponed:
+                area = store.points.rectangle(postponed.area)
+                session.run("note_needed_area", cell=cell_id, area=area)
+                return None
+
+    def _run(self, cell: Cell, store: Store) -> int:
+        session, step = store.session, self.step
+        if isinstance(step, Pass):
+            session.run("plan_for_few_rows")
+            step.run(cell, store)
+            return 0
+        session.run("use_one_snapshot")
+        session.run("plan_for_few_rows")
+        points = session.value("advance_cell", cell=cell.id, needs=step.needs, gives=step.gives)
+        if points is not None:
+            step.run(cell, store)
+        return points or 0
+
+
+@dataclass(frozen=True)
+class SweepTask:
+    """Frees the space of what was staged behind the front, for what comes ahead of it."""
+
+    locate: Locator
+
+    def __call__(self, _: int) -> None:
+        with _session(self.locate()) as session:
+            reach = classify.REACH / open_dataset(session).unit_m
             with session.transaction():
-                session.run("begin_task")
-                if isinstance(step, Stage):
-                    states = {"needs": step.needs, "gives": step.gives}
-                    points = session.value("advance_cell", cell=cell_id, **states)
-                    if points is None:
-                        return 0
-                step.run(Cell.from_id(cell_id, dataset.cell_size_m), Store(session, dataset))
-        return points
+                session.run("plan_for_few_rows")
+                session.run("free_staged_rasters", reach=reach)
+            session.run("vacuum_staged")
+
+
+@dataclass(frozen=True)
+class AnyTask:
+    """The task of whichever step a job names."""
+
+    tasks: tuple[Task, ...]
+
+    def __call__(self, job: Job) -> Any:
+        return self.tasks[job.step](job.id)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
@@ -12,9 +13,12 @@ from etl.db.session import Session
 from etl.grid import Cell
 from etl.operators.geometry.bounds import Bounds
 from etl.operators.geometry.components import Components, extents
+from etl.states import State
 from etl.store.part import StorePart
 
 Kind = Literal["sheet", "building", "void"]
+FOUND_IN = {"sheet": State.SCANNED, "building": State.SPLIT, "void": State.FURNISHED}
+OUTGROWN = -1  # the root of every group that is too large for its extent to matter
 PIXELS_PER_ROW = 2**28  # for numbering all pixels; the CRS origin lies in the middle
 COLUMNS = {
     "kind": "text",
@@ -41,6 +45,21 @@ class FragmentGroup(NamedTuple):
     root_id: int
     bounds: Bounds
     fragments: list[Fragment]
+
+
+class Closed(NamedTuple):
+    """The groups that have just got their roots."""
+
+    groups: list[Any]  # each with its `root_id`, and the `ids` and `cell_ids` of its fragments
+    has_reopened: bool  # whether any group lost its root first, as it had grown after all
+
+    @property
+    def ids(self) -> list[int]:
+        return [fragment for group in self.groups for fragment in group.ids]
+
+    @property
+    def cells(self) -> list[int]:
+        return sorted({cell for group in self.groups for cell in group.cell_ids})
 
 
 class Fragments(StorePart):
@@ -96,14 +115,12 @@ def first_pixel(fragment_id: int) -> tuple[int, int]:
     return column - PIXELS_PER_ROW // 2, row - PIXELS_PER_ROW // 2
 
 
-def resolve(session: Session, kind: Kind) -> None:
-    """Give every fragment its root, leaving those that had none in the table `resolved_now`.
+def close_groups(session: Session, kind: Kind, most_pixels: float = math.inf) -> Closed:
+    """Give their roots to the groups that can grow no more, and to any over `most_pixels`.
 
-    Call it inside a transaction, at whose end that table goes.
+    Call it in a transaction that sees one snapshot.
     """
-    session.run("analyze_fragments")
-    session.run("reopen_linked_groups", kind=kind)
-    session.run("create_resolved_now")
-    session.run("list_unresolved", kind=kind)
-    session.run("analyze_resolved_now")
-    session.run("resolve_roots", kind=kind)
+    of_kind = {"kind": kind, "found_in": FOUND_IN[kind]}
+    linked = session.row("reopen_linked_groups", **of_kind)
+    rows = session.rows("close_groups", **of_kind, most=most_pixels, outgrown=linked.outgrown)
+    return Closed(rows, linked.has_reopened)

@@ -1,25 +1,62 @@
 -- Cell states: who is ready, who failed, and who must start again.
 
--- name: ready_cells
--- The next page of cells in a state that their eight neighbours have also reached.
--- The one-ring rule. A place without a cell holds no points, and so holds nobody up.
-SELECT id FROM cells AS cell
-WHERE state = :'needs' AND id > :'after' AND (
-    SELECT min(neighbour.state)
-    FROM cells AS neighbour
-    WHERE neighbour.grid_column IN (cell.grid_column - 1, cell.grid_column, cell.grid_column + 1)
-      AND neighbour.grid_row IN (cell.grid_row - 1, cell.grid_row, cell.grid_row + 1)
-) >= :'needs'
-ORDER BY id
-LIMIT :'page';
+-- name: plan_for_few_rows
+-- Turn off sequential scans and synchronous commit for one transaction.
+-- The tables grow faster than their statistics, and a task only ever wants a few rows of them.
+-- A commit that a crash loses takes all later ones with it, so it need not wait for the disk.
+SELECT set_config(name, 'off', true) FROM unnest(ARRAY['enable_seqscan', 'synchronous_commit']) AS name;
 
--- name: count_cells_in_state
--- How many cells are in a state.
-SELECT count(*) FROM cells WHERE state = :'state';
+-- name: use_one_snapshot
+-- Have all of this transaction's queries see the same data, whatever others commit meanwhile.
+SET TRANSACTION ISOLATION LEVEL REPEATABLE READ;
+
+-- name: holdups
+-- For each of some cells in a state, a cell or a tile that it waits for; NULL if it is ready.
+-- A tile's id is negative. This is the only rule for handing out work. A cell waits for:
+--   tiles that may put points within `lead` of it;
+--   the cells within so many `rings` that have yet to reach the `states` whose results it reads;
+--   the fragments of a `kind` within `reach` that have no root;
+--   and, to be modelled, for all that its buildings were last found to need.
+-- A place without a cell holds no points, and so holds nobody up.
+SELECT id, coalesce(
+    (SELECT -max(tile_id) FROM (
+        SELECT tile_id FROM awaited_tiles
+        WHERE geom && ST_Expand(cell.geom, :'lead') OR geom && ST_Expand(needed, :'halo') OFFSET 0
+    ) AS near),
+    (SELECT max(other.id)
+     FROM unnest(:'states'::cell_state[], :'rings'::integer[]) AS input (state, rings),
+        generate_series(cell.grid_column - rings, cell.grid_column + rings) AS x,
+        LATERAL (
+            SELECT id, state, is_unmatched FROM cells
+            WHERE grid_column = x AND grid_row BETWEEN cell.grid_row - rings AND cell.grid_row + rings
+            OFFSET 0
+        ) AS other
+     WHERE other.state < input.state OR (input.state = 'modelled' AND is_unmatched)),
+    (SELECT max(cell_id) FROM (
+        SELECT kind, cell_id FROM fragments
+        WHERE root_id IS NULL AND geom && ST_Expand(cell.geom, :'reach') OFFSET 0
+    ) AS near WHERE kind = :'kind'),
+    (SELECT max(id) FROM (SELECT id, state FROM cells WHERE geom && needed OFFSET 0) AS near
+     WHERE state < 'split')
+) AS holdup
+FROM cells AS cell, LATERAL (SELECT CASE WHEN state = 'split' THEN model_extent END AS needed) AS own
+WHERE id = ANY (:'cells') AND state = :'needs' AND error IS NULL;
+
+-- name: is_unsettled
+-- Whether points may yet come to an area, or a cell there has yet to be split.
+SELECT EXISTS (SELECT FROM awaited_tiles WHERE geom && ST_Expand(:'area'::bytea::geometry, :'halo'))
+    OR EXISTS (
+        SELECT FROM (SELECT state FROM cells WHERE geom && :'area'::bytea::geometry OFFSET 0) AS near
+        WHERE state < 'split'
+    );
+
+-- name: note_needed_area
+-- Record the area that a cell's buildings wait for.
+UPDATE cells SET model_extent = :'area'::bytea::geometry WHERE id = :'cell' AND state = 'split';
 
 -- name: cells_in_state
 -- The ids of the cells in a state, in Z-order.
-SELECT id FROM cells WHERE state = :'state' ORDER BY id;
+SELECT ARRAY(SELECT id FROM cells WHERE state = :'state' ORDER BY id);
 
 -- name: furthest_state
 -- The latest state that any cell has reached.
@@ -39,7 +76,7 @@ UPDATE cells SET error = coalesce(error, :'error') WHERE id = :'cell';
 
 -- name: retry_failures
 -- Clear the cells' errors, and note the places round them as changed.
--- What was computed within reach of a failed cell, or of those that waited for it, lacked them.
+-- Earlier releases went on within reach of a failed cell, and what they computed there lacked it.
 WITH failed AS (
     UPDATE cells SET error = NULL WHERE error IS NOT NULL RETURNING grid_column, grid_row
 )
@@ -57,6 +94,13 @@ INSERT INTO changes (cell_id, state, area) VALUES (:'cell', :'state', :'area'::b
 -- name: has_changes
 -- Whether any change is waiting to be applied.
 SELECT EXISTS (SELECT FROM changes);
+
+-- name: has_unforeseen_changes
+-- Whether any change is other than new points within the bounds of an awaited tile.
+SELECT EXISTS (
+    SELECT FROM changes
+    WHERE state <> 'loaded' OR NOT EXISTS (SELECT FROM awaited_tiles WHERE geom ~ area)
+);
 
 -- name: changed_states
 -- The states whose results have changed somewhere.
@@ -85,18 +129,22 @@ FROM unnest(:'ids'::bigint[], :'columns'::integer[], :'rows'::integer[]) AS new 
 
 -- name: analyze_cells_and_changes
 -- Refresh the planner's statistics before changes are joined to cells.
-ANALYZE cells, changes;
+ANALYZE cells (id, grid_column, grid_row, state), changes, fragments (kind, id, cell_id, root_id);
 
--- name: set_back_near_changes
--- Set back to a state the cells that lie near a change, or whose buildings do.
-UPDATE cells SET state = :'state'
-WHERE state > :'state' AND id IN (
-    SELECT cells.id FROM changes JOIN cells ON geom && ST_Expand(area, :'reach')
-    WHERE changes.state = :'changed' AND cells.state > :'state'
-    UNION
-    SELECT cells.id FROM changes JOIN cells ON model_extent && ST_Expand(area, :'extent_reach')
-    WHERE changes.state = :'changed' AND cells.state > :'state'
-);
+-- name: cells_near_changes
+-- The cells beyond a state that lie near a change, or, beyond `split`, whose buildings do.
+SELECT DISTINCT cell.id
+FROM changes, LATERAL (
+    SELECT id, state FROM cells
+    WHERE geom && ST_Expand(area, :'reach') OR id = changes.cell_id
+       OR model_extent && CASE WHEN :'state'::cell_state = 'split' THEN ST_Expand(area, :'reach') END
+    OFFSET 0
+) AS cell
+WHERE changes.state = :'changed' AND cell.state > :'state'::cell_state;
+
+-- name: set_back_cells
+-- Set back some cells to a state, if they have passed it.
+UPDATE cells SET state = :'state' WHERE id = ANY (:'cells') AND state > :'state';
 
 -- name: set_back_all
 -- Set back to a state every cell that has passed it.
@@ -128,6 +176,49 @@ WHERE id IN (
   AND NOT EXISTS (SELECT FROM patches WHERE ST_Intersects(geom, ST_Expand(cells.geom, :'halo')))
   AND NOT EXISTS (SELECT FROM staged_patches WHERE ST_Intersects(geom, ST_Expand(cells.geom, :'halo')))
   AND NOT EXISTS (SELECT FROM footprints WHERE cell_id = cells.id);
+
+-- name: renew_gap_cells
+-- List the places in a gap that have no cell: near the changes, or else `everywhere`. In that case,
+-- also delete the cells without points that are in no gap.
+-- A gap is a run of at most `most` squares, between two cells with points in a row or a column.
+WITH sought AS (
+    SELECT id FROM cells WHERE :'everywhere'
+    UNION
+    SELECT near.id FROM changes, dataset, LATERAL (
+        SELECT id FROM cells WHERE geom && ST_Expand(area, (:'most' + 2) * cell_size_m / unit_m) OFFSET 0
+    ) AS near
+    WHERE NOT :'everywhere'
+), surveyed AS MATERIALIZED (
+    SELECT id, grid_column AS x, grid_row AS y FROM sought JOIN cells USING (id)
+    WHERE EXISTS (SELECT FROM patches WHERE ST_Intersects(geom, ST_Expand(cells.geom, :'halo')))
+       OR EXISTS (SELECT FROM staged_patches WHERE ST_Intersects(geom, ST_Expand(cells.geom, :'halo')))
+       OR EXISTS (SELECT FROM footprints WHERE cell_id = cells.id)
+), neighbours AS (
+    SELECT x, y,
+        lead(x) OVER (PARTITION BY y ORDER BY x) AS next_x,
+        lead(y) OVER (PARTITION BY x ORDER BY y) AS next_y
+    FROM surveyed
+), gaps AS (
+    SELECT generate_series(x + 1, next_x - 1) AS x, y FROM neighbours WHERE next_x - x - 1 <= :'most'
+    UNION
+    SELECT x, generate_series(y + 1, next_y - 1) FROM neighbours WHERE next_y - y - 1 <= :'most'
+), dropped AS (
+    DELETE FROM cells
+    WHERE :'everywhere' AND NOT EXISTS (SELECT FROM surveyed WHERE surveyed.id = cells.id)
+      AND NOT EXISTS (SELECT FROM gaps WHERE (x, y) = (grid_column, grid_row))
+      AND NOT EXISTS (SELECT FROM buildings WHERE cell_id = cells.id)
+)
+SELECT x, y FROM gaps WHERE NOT EXISTS (SELECT FROM cells WHERE (grid_column, grid_row) = (x, y));
+
+-- name: has_cells_before
+-- Whether any cell has yet to reach a state.
+SELECT EXISTS (SELECT FROM cells WHERE state < :'state');
+
+-- name: release_tiles
+-- Stop waiting for the tiles that are no longer pending, and list them.
+DELETE FROM awaited_tiles
+WHERE tile_id = ANY (:'tiles') AND (SELECT status FROM tiles WHERE id = tile_id) <> 'pending'
+RETURNING tile_id;
 
 -- name: clear_changes
 -- Forget the changes, once they have been applied.

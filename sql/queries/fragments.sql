@@ -1,74 +1,110 @@
 -- Joining the fragments that cells have found into groups that share a root.
 
--- name: analyze_fragments
--- Refresh the planner's statistics before fragments are joined.
-ANALYZE cells (id, grid_column, grid_row, state), fragments (kind, id, cell_id, root_id);
-
--- name: analyze_resolved_now
--- Give the planner statistics for the temporary table.
-ANALYZE resolved_now;
-
 -- name: reopen_linked_groups
--- Clear the root of every group that a fragment without a root links to.
-WITH open_cells AS (
-    SELECT DISTINCT cell_id FROM fragments WHERE kind = :'kind' AND root_id IS NULL
-), beside AS (
+-- Clear the root of every group that a fragment without a root links to, and note it as changed.
+-- An outgrown group stays as it is. Returns the fragments that link to one.
+WITH beside AS (
     SELECT DISTINCT neighbour.id
-    FROM open_cells
-    JOIN cells ON cells.id = cell_id
+    FROM (SELECT DISTINCT cell_id FROM fragments WHERE kind = :'kind' AND root_id IS NULL) AS open
+    CROSS JOIN LATERAL (SELECT grid_column, grid_row FROM cells WHERE id = cell_id OFFSET 0) AS cell
     CROSS JOIN (VALUES (0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)) AS step (east, north)
-    JOIN cells AS neighbour
-        ON neighbour.grid_column = cells.grid_column + east
-        AND neighbour.grid_row = cells.grid_row + north
-), reached AS (
-    SELECT min(root_id) AS root_id
-    FROM fragments, unnest(links) AS link
-    WHERE kind = :'kind' AND cell_id IN (SELECT id FROM beside)
+    CROSS JOIN LATERAL (
+        SELECT id FROM cells
+        WHERE grid_column = cell.grid_column + east AND grid_row = cell.grid_row + north OFFSET 0
+    ) AS neighbour
+), joins AS (
+    SELECT min(root_id) AS root_id, min(fragment.id) FILTER (WHERE root_id IS NULL) AS open_id
+    FROM beside, LATERAL (
+        SELECT id, root_id, unnest(links) AS link
+        FROM fragments WHERE cell_id = beside.id AND kind = :'kind'
+    ) AS fragment
     GROUP BY link
-    HAVING count(*) > count(root_id)
+    HAVING count(*) = 2 AND count(root_id) = 1
+), reopened AS (
+    UPDATE fragments SET root_id = NULL
+    WHERE kind = :'kind' AND root_id = ANY (ARRAY(SELECT root_id FROM joins WHERE root_id <> -1))
+    RETURNING cell_id, geom
+), noted AS (
+    INSERT INTO changes (cell_id, state, area) SELECT cell_id, :'found_in', geom FROM reopened
 )
-UPDATE fragments SET root_id = NULL
-WHERE kind = :'kind' AND root_id IN (SELECT root_id FROM reached);
+SELECT ARRAY(SELECT DISTINCT open_id FROM joins WHERE root_id = -1) AS outgrown,
+    EXISTS (SELECT FROM reopened) AS has_reopened;
 
--- name: create_resolved_now
--- Make the table of the fragments that get their root in this transaction.
-CREATE TEMPORARY TABLE resolved_now (id bigint, cell_id bigint) ON COMMIT DROP;
+-- name: close_groups
+-- Give its root to each group that can grow no more, and list those with their fragments.
+-- One can while it touches a cell that is yet to find its fragments. All that have outgrown
+-- `most` pixels, or that link to such a one, need not wait, and share the root -1.
+WITH groups AS (
+    SELECT least_id, array_agg(fragment_id) AS ids, array_agg(cell_id) AS cell_ids,
+        sum(pixels) > :'most' OR bool_or(fragment_id = ANY (:'outgrown'::bigint[])) AS is_outgrown,
+        bool_or((
+            SELECT min(state) FROM (SELECT state FROM cells WHERE geom && fragment.geom OFFSET 0) AS near
+        ) < :'found_in') AS is_open
+    FROM unresolved_groups(:'kind'), LATERAL (
+        SELECT cell_id, tallies[1] AS pixels, geom
+        FROM fragments WHERE kind = :'kind' AND id = fragment_id OFFSET 0
+    ) AS fragment
+    GROUP BY least_id
+), closed AS (
+    SELECT CASE WHEN is_outgrown THEN -1 ELSE least_id END AS root_id, ids, cell_ids
+    FROM groups WHERE is_outgrown OR NOT is_open
+), rooted AS (
+    UPDATE fragments SET root_id = member.root_id
+    FROM (SELECT root_id, unnest(ids) AS id FROM closed) AS member
+    WHERE kind = :'kind' AND fragments.id = member.id
+)
+SELECT * FROM closed ORDER BY root_id;
 
--- name: list_unresolved
--- Fill `resolved_now` with the fragments of a kind that have no root.
-INSERT INTO resolved_now SELECT id, cell_id FROM fragments WHERE kind = :'kind' AND root_id IS NULL;
-
--- name: resolve_roots
--- Give a root to every fragment of a kind that has none.
-SELECT resolve_roots(:'kind');
-
--- name: sheets_to_judge
--- The tallies of each newly joined sheet, summed over its fragments.
+-- name: sheet_tallies
+-- The tallies of some sheets, each summed over its fragments.
 SELECT root_id, array_agg(total ORDER BY place) AS tallies
 FROM (
     SELECT root_id, place, sum(tally)::bigint AS total
-    FROM fragments JOIN resolved_now USING (id), unnest(tallies) WITH ORDINALITY AS t (tally, place)
-    WHERE kind = 'sheet'
+    FROM fragments, unnest(tallies) WITH ORDINALITY AS t (tally, place)
+    WHERE kind = 'sheet' AND root_id = ANY (:'roots'::bigint[])
     GROUP BY root_id, place
 ) AS totals
 GROUP BY root_id;
 
 -- name: judge_sheets
--- Store whether each sheet is raised, and note a change where the verdict is new.
--- Where a verdict is overturned, the cells in reach were classified with the wrong one.
+-- Store the verdicts on some fragments of sheets, and note a change where that overturns one.
+-- The cells in reach of it were classified with the wrong one.
 WITH judged AS (
-    UPDATE fragments SET verdict = sheet.verdict, raised = sheet.verdict > 0
-    FROM unnest(:'roots'::bigint[], :'verdicts'::smallint[]) AS sheet (root, verdict)
-    WHERE kind = 'sheet' AND root_id = root AND fragments.verdict <> sheet.verdict
+    UPDATE fragments SET verdict = new.verdict, raised = new.verdict > 0
+    FROM unnest(:'ids'::bigint[], :'verdicts'::smallint[]) AS new (id, verdict)
+    WHERE kind = 'sheet' AND fragments.id = new.id AND fragments.verdict <> new.verdict
     RETURNING cell_id, geom
 )
 INSERT INTO changes (cell_id, state, area)
 SELECT cell_id, 'scanned', judged.geom FROM judged
 WHERE (SELECT state FROM cells WHERE id = cell_id) > 'scanned';
 
--- name: set_back_regrouped
--- Have the cells whose fragments got a new root modelled again.
-UPDATE cells SET state = 'split' WHERE state > 'split' AND id IN (SELECT cell_id FROM resolved_now);
+-- name: rescanned_cells
+-- Of some cells, those that were scanned again after being classified, and whose sheets have roots.
+SELECT id FROM cells
+WHERE id = ANY (:'cells') AND state = 'scanned'
+  AND EXISTS (SELECT FROM rasters WHERE cell_id = cells.id AND name = 'raised')
+  AND NOT EXISTS (SELECT FROM fragments WHERE cell_id = cells.id AND kind = 'sheet' AND root_id IS NULL)
+ORDER BY id;
+
+-- name: note_sheets_read_before
+-- Note as changed those of some fragments that a classified cell has in reach, where their own cell
+-- never was classified. It then has no record of the verdict that the other read.
+INSERT INTO changes (cell_id, state, area)
+SELECT cell_id, 'scanned', sheet.geom FROM fragments AS sheet
+WHERE kind = 'sheet' AND id = ANY (:'ids')
+  AND NOT EXISTS (SELECT FROM rasters WHERE cell_id = sheet.cell_id AND name = 'raised')
+  AND (
+      SELECT max(state) FROM (
+          SELECT state FROM cells WHERE ST_Intersects(geom, ST_Expand(sheet.geom, :'reach')) OFFSET 0
+      ) AS near
+  ) > 'scanned';
+
+-- name: note_regrouped
+-- Of some cells whose fragments got a new root, have those modelled again that already were.
+INSERT INTO changes (cell_id, state, area)
+SELECT cells.id, 'split', ST_GeomFromText('POLYGON EMPTY', srid)
+FROM cells, dataset WHERE cells.id = ANY (:'cells') AND state > 'split';
 
 -- name: buildings_rooted_in
 -- The fragments and bounds of each building whose root lies in a cell.

@@ -1,11 +1,57 @@
 -- Matching newly modelled buildings with the earlier ones, in the order of etl/stages/identity.py.
 
+-- name: disown_buildings
+-- Mark the buildings whose cell is no more, so that they are quick to find.
+UPDATE buildings SET cell_id = -1
+WHERE cell_id <> -1 AND status <> 'gone' AND NOT EXISTS (SELECT FROM cells WHERE id = cell_id);
+
+-- name: cells_of_newcomers
+-- The modelled cells that come before any other on the curve; none if a building awaits an heir.
+-- Taking them in that order numbers the buildings alike, whichever task ends first.
+WITH front AS (
+    SELECT least(min(first), (SELECT min(first_cell) FROM awaited_tiles)) AS id
+    FROM unnest(enum_range(NULL::cell_state)) AS earlier,
+        LATERAL (SELECT min(id) AS first FROM cells WHERE state = earlier) AS of_state
+    WHERE earlier < 'modelled'
+), unsettled AS (
+    SELECT -1 AS id
+    UNION ALL
+    SELECT id FROM cells WHERE is_unmatched AND id <= (SELECT max(cell_id) FROM buildings)
+    UNION ALL
+    SELECT id FROM unnest(enum_range(NULL::cell_state)) AS earlier, LATERAL (
+        SELECT id FROM cells WHERE state = earlier AND id <= (SELECT max(cell_id) FROM buildings)
+    ) AS of_state
+    WHERE earlier < 'modelled'
+)
+SELECT id FROM cells
+WHERE is_unmatched AND id < coalesce((SELECT id FROM front), 2 ^ 62)::bigint
+  AND NOT EXISTS (SELECT FROM retired)
+  AND NOT EXISTS (SELECT FROM unsettled, LATERAL (SELECT FROM buildings WHERE cell_id = unsettled.id LIMIT 1) AS one)
+ORDER BY id;
+
+-- name: unmatched_cells
+-- The modelled cells whose buildings wait to be matched.
+SELECT id FROM cells WHERE is_unmatched AND state >= 'modelled' ORDER BY id;
+
 -- name: create_arrivals
--- List the staged buildings that wait to be matched.
+-- List the staged buildings of some cells.
 CREATE TEMPORARY TABLE arrivals ON COMMIT DROP AS
-SELECT staged.id AS staged_id, cell_id, key, origin, footprint
-FROM staged_buildings AS staged JOIN cells ON cells.id = cell_id
-WHERE is_unmatched AND state >= 'modelled';
+SELECT id AS staged_id, cell_id, key, origin, footprint
+FROM staged_buildings WHERE cell_id = ANY (:'cells'::bigint[]);
+
+-- name: note_trees_under_buildings
+-- Have the trees found again under the arrivals, and under the earlier buildings of some cells.
+-- The scene waited only for the buildings of cells within `reach`, so beyond that it may be under way.
+INSERT INTO changes (cell_id, state, area)
+SELECT DISTINCT under.id, 'modelled'::cell_state, ST_GeomFromText('POLYGON EMPTY', srid)
+FROM dataset, (
+    SELECT cell_id, footprint FROM arrivals
+    UNION ALL
+    SELECT cell_id, footprint FROM buildings WHERE cell_id = ANY (:'cells'::bigint[])
+) AS placed, LATERAL (
+    SELECT ST_Expand(geom, :'reach') ~ footprint AS is_near FROM cells WHERE id = cell_id OFFSET 0
+) AS home, LATERAL (SELECT id, state FROM cells WHERE geom && footprint OFFSET 0) AS under
+WHERE under.state > 'modelled' OR (under.state = 'modelled' AND NOT is_near);
 
 -- name: create_outgoing
 -- List the buildings that those replace: of the same cells, or of a cell that is no more.
@@ -57,6 +103,10 @@ SELECT staged_id, old.building_id, old.key AS old_key,
     row_number() OVER (ORDER BY tier, shared DESC, old.key, new.key) AS rank
 FROM candidates AS old JOIN arrivals AS new USING (staged_id);
 
+-- name: analyze_claims
+-- Give the planner statistics for the temporary table.
+ANALYZE claims;
+
 -- name: create_heirs
 -- Make the table that says which row of `buildings` each arrival gets.
 CREATE TEMPORARY TABLE heirs (
@@ -94,8 +144,8 @@ FROM (
 ) AS newcomers;
 
 -- name: analyze_heirs
--- Give the planner statistics for the temporary tables.
-ANALYZE claims, heirs;
+-- Give the planner statistics for the temporary table.
+ANALYZE heirs;
 
 -- name: name_newcomers
 -- Give each arrival that inherits no key its own; with ~2, ~3 and so on if another has had that.
@@ -218,7 +268,7 @@ WITH matched AS (
     WHERE (unlisted.cell_id, unlisted.key) = (arrivals.cell_id, arrivals.key)
       AND heirs.key <> arrivals.key
 )
-UPDATE cells SET is_unmatched = false WHERE is_unmatched AND state >= 'modelled';
+UPDATE cells SET is_unmatched = false WHERE id = ANY (:'cells'::bigint[]);
 
 -- name: cells_with_matched_buildings
 -- The cells whose staged buildings have their rows, and wait to hand over their solids.
@@ -275,6 +325,10 @@ WITH new AS (
 INSERT INTO extracted_points (building_id, geom)
 SELECT building_id, extracted::geometry FROM new WHERE extracted IS NOT NULL
 ON CONFLICT (building_id) DO UPDATE SET geom = excluded.geom;
+
+-- name: delete_published_buildings
+-- Delete some staged buildings, and with them their staged solids.
+DELETE FROM staged_buildings WHERE id = ANY (:'staged');
 
 -- name: kept_for_the_user
 -- What is outdated, and stays only because the user refers to it or wrote on it.

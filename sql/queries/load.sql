@@ -9,9 +9,22 @@ SELECT id, path FROM tiles;
 SELECT id, path, given_crs, stamp, digest, ST_AsBinary(area) AS area
 FROM tiles WHERE status = 'loaded' ORDER BY id DESC;
 
--- name: pending_tiles
--- The tiles still to load: the largest first, so that the workers finish together.
-SELECT id, path FROM tiles WHERE status = 'pending' ORDER BY point_count DESC, id;
+-- name: awaited_tiles
+-- The awaited tiles, largest first, each with the bounds that it claims in metres, if it has any.
+SELECT id, path, status = 'pending' AS is_pending, CASE WHEN first_cell > 0 THEN ARRAY[
+    ST_XMin(geom) * unit_m, ST_YMin(geom) * unit_m, ST_XMax(geom) * unit_m, ST_YMax(geom) * unit_m
+] END AS edges
+FROM awaited_tiles JOIN tiles ON id = tile_id, (SELECT unit_m FROM dataset) AS units
+ORDER BY point_count DESC, id;
+
+-- name: has_pending_tiles
+-- Whether any tile is still to load.
+SELECT EXISTS (SELECT FROM tiles WHERE status = 'pending');
+
+-- name: await_tile
+-- Have the cells wait that a pending tile may reach.
+INSERT INTO awaited_tiles (tile_id, first_cell, geom)
+VALUES (:'tile', :'first_cell', :'area'::bytea::geometry);
 
 -- name: pending_tile
 -- What a worker needs to load a tile. No row unless it is pending.
@@ -35,11 +48,13 @@ WHERE new.id = :'tile' AND earlier.id <> new.id;
 -- name: insert_tile
 -- Record a file as a pending or skipped tile.
 INSERT INTO tiles (
-    path, raw_path, status, reason, given_crs, stamp, digest, point_count, area, is_compared
+    path, raw_path, status, reason, given_crs, stamp, digest, point_count, area, is_compared,
+    survey_classes
 ) VALUES (
     :'path', :'raw_path', :'status', :'reason', :'given_crs', :'stamp', :'digest', :'point_count',
-    ST_Multi(ST_GeomFromWKB(:'area'::bytea, (SELECT srid FROM dataset))), false
-);
+    ST_Multi(ST_GeomFromWKB(:'area'::bytea, (SELECT srid FROM dataset))), false, :'classes'
+)
+RETURNING id;
 
 -- name: move_tile
 -- Record the new path and stamp of a tile whose file was moved or touched.
@@ -149,17 +164,15 @@ GROUP BY cell_id;
 -- Delete a tile, and with it its patches.
 DELETE FROM tiles WHERE id = :'tile';
 
--- name: update_survey_classes
--- Record whether the tiles label ground and buildings. Returns a row if that changed.
-UPDATE dataset SET has_survey_ground = ground, has_survey_buildings = buildings
-FROM (
-    SELECT
-        coalesce(bool_or(2 = ANY (survey_classes)), false) AS ground,
-        coalesce(bool_or(survey_classes && :'building_classes'::smallint[]), false) AS buildings
-    FROM tiles WHERE status = 'loaded'
-) AS found
-WHERE (has_survey_ground, has_survey_buildings) <> (ground, buildings)
-RETURNING id;
+-- name: survey_labels
+-- Whether the tiles label ground and buildings. Of a pending one, its first points have to tell.
+SELECT coalesce(bool_or(2 = ANY (survey_classes)), false) AS ground,
+    coalesce(bool_or(survey_classes && :'building_classes'::smallint[]), false) AS buildings
+FROM tiles WHERE status <> 'skipped';
+
+-- name: save_survey_labels
+-- Record whether the tiles label ground and buildings.
+UPDATE dataset SET has_survey_ground = :'ground', has_survey_buildings = :'buildings';
 
 -- name: unpublish_patches
 -- Move all patches back to the staging table, so that they can be encoded again.
@@ -229,9 +242,10 @@ ANALYZE water (id), bridges (id), trees (id, cell_id, geom),
 -- Of the cells that have new points, the fullest, if it has too many; and its largest tile.
 WITH counted AS (
     SELECT cell_id, tile_id, point_count FROM staged_patches
+    WHERE cell_id IN (SELECT cell_id FROM changes WHERE state = 'loaded')
     UNION ALL
     SELECT cell_id, tile_id, point_count FROM patches
-    WHERE cell_id IN (SELECT cell_id FROM staged_patches)
+    WHERE cell_id IN (SELECT cell_id FROM changes WHERE state = 'loaded')
 )
 SELECT sum(point_count) AS points, (
     SELECT path FROM tiles WHERE id = mode() WITHIN GROUP (ORDER BY counted.tile_id)

@@ -1,43 +1,5 @@
 -- Water, bridges and trees. A row that is found again is updated, so a user's own columns stay.
 
--- name: renew_gap_cells
--- Delete the cells without points that are in no gap, and list the places in a gap that have none.
--- A gap is a run of at most `most` squares, between two cells with points in a row or a column.
-WITH surveyed AS MATERIALIZED (
-    SELECT id, grid_column AS x, grid_row AS y FROM cells
-    WHERE EXISTS (SELECT FROM patches WHERE ST_Intersects(geom, ST_Expand(cells.geom, :'halo')))
-       OR EXISTS (SELECT FROM staged_patches WHERE ST_Intersects(geom, ST_Expand(cells.geom, :'halo')))
-       OR EXISTS (SELECT FROM footprints WHERE cell_id = cells.id)
-), neighbours AS (
-    SELECT x, y,
-        lead(x) OVER (PARTITION BY y ORDER BY x) AS next_x,
-        lead(y) OVER (PARTITION BY x ORDER BY y) AS next_y
-    FROM surveyed
-), gaps AS (
-    SELECT generate_series(x + 1, next_x - 1) AS x, y FROM neighbours WHERE next_x - x - 1 <= :'most'
-    UNION
-    SELECT x, generate_series(y + 1, next_y - 1) FROM neighbours WHERE next_y - y - 1 <= :'most'
-), dropped AS (
-    DELETE FROM cells
-    WHERE NOT EXISTS (SELECT FROM surveyed WHERE surveyed.id = cells.id)
-      AND NOT EXISTS (SELECT FROM gaps WHERE (x, y) = (grid_column, grid_row))
-      AND NOT EXISTS (SELECT FROM buildings WHERE cell_id = cells.id)
-)
-SELECT x, y FROM gaps WHERE NOT EXISTS (SELECT FROM cells WHERE (grid_column, grid_row) = (x, y));
-
--- name: skip_to_scene
--- Let some cells without points pass over the earlier stages.
-UPDATE cells SET state = 'modelled' WHERE id = ANY (:'cells');
-
--- name: set_back_under_new_buildings
--- Have the trees found again wherever the buildings of a cell that was just modelled reach.
-UPDATE cells SET state = 'modelled'
-WHERE state > 'modelled' AND id IN (
-    SELECT reached.id
-    FROM cells AS modelled JOIN cells AS reached ON reached.geom && modelled.model_extent
-    WHERE modelled.state = 'modelled'
-);
-
 -- name: save_trees
 -- Make these the trees of a cell, less any whose top is over a building.
 WITH found AS (
@@ -70,16 +32,6 @@ FROM fragments JOIN void_pieces ON (void_pieces.kind, fragment_id) = (fragments.
 WHERE fragments.kind = 'void' AND root_id = :'root'
 ORDER BY id;
 
--- name: has_unresolved_voids
--- Whether any piece of a void has no root.
-SELECT EXISTS (SELECT FROM fragments WHERE kind = 'void' AND root_id IS NULL);
-
--- name: resolved_roots
--- The roots of the voids that were just joined.
-SELECT id AS root_id FROM fragments JOIN resolved_now USING (id)
-WHERE kind = 'void' AND id = root_id
-ORDER BY id;
-
 -- name: unroot_stale_scene
 -- Clear the root of water and bridges whose void is gone or reopened, and set back their terrain.
 WITH roots AS NOT MATERIALIZED (
@@ -97,15 +49,18 @@ UPDATE cells SET state = 'furnished'
 FROM (TABLE stale_water UNION ALL TABLE stale_bridges) AS stale
 WHERE state > 'furnished' AND ST_DWithin(cells.geom, stale.geom, :'reach');
 
--- name: set_back_under_resolved_voids
--- Have the terrain made again round the voids that were just joined.
-UPDATE cells SET state = 'furnished'
-FROM fragments JOIN resolved_now USING (id)
-WHERE kind = 'void' AND state > 'furnished' AND cells.geom && ST_Expand(fragments.geom, :'reach');
+-- name: note_voids_under_terrain
+-- Note as changed those of some fragments of voids that have terrain within `reach` already.
+INSERT INTO changes (cell_id, state, area)
+SELECT cell_id, 'furnished', void.geom FROM fragments AS void
+WHERE kind = 'void' AND id = ANY (:'ids') AND (
+    SELECT max(state) FROM (
+        SELECT state FROM cells WHERE ST_Intersects(geom, ST_Expand(void.geom, :'reach')) OFFSET 0
+    ) AS near
+) > 'furnished';
 
--- name: set_back_under_changed_bridges
--- Have the cells modelled again that took a deck for a building, or whose buildings reach a bridge
--- that is gone.
+-- name: set_back_under_new_bridges
+-- Have the cells modelled again that took a deck for a building.
 WITH detected AS NOT MATERIALIZED (
     SELECT cell_id, footprint FROM buildings WHERE root_id IS NOT NULL AND status <> 'gone'
     UNION ALL
@@ -116,15 +71,32 @@ WHERE state > 'split' AND id IN (
     SELECT detected.cell_id FROM bridges JOIN detected ON footprint && bridges.geom
     WHERE bridges.root_id IS NOT NULL
       AND ST_Area(ST_Intersection(footprint, bridges.geom)) > :'share' * ST_Area(footprint)
-    UNION
-    SELECT cells.id FROM bridges JOIN cells ON model_extent && bridges.geom
-    WHERE bridges.root_id IS NULL
 );
 
 -- name: delete_unrooted_scene
--- Delete the water and the bridges that were not found again.
-WITH dried AS (DELETE FROM water WHERE root_id IS NULL)
-DELETE FROM bridges WHERE root_id IS NULL;
+-- Delete the water and the bridges that were not found again, unless a cell there has failed to look.
+-- The terrain within `reach` is set back, and so are the buildings that reach such a bridge.
+WITH unjudged AS (
+    SELECT geom FROM cells WHERE state < 'furnished'
+    UNION ALL
+    SELECT geom FROM fragments WHERE kind = 'void' AND root_id IS NULL
+), dried AS (
+    DELETE FROM water
+    WHERE root_id IS NULL AND NOT EXISTS (SELECT FROM unjudged WHERE unjudged.geom && water.geom)
+    RETURNING geom
+), fallen AS (
+    DELETE FROM bridges
+    WHERE root_id IS NULL AND NOT EXISTS (SELECT FROM unjudged WHERE unjudged.geom && bridges.geom)
+    RETURNING geom
+), reached AS (
+    SELECT id, 'furnished'::cell_state AS state
+    FROM (TABLE dried UNION ALL TABLE fallen) AS gone JOIN cells ON ST_DWithin(cells.geom, gone.geom, :'reach')
+    UNION ALL
+    SELECT id, 'split' FROM fallen JOIN cells ON model_extent && fallen.geom
+)
+UPDATE cells SET state = back.state
+FROM (SELECT id, min(state) AS state FROM reached GROUP BY id) AS back
+WHERE cells.id = back.id AND cells.state > back.state;
 
 -- name: save_water
 -- Store a body of water.

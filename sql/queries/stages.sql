@@ -1,11 +1,5 @@
 -- What a cell's task reads and writes.
 
--- name: begin_task
--- Turn off sequential scans and synchronous commit for one task's transaction.
--- The tables grow faster than their statistics, and a task only ever wants a few rows of them.
--- A commit that a crash loses takes the cell's new state with it, so it need not wait for the disk.
-SELECT set_config(name, 'off', true) FROM unnest(ARRAY['enable_seqscan', 'synchronous_commit']) AS name;
-
 -- name: patches_in
 -- The patches, staged or published, whose rectangles meet any of some areas.
 -- One statement sees each patch once, even while a neighbour's task is moving it.
@@ -66,9 +60,21 @@ GROUP BY cell_id;
 -- The cells that meet an area.
 SELECT id FROM cells WHERE geom && :'area'::bytea::geometry;
 
--- name: unsplit_cells_in
--- The cells that meet an area, and have not been through the split stage.
-SELECT id FROM cells WHERE geom && :'area'::bytea::geometry AND state < 'split';
+-- name: free_staged_rasters
+-- Delete the staged rasters that no cell within `reach` is still to be classified with.
+DELETE FROM staged_rasters WHERE (
+    SELECT NOT EXISTS (SELECT FROM awaited_tiles WHERE geom && ST_Expand(own.geom, :'reach')) AND (
+        SELECT min(state) FROM (
+            SELECT state FROM cells WHERE geom && ST_Expand(own.geom, :'reach') OFFSET 0
+        ) AS near
+    ) >= 'classified'
+    FROM cells AS own WHERE id = cell_id
+) IS NOT false;
+
+-- name: vacuum_staged
+-- Let new rows take the space of those that have left the staging tables.
+-- Shortening the files would need a lock that the tasks never leave free.
+VACUUM (TRUNCATE false, SKIP_LOCKED) staged_patches, staged_rasters, staged_buildings, staged_solids;
 
 -- name: delete_terrain
 -- Delete a cell's TIN.

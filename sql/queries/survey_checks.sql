@@ -16,16 +16,26 @@ SELECT :'cell', * FROM unnest(:'tiles'::integer[], :'labelled'::integer[], :'sta
 ON CONFLICT (cell_id, tile_id) DO UPDATE
 SET labelled = excluded.labelled, standing = excluded.standing;
 
--- name: set_wrong_labels_aside
--- List the files with too many wrong ground labels, and note their places as changed.
-WITH wrong AS (
-    INSERT INTO mislabelled_tiles
-    SELECT tile_id FROM ground_checks
-    GROUP BY tile_id
-    HAVING sum(standing) > greatest(:'share' * sum(labelled), :'fewest')
-    ON CONFLICT DO NOTHING
-    RETURNING tile_id
-)
+-- name: suspect_tiles
+-- Of the files with labels in some cells, or in any, those with too many wrong ones so far.
+-- The count is complete once all of a file's cells are classified.
+SELECT tile_id, NOT EXISTS (SELECT FROM staged_patches WHERE tile_id = checks.tile_id) AND NOT EXISTS (
+    SELECT FROM patches JOIN cells ON cells.id = cell_id
+    WHERE tile_id = checks.tile_id AND state < 'classified'
+) AS is_complete
+FROM ground_checks AS checks
+WHERE tile_id IN (
+        SELECT tile_id FROM ground_checks WHERE cell_id = ANY (:'cells'::bigint[])
+        UNION
+        SELECT id FROM tiles WHERE :'cells'::bigint[] IS NULL
+    )
+  AND NOT EXISTS (SELECT FROM mislabelled_tiles WHERE tile_id = checks.tile_id)
+GROUP BY tile_id
+HAVING sum(standing) > greatest(:'share' * sum(labelled), :'fewest');
+
+-- name: set_labels_aside
+-- List some files as mislabelled, and note their places as changed.
+WITH wrong AS (INSERT INTO mislabelled_tiles SELECT unnest(:'tiles'::integer[]) RETURNING tile_id)
 INSERT INTO changes (cell_id, state, area)
 SELECT cell_id, 'scanned', geom FROM patches JOIN wrong USING (tile_id);
 

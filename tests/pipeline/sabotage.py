@@ -12,16 +12,14 @@ class Saboteur(Reporter):
     def __init__(self, stages, strike):
         self.stages, self.strike, self.struck = stages, strike, []
 
-    def begin(self, stage, total, unit):
-        self.stage, self.random = stage, random.Random(stage)
-        self.countdown = self.random.randrange(max(total - 3, 1))
-
-    def advance(self, steps=0, points=0):
-        self.countdown -= steps
-        if self.countdown <= 0 and self.stage in self.stages and self.stage not in self.struck:
-            self.struck.append(self.stage)
-            time.sleep(self.random.uniform(0, 0.01))
-            self.strike()
+    def track(self, counts):
+        for count in counts:
+            if count.stage in self.stages and count.stage not in self.struck:
+                seeded = random.Random(count.stage)
+                if count.done > seeded.random() * count.total / 2:
+                    self.struck.append(count.stage)
+                    time.sleep(seeded.uniform(0, 0.01))
+                    self.strike()
 
 
 def wait_until(condition, seconds=60):

@@ -41,7 +41,7 @@ def is_gone(process):
 def test_a_killed_workers_task_is_retried_within_the_run(city, built, village_tiles):
     saboteur = Saboteur(STAGES, lambda: multiprocessing.active_children()[0].kill())
     assert run(city, village_tiles, saboteur).is_finished
-    assert saboteur.struck == list(STAGES)
+    assert set(saboteur.struck) == set(STAGES)
     assert city.fingerprint() == built.fingerprint()
 
 
@@ -146,7 +146,7 @@ def test_readers_never_see_half_a_building(city, village_tiles):
     seen = []
 
     class Reader(Reporter):
-        def advance(self, steps=0, points=0):
+        def track(self, counts):
             seen.extend(city.sql(HALVES))
 
     request = Request(from_="model", workers=2)
