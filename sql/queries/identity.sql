@@ -272,7 +272,9 @@ UPDATE cells SET is_unmatched = false WHERE id = ANY (:'cells'::bigint[]);
 
 -- name: cells_with_matched_buildings
 -- The cells whose staged buildings have their rows, and wait to hand over their solids.
-SELECT DISTINCT cell_id FROM staged_buildings WHERE building_id IS NOT NULL ORDER BY cell_id;
+-- One that has failed to is left for the next run.
+SELECT DISTINCT cell_id FROM staged_buildings JOIN cells ON cells.id = cell_id
+WHERE building_id IS NOT NULL AND error IS NULL ORDER BY cell_id;
 
 -- name: lock_matched_buildings
 -- Lock a cell's matched buildings, so that a task that is run twice works only once.

@@ -19,7 +19,7 @@ LOADED, SCANNED, CLASSIFIED = State.LOADED, State.SCANNED, State.CLASSIFIED
 
 @pytest.fixture
 def store(city, village_tiles):
-    city.run(village_tiles, "--cell-size", 10, "--until", "load")
+    city.run(village_tiles, "--cell-size", 20, "--until", "load")
     with Session(city.address) as session:
         yield Store(session, open_dataset(session))
 
@@ -33,9 +33,9 @@ def cells_where(city, condition):
     return [row.id for row in city.sql(f"SELECT id FROM cells WHERE {condition} ORDER BY id")]
 
 
-@pytest.mark.parametrize(("reach", "rings"), [(0, 1), (10, 1), (11, 2)])
+@pytest.mark.parametrize(("reach", "rings"), [(0, 1), (20, 1), (21, 2)])
 def test_a_cell_waits_for_those_within_reach_and_no_others(city, store, reach, rings):
-    [(column, row)] = city.sql("SELECT min(grid_column) + 5 x, min(grid_row) + 5 y FROM cells")
+    [(column, row)] = city.sql("SELECT min(grid_column) + 3 x, min(grid_row) + 3 y FROM cells")
     city.sql(f"UPDATE cells SET state = 'scanned' WHERE (grid_column, grid_row) <> {column, row}")
     apart = f"greatest(abs(grid_column - {column}), abs(grid_row - {row}))"
     queue = ReadyQueue(store, [stage(0, LOADED, SCANNED), stage(reach, SCANNED, CLASSIFIED)])
@@ -56,7 +56,7 @@ def test_a_cell_waits_for_a_tile_that_may_reach_it(city, store):
         f"INSERT INTO awaited_tiles SELECT {tile}, 0, ST_Expand(ST_Envelope(ST_Collect(geom)), -1)"
         f" FROM cells WHERE grid_column = {edge}"
     )
-    queue = ReadyQueue(store, [stage(12, LOADED, SCANNED)])  # and the halo makes 16 m
+    queue = ReadyQueue(store, [stage(18, LOADED, SCANNED)])  # and the halo makes 22 m
     queue.add(0, cells_where(city, "true"))
     assert [job.id for job in drained(queue)] == cells_where(city, f"grid_column > {edge} + 2")
     city.sql("DELETE FROM awaited_tiles")
@@ -71,7 +71,7 @@ def test_the_latest_stage_comes_first_and_then_the_curve(city, store):
     queue.add(0, [second, first])
     queue.add(1, reversed(others))
     jobs = drained(queue)
-    assert len(jobs) > 100 and jobs[:-2] == sorted(jobs[:-2])
+    assert len(jobs) > 30 and jobs[:-2] == sorted(jobs[:-2])
     assert jobs[-2:] == [(0, first), (0, second)]
 
 
