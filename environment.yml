@@ -11,6 +11,7 @@ dependencies:
   - postgresql >=15
   - postgis >=3
   - pdal
+  - python-pdal
   - libpdal-pgpointcloud
   # LightGBM's wheel needs the system's OpenMP. Numba comes too, so that both suit one NumPy.
   - lightgbm

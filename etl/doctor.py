@@ -235,5 +235,5 @@ def _psql(repairs: dict[str, str]) -> Finding:
 def _pdal(repairs: dict[str, str]) -> Finding:
     if pdal := find_pdal():
         return Finding("PDAL", Verdict.OK, str(pdal.program))
-    detail = "none with the pgpointcloud plugin; the built-in loader gives the same result"
+    detail = "not found; the built-in loader gives the same result"
     return Finding("PDAL", Verdict.NOTE, detail, repairs["pdal"])

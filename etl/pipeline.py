@@ -26,7 +26,7 @@ from etl.load.features import Features
 from etl.load.footprints import Footprints, check_overlap, read_footprints, store_footprints
 from etl.load.overlap import warn_of_overlaps
 from etl.load.parcels import check_parcels, read_parcels, store_parcels
-from etl.load.pdal import drop_staging, find_pdal
+from etl.load.pdal import find_pdal
 from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
 from etl.options.request import NO_POLYGONS, Request
@@ -111,13 +111,8 @@ class _Run:
                 session.run("save_settings", settings=Jsonb(settings.as_json()))
                 if found.new:
                     dataset = widen_dataset(session, dataset, found.new)
-            if request.loader == "pdal" and not dataset.has_pointcloud:
-                raise UserError(
-                    "--loader pdal writes through pgpointcloud, which this dataset is without."
-                    " Pass --loader builtin, which gives the same result."
-                )
             intake.remove(session, map(Path, request.remove))
-            intake.admit(session, dataset, found, self.reporter)
+            intake.admit(session, dataset, found, request.loader, self.reporter)
             if request.parcels:
                 store_parcels(session, dataset, parcels)
             if request.from_:
@@ -129,7 +124,6 @@ class _Run:
     def compute(self, after_loading: Callable[[], None]) -> None:
         """Load the pending tiles, and take every cell as far as `--until` asks."""
         session, reporter, goal = self.session, self.reporter, STATE_AFTER[self.request.until]
-        drop_staging(session.connection, session.address.dataset)
         if session.value("has_pending_tiles"):
             use_pdal = self.request.loader == "pdal"  # `auto` takes the faster, which it never is
             reporter.note(f"Loading with {'PDAL' if use_pdal else 'the built-in loader'}.")
@@ -238,7 +232,7 @@ def _footprints(session: Session, request: Request) -> Footprints | None:
 def _check_loader(loader: str) -> None:
     if loader == "pdal" and not find_pdal():
         raise UserError(
-            "--loader pdal needs PDAL with its pgpointcloud plugin, and none was found."
+            "--loader pdal needs PDAL, and none was found."
             " See `etl doctor`, or pass --loader builtin."
         )
 

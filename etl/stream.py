@@ -62,7 +62,7 @@ class Stream:
         )
         self._counts = [
             *(Count(stage.name, "cells") for stage in stages),
-            Count("load", "tiles", self._loading.unfinished),
+            Count("load", "tiles", len(self._loading.unfinished)),
             Count(SOLIDS.name, "cells"),
         ]
 
@@ -86,7 +86,7 @@ class Stream:
         while self._take_stock() or self._close():
             self._track()
             for outcomes in dispatch(executor, self._task, self):
-                was_loading = loading.unfinished
+                was_loading = bool(loading.unfinished)
                 for outcome in outcomes:
                     self._record(outcome)
                 if was_loading and not loading.unfinished:
@@ -122,9 +122,9 @@ class Stream:
         step, key = outcome.key
         self._ended += 1
         if step == self._load:
-            self._loading.record(key, outcome)
-            self._has_new_tiles = True
-            self._count(outcome, outcome.result.points if outcome.result else 0)
+            is_last = self._loading.record(key, outcome)
+            self._has_new_tiles |= is_last
+            self._count(outcome, outcome.result.points if outcome.result else 0, is_last)
             return
         self._working -= 1
         if step == self._sweep:
@@ -252,9 +252,9 @@ class Stream:
         with self._snapshot():
             return work()
 
-    def _count(self, outcome: Outcome, points: int) -> None:
+    def _count(self, outcome: Outcome, points: int, is_done: bool = True) -> None:
         count = self._counts[outcome.key.step]
-        count.done += 1
+        count.done += is_done
         count.points += points
         count.seconds += outcome.seconds
 

@@ -33,7 +33,7 @@ def data():
 def pdal():
     if found := find_pdal():
         return found
-    reason = "no PDAL with the pgpointcloud plugin; `make test-tools` gets one"
+    reason = "no PDAL; `make test-tools` gets one"
     return pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
 
 

@@ -61,7 +61,7 @@ def find_dataset(session: Session) -> Dataset | None:
     migrations.upgrade(session, version)
     migrations.show_users_columns(session)
     fields = session.row("dataset")._asdict()
-    del fields["id"]
+    del fields["id"], fields["last_settled_id"]
     pointcloud.check_format(session, fields["pcid"])
     return Dataset(**fields | {"layout": Layout.from_xml(fields["layout"])})
 

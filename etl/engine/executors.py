@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import faulthandler
 import gc
 import multiprocessing
 import os
@@ -39,6 +40,7 @@ class Outcome:
     trace: str = ""
     refused: bool = False  # the input is at fault, so trying again is pointless
     fatal: bool = False  # no other task would fare better
+    crashed: bool = False  # its worker ended in a segmentation fault
     seconds: float = 0.0  # that it ran for, if it succeeded
 
 
@@ -125,7 +127,9 @@ class LocalExecutor:
             outcome: Outcome = worker.pipe.recv()
         except (EOFError, OSError):
             worker.kill()
-            return Outcome(key, error=f"its worker died with status {worker.process.exitcode}")
+            status = worker.process.exitcode
+            error = f"its worker died with status {status}"
+            return Outcome(key, error=error, crashed=status == -signal.SIGSEGV)
         self._idle.append(worker)
         return outcome
 
@@ -147,6 +151,7 @@ class _Worker:
 
 def _serve(pipe: Connection, driver: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver decides what Ctrl-C means
+    faulthandler.disable()  # the driver tells of a crash in one line
     gc.freeze()  # a collection would copy every page that the driver's objects lie on
     if sys.platform == "linux":
         os.setpgid(0, 0)

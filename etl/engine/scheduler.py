@@ -8,7 +8,7 @@ from the tables at any time.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from heapq import heappop, heappush
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from etl.engine.steps import HALO, Stage, rings, spread
 from etl.states import State
@@ -19,7 +19,7 @@ PAGE_SIZE = 2_000  # cells looked at in one query
 
 class Job(NamedTuple):
     step: int  # the place of a stage or a pass among a run's steps
-    id: int  # of a cell or a tile
+    id: Any  # of a cell, or of a part of a tile
 
 
 class ReadyQueue:

@@ -16,21 +16,30 @@ from etl.load.frames import Frame
 from etl.operators.geometry.bounds import Bounds
 
 SLACK = 1.0  # metres round a header's bounds, which are often rounded
+PART_POINTS = 2_500_000  # a larger tile is shared among workers
+MAX_PARTS = 256  # each checks the whole file's chunk table
 ANYWHERE = Bounds(-1e12, -1e12, 1e12, 1e12)
 
 
 class Awaited(NamedTuple):
     id: int
     path: str
-    is_pending: bool  # or else its points are in, and only lack their cells
+    parts: int  # none, if its points are in and only lack their cells
     cells: float  # that its bounds cover; 0 where it has none
 
 
 def await_tile(
-    session: Session, dataset: Dataset, tile_id: int, tile: Tile, area: shapely.Geometry | None
+    session: Session,
+    dataset: Dataset,
+    tile_id: int,
+    tile: Tile,
+    area: shapely.Geometry | None,
+    loader: str,
 ) -> None:
-    """Record where a pending tile says that its points are, or those within an area."""
-    claim, first_cell, unit = ANYWHERE, 0, dataset.unit_m
+    """Record where a pending tile says that its points are, and how many tasks are to load it."""
+    claim, first_cell, parts, unit = ANYWHERE, 0, 1, dataset.unit_m
+    if tile.source.is_divisible and tile.source.count and not area and loader != "pdal":
+        parts = min(math.ceil(tile.source.count / PART_POINTS), MAX_PARTS)
     if tile.is_bounded:
         shape = rectangle(tile.extent, tile.frame, Frame.of_dataset(dataset), tile.path)
         bounds = Bounds(*(shape & area if area else shape).bounds).grown(SLACK / unit)
@@ -38,7 +47,7 @@ def await_tile(
             west, south, _, _ = bounds.grown(HALO / unit)
             claim, first_cell = bounds, Cell.at(west * unit, south * unit, dataset.cell_size_m).id
     area_wkb = ewkb.rectangle(*claim, dataset.srid)
-    session.run("await_tile", tile=tile_id, first_cell=first_cell, area=area_wkb)
+    session.run("await_tile", tile=tile_id, first_cell=first_cell, area=area_wkb, parts=parts)
 
 
 def awaited_tiles(session: Session, size: int, lead: float) -> list[Awaited]:
@@ -59,5 +68,5 @@ def awaited_tiles(session: Session, size: int, lead: float) -> list[Awaited]:
     def cells(claim: Bounds | None) -> float:
         return (claim.east - claim.west) * (claim.north - claim.south) / size**2 if claim else 0
 
-    tiles = [Awaited(row.id, row.path, row.is_pending, cells(claims.get(row.id))) for row in rows]
+    tiles = [Awaited(row.id, row.path, row.parts, cells(claims.get(row.id))) for row in rows]
     return sorted(tiles, key=first_to_need)

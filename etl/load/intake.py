@@ -102,7 +102,9 @@ def examine(
     return intake
 
 
-def admit(session: Session, dataset: Dataset, intake: Intake, reporter: Reporter) -> None:
+def admit(
+    session: Session, dataset: Dataset, intake: Intake, loader: str, reporter: Reporter
+) -> None:
     """Record the new tiles as pending, so that any later run can finish loading them."""
     frame = Frame.of_dataset(dataset)
     alike: dict[str, tuple[str, list[Path]]] = {}  # warnings that differ only in their numbers
@@ -118,7 +120,7 @@ def admit(session: Session, dataset: Dataset, intake: Intake, reporter: Reporter
             remarks = "; ".join(warnings) or None
             area = intake.areas.get(tile.path)
             tile_id = _insert(session, tile.path, "pending", remarks, tile, area)
-            await_tile(session, dataset, tile_id, tile, area)
+            await_tile(session, dataset, tile_id, tile, area, loader)
         copies = [tile.path for tile in intake.copies if not _follow(session, tile)]
     if intake.outside:
         reporter.note(f"{_some(intake.outside)}: outside the area, so not loaded.")

@@ -1,16 +1,21 @@
-"""The task that loads one tile: its chunks become staged patches, all in one transaction."""
+"""The task that loads a tile, or a part of a large one: its chunks become staged patches.
+
+Each part is one transaction. The last to end marks the tile as loaded, and only then do its points
+count.
+"""
 
 from __future__ import annotations
 
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psycopg
 import shapely
 
 from etl.db import ewkb, patch
@@ -42,6 +47,11 @@ STAGED_COLUMNS = {
 log = logging.getLogger(__name__)
 
 
+class Part(NamedTuple):
+    tile_id: int
+    number: int  # from 0
+
+
 class Loaded(NamedTuple):
     points: int
     by_pdal: bool
@@ -61,67 +71,98 @@ class _Tally:
         self.last_time = float(known.astype(float).max(initial=self.last_time))
 
 
-def load_tile(session: Session, dataset: Dataset, tile_id: int, pdal: Pdal | None) -> Loaded:
+def load_part(session: Session, dataset: Dataset, part: Part, pdal: Pdal | None) -> Loaded:
     """Load a pending tile in place of any earlier one at its path. If it fails, that one stays."""
-    tile = session.row("pending_tile", tile=tile_id)
+    tile = session.row("pending_tile", tile=part.tile_id, part=part.number)
     if tile is None:
         return Loaded(0, False)
     source = open_tile(session, Path(tile.raw_path.decode(errors="surrogateescape")))
     if source.stamp() != tile.stamp:
         raise UserError(f"{source.path} changed after it was checked. Run again with it.")
-    frame = frame_of(source, tile.given_crs)
-    if pdal and pdal.can_load(source):
-        side = dataset.cell_size_m / frame.unit
-        chunks = pdal.chunks(source, session.address.url, session.address.dataset, side)
+    frame, area = frame_of(source, tile.given_crs), shapely.from_wkb(tile.area)
+    load = _Load(session, dataset, part, tile.parts, source, frame, area)
+    if pdal and tile.parts == 1 and pdal.can_load(source):
         try:
-            return Loaded(_store(session, dataset, tile_id, source, frame, chunks), True)
+            return Loaded(load.store(pdal.chunks(source)), True)
         except PdalError as error:
             # The built-in reader either copes, or says better what is wrong with the file.
             log.debug("%s", error)
-    return Loaded(_store(session, dataset, tile_id, source, frame, None), False)
+    return Loaded(load.store(load.chunks()), False)
 
 
-def _store(
-    session: Session,
-    dataset: Dataset,
-    tile_id: int,
-    source: Source,
-    frame: Frame,
-    chunks: Iterator[Chunk] | None,
-) -> int:
-    tally = _Tally()
-    with session.transaction():
-        if not (claimed := session.row("claim_tile", tile=tile_id)):
-            return 0
-        area = shapely.from_wkb(claimed.area)
-        for read in chunks or _chunks(source, frame, dataset, area):
-            chunk = _reprojected(read, source, frame, dataset)
-            if area and not (inside := holds(area, chunk["X"], chunk["Y"])).all():
-                chunk = {name: values[inside] for name, values in chunk.items()}
-                tally.is_whole = False
-            if len(chunk["X"]):
-                tally.add_times(chunk.get("GpsTime", np.zeros(0)))
-                columns = _stored_columns(chunk, source, dataset)
-                rows = _patch_rows(columns, dataset, tile_id, tally)
-                session.copy("staged_patches", STAGED_COLUMNS, rows)
-                _check_crowding(source, tally)
-        points = tally.cells.total()
-        has_times = tally.first_time < tally.last_time
-        session.run(
-            "finish_tile",
-            tile=tile_id,
-            points=points,
-            classes=sorted(tally.classes),
-            is_whole=tally.is_whole and (area is None or source.count in (None, points)),
-            first_time=tally.first_time if has_times else None,
-            last_time=tally.last_time if has_times else None,
+@dataclass(frozen=True)
+class _Load:
+    session: Session
+    dataset: Dataset
+    part: Part
+    parts: int  # of its tile
+    source: Source
+    frame: Frame
+    area: shapely.Geometry | None  # outside which its points are left out
+
+    def chunks(self) -> Iterator[Chunk]:
+        source, area, target = self.source, self.area, Frame.of_dataset(self.dataset)
+        if self.parts > 1:
+            return source.part(self.part.number, self.parts)
+        if area is None:
+            return source.chunks()
+        return source.chunks_in(
+            lambda box: area.intersects(rectangle(box, self.frame, target, source.path))
         )
+
+    def store(self, chunks: Iterable[Chunk]) -> int:
+        """Returns how many points were kept."""
+        tally = _Tally()
+        with self.session.transaction():
+            for chunk in chunks:
+                self._stage(_reprojected(chunk, self.source, self.frame, self.dataset), tally)
+            if not self._finish_part(tally):
+                raise psycopg.Rollback
+            self._finish_tile()
+        return tally.cells.total()
+
+    def _stage(self, chunk: Chunk, tally: _Tally) -> None:
+        if self.area and not (inside := holds(self.area, chunk["X"], chunk["Y"])).all():
+            chunk = {name: values[inside] for name, values in chunk.items()}
+            tally.is_whole = False
+        if len(chunk["X"]):
+            tally.add_times(chunk.get("GpsTime", np.zeros(0)))
+            columns = _stored_columns(chunk, self.source, self.dataset)
+            rows = _patch_rows(columns, self.dataset, self.part.tile_id, tally)
+            self.session.copy("staged_patches", STAGED_COLUMNS, rows)
+            _check_crowding(self.source, tally)
+
+    def _finish_part(self, tally: _Tally) -> bool:
+        """Says whether the part is still wanted: another may have failed, or this one run twice."""
+        (tile_id, number), points = self.part, tally.cells.total()
+        is_all_read = self.area is None or self.source.count in (None, points)  # unlike by an index
+        found = {
+            "points": points,
+            "classes": sorted(tally.classes),
+            "is_whole": tally.is_whole and is_all_read,
+            "first_time": tally.first_time,
+            "last_time": tally.last_time,
+        }
+        is_pending = self.session.row("lock_pending_tile", tile=tile_id)
+        return bool(
+            is_pending and self.session.row("finish_part", tile=tile_id, part=number, **found)
+        )
+
+    def _finish_tile(self) -> None:
+        session, source, tile_id = self.session, self.source, self.part.tile_id
+        if not session.row("finish_tile", tile=tile_id, parts=self.parts):
+            return
         if isinstance(source, LasSource):
-            save_provenance(session, tile_id, source, _is_moved(source, frame, dataset))
+            save_provenance(session, tile_id, source, _is_moved(source, self.frame, self.dataset))
         for earlier in session.rows("earlier_tiles", tile=tile_id):
             remove_tile(session, earlier.id)
         session.run("note_tile_changed", tile=tile_id)
-    return points
+
+
+def skip_tile(session: Session, tile_id: int, reason: str) -> None:
+    with session.transaction():
+        session.run("skip_tile", tile=tile_id, reason=reason)
+        session.run("discard_parts", tile=tile_id)
 
 
 def remove_tile(session: Session, tile_id: int) -> None:
@@ -133,15 +174,6 @@ def remove_tile(session: Session, tile_id: int) -> None:
 def _is_moved(source: Source, frame: Frame, dataset: Dataset) -> bool:
     target = Frame.of_dataset(dataset)
     return frame.z_unit != target.z_unit or frame.mapping_to(target, source.path) is not None
-
-
-def _chunks(
-    source: Source, frame: Frame, dataset: Dataset, area: shapely.Geometry | None
-) -> Iterator[Chunk]:
-    if area is None:
-        return source.chunks()
-    target = Frame.of_dataset(dataset)
-    return source.chunks_in(lambda box: area.intersects(rectangle(box, frame, target, source.path)))
 
 
 def _reprojected(chunk: Chunk, source: Source, frame: Frame, dataset: Dataset) -> Chunk:

@@ -69,6 +69,7 @@ def match(store: Store, reporter: Reporter) -> bool:
     session.run("unretire_keys")
     session.run("describe_buildings")
     session.run("finish_matching", cells=cells)
+    session.run("settle_keys")
     if with_values:
         reporter.warn(
             f"Buildings that are gone had values in your own columns: {with_values:,}. The"

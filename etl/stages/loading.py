@@ -1,12 +1,15 @@
 """The load stage as the driver sees it: which tile comes next, and how each has fared."""
 
-from collections import deque
+from collections import Counter, deque
+from dataclasses import replace
 
 from etl.engine.changes import set_back
 from etl.engine.executors import Outcome
 from etl.engine.report import Reporter
 from etl.errors import EtlError, UserError
 from etl.load.arrivals import awaited_tiles
+from etl.load.loader import Part, skip_tile
+from etl.load.readers.streams import COPY_AGAIN
 from etl.options.request import Request
 from etl.states import State
 from etl.store import Store
@@ -18,27 +21,35 @@ class Loading:
         self._session, self._request = store.session, request
         tiles = awaited_tiles(store.session, store.dataset.cell_size_m, lead)
         self._awaited = {tile.id: tile for tile in tiles}
-        self._begun = {tile.id for tile in tiles if not tile.is_pending}
-        self._failures: list[tuple[str, Outcome]] = []  # each with its tile's path
-        self._declined = 0
-        self.queue = deque(tile.id for tile in tiles if tile.is_pending)
-        self.unfinished = len(self.queue)
+        self._begun = {tile.id for tile in tiles if not tile.parts}
+        self._failures: dict[int, Outcome] = {}  # the first of each tile
+        self._declined = set[int]()
+        self.queue = deque(Part(tile.id, number) for tile in tiles for number in range(tile.parts))
+        self.unfinished = Counter(part.tile_id for part in self.queue)  # parts, by tile
         self.cells_to_come = sum(tile.cells for tile in tiles)  # roughly
         self.is_blocked = False  # by a failure that the user has to see to
 
-    def pop(self) -> int:
-        self._begun.add(tile := self.queue.popleft())
-        return tile
+    def pop(self) -> Part:
+        self._begun.add((part := self.queue.popleft()).tile_id)
+        return part
 
-    def record(self, tile: int, outcome: Outcome) -> None:
-        self.unfinished -= 1
-        if outcome.refused:
-            self._session.run("skip_tile", tile=tile, reason=outcome.error)
-        if outcome.error:
-            self._failures.append((self._awaited[tile].path, outcome))
+    def record(self, part: Part, outcome: Outcome) -> bool:
+        """Says whether that was the last of its tile."""
+        tile = part.tile_id
+        if outcome.crashed:  # as lazrs does on some runs of equal bytes
+            error = f"{self._awaited[tile].path} is damaged: it crashes the reader. {COPY_AGAIN}"
+            outcome = replace(outcome, error=error, refused=True)
+        if outcome.error and tile not in self._failures:
+            self._failures[tile] = outcome
             self.is_blocked |= not (outcome.refused and self._request.skip_bad_files)
-        elif self._request.loader == "pdal":
-            self._declined += not outcome.result.by_pdal
+            if outcome.refused:
+                skip_tile(self._session, tile, outcome.error)
+        elif not outcome.error and self._request.loader == "pdal" and not outcome.result.by_pdal:
+            self._declined.add(tile)
+        self.unfinished[tile] -= 1
+        if not self.unfinished[tile]:
+            del self.unfinished[tile]
+        return tile not in self.unfinished
 
     def release(self) -> list[int]:
         """Stop waiting for the tiles that have come, in the transaction that gives them cells."""
@@ -53,14 +64,15 @@ class Loading:
         """Once all tiles have been tried: unless told to skip bad files, stop after any."""
         if self._declined:
             reporter.note(
-                f"The built-in loader took {self._declined:,} that PDAL could not load whole."
+                f"The built-in loader took {len(self._declined):,} that PDAL could not load whole."
             )
-        for path, failure in self._failures:
+        for tile, failure in self._failures.items():
             if not failure.refused:
+                path = self._awaited[tile].path
                 raise EtlError(f"{path} was not loaded: {failure.error}. Run again.")
             if not self._request.skip_bad_files:
                 raise UserError(f"{failure.error} To go on without it, pass --skip-bad-files.")
-        warn_of_skipped([str(failure.error) for _, failure in self._failures], reporter)
+        warn_of_skipped([str(failure.error) for failure in self._failures.values()], reporter)
 
 
 def warn_of_skipped(reasons: list[str], reporter: Reporter) -> None:

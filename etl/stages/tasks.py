@@ -14,7 +14,7 @@ from etl.engine.executors import Task
 from etl.engine.scheduler import Job
 from etl.engine.steps import Pass, Postponed, Stage
 from etl.grid import Cell
-from etl.load.loader import Loaded, load_tile
+from etl.load.loader import Loaded, Part, load_part
 from etl.load.pdal import find_pdal
 from etl.stages import classify
 from etl.store import Store
@@ -30,10 +30,10 @@ class LoadTask:
     locate: Locator
     use_pdal: bool
 
-    def __call__(self, tile_id: int) -> Loaded:
+    def __call__(self, part: Part) -> Loaded:
         with _session(self.locate()) as session:
             pdal = _find_pdal() if self.use_pdal else None
-            return load_tile(session, open_dataset(session), tile_id, pdal)
+            return load_part(session, open_dataset(session), part, pdal)
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,8 @@ SELECT patch_wkb(pa) AS wkb FROM patches
 WHERE :'area'::bytea IS NULL OR geom && :'area'::bytea::geometry
 UNION ALL
 SELECT wkb FROM staged_patches
-WHERE :'area'::bytea IS NULL OR geom && :'area'::bytea::geometry;
+WHERE (:'area'::bytea IS NULL OR geom && :'area'::bytea::geometry)
+  AND tile_id IN (SELECT id FROM tiles WHERE status = 'loaded');
 
 -- name: export_tiles
 -- The tiles that have points in the area, with what their LAS headers said.

@@ -72,7 +72,8 @@ ANALYZE arrivals, outgoing;
 -- name: create_claims
 -- List each earlier building that an arrival could be, the strongest claim first.
 -- A given footprint is its id. Any other is what it mostly overlaps, or else a retired building with
--- nearly the same outline. An id of the user's passes only to a footprint that they drew.
+-- nearly the same outline. An id of the user's passes only to a footprint that they drew, and a key that
+-- is not settled yet only if they refer to it.
 CREATE TEMPORARY TABLE claims ON COMMIT DROP AS
 WITH ended AS NOT MATERIALIZED (
     SELECT * FROM retired
@@ -99,7 +100,11 @@ WITH ended AS NOT MATERIALIZED (
     WHERE old.footprint IS NULL OR new.footprint IS NULL
 )
 SELECT staged_id, old.building_id, old.key AS old_key,
-    origin = 'drawn' OR (origin = 'detected' AND NOT is_given) OR old.key = new.key AS keeps_key,
+    origin = 'drawn' OR old.key = new.key OR (origin = 'detected' AND NOT is_given AND (
+        old.building_id <= (SELECT last_settled_id FROM dataset) OR old.building_id IN (
+            SELECT referenced_rows('buildings', ARRAY(SELECT id FROM outgoing), 'key')
+        )
+    )) AS keeps_key,
     row_number() OVER (ORDER BY tier, shared DESC, old.key, new.key) AS rank
 FROM candidates AS old JOIN arrivals AS new USING (staged_id);
 
@@ -269,6 +274,11 @@ WITH matched AS (
       AND heirs.key <> arrivals.key
 )
 UPDATE cells SET is_unmatched = false WHERE id = ANY (:'cells'::bigint[]);
+
+-- name: settle_keys
+-- Record that all buildings so far keep their keys from now on.
+UPDATE dataset SET last_settled_id = (SELECT max(id) FROM buildings)
+WHERE last_settled_id < (SELECT max(id) FROM buildings);
 
 -- name: cells_with_matched_buildings
 -- The cells whose staged buildings have their rows, and wait to hand over their solids.

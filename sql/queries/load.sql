@@ -11,7 +11,7 @@ FROM tiles WHERE status = 'loaded' ORDER BY id DESC;
 
 -- name: awaited_tiles
 -- The awaited tiles, largest first, each with the bounds that it claims in metres, if it has any.
-SELECT id, path, status = 'pending' AS is_pending, CASE WHEN first_cell > 0 THEN ARRAY[
+SELECT id, path, CASE WHEN status = 'pending' THEN parts ELSE 0 END AS parts, CASE WHEN first_cell > 0 THEN ARRAY[
     ST_XMin(geom) * unit_m, ST_YMin(geom) * unit_m, ST_XMax(geom) * unit_m, ST_YMax(geom) * unit_m
 ] END AS edges
 FROM awaited_tiles JOIN tiles ON id = tile_id, (SELECT unit_m FROM dataset) AS units
@@ -23,12 +23,15 @@ SELECT EXISTS (SELECT FROM tiles WHERE status = 'pending');
 
 -- name: await_tile
 -- Have the cells wait that a pending tile may reach.
-INSERT INTO awaited_tiles (tile_id, first_cell, geom)
-VALUES (:'tile', :'first_cell', :'area'::bytea::geometry);
+INSERT INTO awaited_tiles (tile_id, first_cell, geom, parts)
+VALUES (:'tile', :'first_cell', :'area'::bytea::geometry, :'parts');
 
 -- name: pending_tile
--- What a worker needs to load a tile. No row unless it is pending.
-SELECT raw_path, given_crs, stamp FROM tiles WHERE id = :'tile' AND status = 'pending';
+-- What a worker needs to load a part of a tile. No row unless both are still to load.
+SELECT raw_path, given_crs, stamp, ST_AsBinary(area) AS area, parts
+FROM tiles JOIN awaited_tiles ON tile_id = id
+WHERE id = :'tile' AND status = 'pending'
+  AND NOT EXISTS (SELECT FROM loaded_parts WHERE tile_id = id AND part = :'part');
 
 -- name: tile_with_digest
 -- The loaded or pending tiles with the given content, newest first.
@@ -64,18 +67,35 @@ UPDATE tiles SET path = :'path', raw_path = :'raw_path', stamp = :'stamp' WHERE 
 -- Delete any pending or skipped tile at a path.
 DELETE FROM tiles WHERE path = :'path' AND status <> 'loaded';
 
--- name: claim_tile
--- Mark a pending tile as loaded, and return the area to load. No row if it already is.
--- It locks the row, so a task that is run twice loads only once.
-UPDATE tiles SET status = 'loaded' WHERE id = :'tile' AND status = 'pending'
-RETURNING ST_AsBinary(area) AS area;
+-- name: lock_pending_tile
+-- Lock a tile, so that its parts end one at a time. No row unless it is pending.
+SELECT id FROM tiles WHERE id = :'tile' AND status = 'pending' FOR NO KEY UPDATE;
+
+-- name: finish_part
+-- Record what a part of a tile holds. No row if a task that ran twice has done so.
+INSERT INTO loaded_parts
+VALUES (:'tile', :'part', :'points', :'classes', :'first_time', :'last_time', :'is_whole')
+ON CONFLICT DO NOTHING
+RETURNING part;
 
 -- name: finish_tile
--- Record what a loaded tile holds.
-UPDATE tiles SET point_count = :'points', survey_classes = :'classes',
-    first_gps_time = :'first_time', last_gps_time = :'last_time',
-    area = CASE WHEN NOT :'is_whole' THEN area END
-WHERE id = :'tile';
+-- Mark a tile as loaded, with what its parts hold. No row unless all of them are in.
+WITH parts AS (
+    DELETE FROM loaded_parts
+    WHERE tile_id = :'tile' AND (SELECT count(*) FROM loaded_parts WHERE tile_id = :'tile') = :'parts'
+    RETURNING *
+), whole AS (
+    SELECT sum(point_count) AS points, min(first_gps_time) AS first, max(last_gps_time) AS last,
+        bool_and(is_whole) AS is_whole
+    FROM parts HAVING count(*) > 0
+)
+UPDATE tiles SET status = 'loaded', point_count = points,
+    survey_classes = ARRAY(SELECT DISTINCT unnest(survey_classes) FROM parts ORDER BY 1),
+    first_gps_time = CASE WHEN first < last THEN first END,
+    last_gps_time = CASE WHEN first < last THEN last END,
+    area = CASE WHEN NOT is_whole THEN area END
+FROM whole WHERE id = :'tile'
+RETURNING id;
 
 -- name: save_las_header
 -- Record what a tile's LAS header says of its source and its grid.
@@ -147,7 +167,13 @@ UPDATE tiles SET is_compared = true WHERE status = 'loaded' AND NOT is_compared;
 
 -- name: skip_tile
 -- Mark a tile as skipped, with the reason.
-UPDATE tiles SET status = 'skipped', reason = :'reason', point_count = NULL WHERE id = :'tile';
+UPDATE tiles SET status = 'skipped', reason = :'reason', point_count = NULL, survey_classes = NULL
+WHERE id = :'tile';
+
+-- name: discard_parts
+-- Delete what was loaded of a skipped tile.
+WITH parts AS (DELETE FROM loaded_parts WHERE tile_id = :'tile')
+DELETE FROM staged_patches WHERE tile_id = :'tile';
 
 -- name: note_tile_changed
 -- Note the area of a tile's patches in each cell as changed.

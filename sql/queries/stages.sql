@@ -7,6 +7,7 @@ SELECT *, (SELECT classes FROM deck_patches WHERE patch_id = id) AS classes_befo
 FROM (
     SELECT id, cell_id, tile_id, point_count, true AS is_staged, wkb
     FROM staged_patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])
+      AND (SELECT status FROM tiles WHERE id = tile_id) = 'loaded'
     UNION ALL
     SELECT id, cell_id, tile_id, point_count, false, patch_wkb(pa)
     FROM patches WHERE geom && ANY (:'areas'::bytea[]::geometry[])

@@ -52,9 +52,8 @@ def test_results_are_the_same_before_and_after_converting(
     for call in ("points_of(1)", "points_in('POINT(0 0)')"):
         with pytest.raises(psycopg.errors.FeatureNotSupported, match="etl db convert"):
             plain.sql(f"SELECT * FROM {call}")
-    for words in (["run", "--loader", "pdal"], ["db", "convert"]):
-        refusal = plain.etl(*words)
-        assert (refusal.status, "pgpointcloud" in refusal.err) == (2, True)
+    refusal = plain.etl("db", "convert")
+    assert (refusal.status, "pgpointcloud" in refusal.err) == (2, True)
 
     admin.sql(ARRIVAL)
     plain.sql("CREATE VIEW sizes AS SELECT length(pa) FROM patches")

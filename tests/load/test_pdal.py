@@ -1,41 +1,16 @@
 import json
 import subprocess
-import uuid
-from concurrent.futures import ThreadPoolExecutor
+import tempfile
 from dataclasses import replace
 
 import laspy
 import numpy as np
-import psycopg
 import pytest
-from psycopg import sql
-from psycopg.conninfo import make_conninfo
 
-from etl.load.pdal import PdalError, drop_staging, find_pdal
+from etl.load.pdal import PdalError, find_pdal, package
 from etl.load.pdal_program import run_pipeline
 from etl.load.readers import open_source
 from tests.manual import example
-
-CELL = 100
-
-
-@pytest.fixture
-def connection(database_url):
-    with psycopg.connect(database_url, autocommit=True) as connection:
-        yield connection
-
-
-@pytest.fixture
-def schema(connection):
-    name = f"Town's 1% {uuid.uuid4().hex}"
-    connection.execute(sql.SQL("CREATE SCHEMA {}").format(sql.Identifier(name)))
-    yield name
-    connection.execute(sql.SQL("DROP SCHEMA {} CASCADE").format(sql.Identifier(name)))
-
-
-def tables(connection, schema):
-    query = "SELECT tablename FROM pg_tables WHERE schemaname = %s"
-    return [name for (name,) in connection.execute(query, [schema])]
 
 
 def in_order(chunks):
@@ -45,67 +20,38 @@ def in_order(chunks):
     return {name: (values.dtype, values[order].tolist()) for name, values in columns.items()}
 
 
-def test_parallel_workers_get_the_built_in_readers_values(
-    pdal, random_tile, awkward_extras, database_url, connection, schema
+@pytest.mark.parametrize(
+    ("point_format", "name"), [(0, "l'été 1.LAS"), (3, "legacy.laz"), (7, "a.las"), (8, "b.laz")]
+)
+def test_pdal_gives_the_built_in_readers_values(
+    pdal, random_tile, awkward_extras, point_format, name
 ):
-    paths = [
-        random_tile(0, "l'été 1.LAS"),
-        random_tile(3, "legacy.laz"),
-        random_tile(8, "extended.laz", extras=awkward_extras),
-    ]
-    sources = [open_source(path) for path in paths]
-    assert all(map(pdal.can_load, sources))
-    with ThreadPoolExecutor(len(sources)) as pool:
-        loaded = pool.map(lambda s: in_order(pdal.chunks(s, database_url, schema, CELL)), sources)
-    for ours, source in zip(loaded, sources, strict=True):
-        built_in = in_order(source.chunks())
-        assert ours.keys() == built_in.keys()
-        assert [name for name in ours if ours[name] != built_in[name]] == []
-    assert tables(connection, schema) == []
-
-
-def test_no_superuser_is_needed(pdal, random_tile, database_url, connection, schema):
-    connection.execute("CREATE ROLE surveyor LOGIN PASSWORD 'it''s mine'")
-    grants = (
-        "GRANT ALL ON SCHEMA {} TO surveyor; GRANT SELECT, INSERT ON pointcloud_formats TO surveyor"
-    )
-    connection.execute(sql.SQL(grants).format(sql.Identifier(schema)))
-    url = make_conninfo(database_url, user="surveyor", password="it's mine")
-    source = open_source(random_tile(7))
-    assert in_order(pdal.chunks(source, url, schema, CELL)) == in_order(source.chunks())
+    source = open_source(random_tile(point_format, name, awkward_extras * (point_format == 8)))
+    assert pdal.can_load(source)
+    ours, built_in = in_order(pdal.chunks(source)), in_order(source.chunks())
+    assert ours.keys() == built_in.keys()
+    assert [name for name in ours if ours[name] != built_in[name]] == []
 
 
 def test_declines_what_it_would_lose_or_not_hold(pdal, random_tile):
     small = open_source(random_tile(1))
+    huge = replace(small, header=replace(small.header, count=50_000_000))
     assert pdal.can_load(small)
-    assert not pdal.can_load(replace(small, header=replace(small.header, count=50_000_000)))
+    assert pdal.can_load(huge) == bool(package())
     assert not pdal.can_load(open_source(random_tile(4, "waveform.las")))
     assert not pdal.can_load(open_source(random_tile(1, "tile[1].las")))
 
 
-def test_failure_leaves_no_table(pdal, random_tile, database_url, connection, schema):
+def test_failure_leaves_no_file(pdal, random_tile, tmp_path, monkeypatch):
     source = open_source(random_tile())
     source.path.write_bytes(source.path.read_bytes()[:-1000])
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with pytest.raises(PdalError, match=r"tile\.las"):
-        next(pdal.chunks(source, database_url, schema, CELL))
-    assert tables(connection, schema) == []
+        list(pdal.chunks(source))
+    assert list(tmp_path.iterdir()) == [source.path]
 
 
-def test_only_abandoned_staging_tables_are_dropped(
-    pdal, random_tile, database_url, connection, schema
-):
-    for name in ("pdal_staging_abandoned", "patches"):
-        connection.execute(sql.SQL("CREATE TABLE {} ()").format(sql.Identifier(schema, name)))
-    loading = pdal.chunks(open_source(random_tile()), database_url, schema, CELL)
-    next(loading)
-    before = tables(connection, schema)
-    drop_staging(connection, schema)
-    assert set(before) - set(tables(connection, schema)) == {"pdal_staging_abandoned"}
-    loading.close()
-    assert tables(connection, schema) == ["patches"]
-
-
-def test_program_without_the_plugin_is_passed_over(pdal, monkeypatch):
+def test_program_that_is_not_pdal_is_passed_over(pdal, monkeypatch):
     monkeypatch.setenv("ETL_PDAL", "true")
     found = find_pdal()
     assert found is None or found.program.name == "pdal"

@@ -26,6 +26,7 @@ from etl.load.readers.streams import (
     COPY_AGAIN,
     DamagedError,
     ReadError,
+    is_gzipped,
     open_bytes,
     plain_errors,
 )
@@ -53,9 +54,30 @@ class LasSource(Source):
                 wanted = (entry for entry in index[1] if meets(entry.node.extent(index[0])))
                 yield from gathered(c for entry in wanted for c in self._node(file, entry))
 
-    def _node(self, file: BinaryIO, entry: copc.Entry) -> Iterator[Chunk]:
+    @property
+    def is_divisible(self) -> bool:
+        return not is_gzipped(self.path) and (
+            not self.header.compressed or laz.is_chunked(self.header)
+        )
+
+    def part(self, number: int, parts: int) -> Iterator[Chunk]:
+        header = self.header
+        with plain_errors(self.path), open_bytes(self.path) as file:
+            if header.compressed:
+                entries = laz.entries(file, header)
+                start, stop = (len(entries) * edge // parts for edge in (number, number + 1))
+                yield from gathered(
+                    c for entry in entries[start:stop] for c in self._node(file, entry)
+                )
+            else:
+                start, stop = (header.count * edge // parts for edge in (number, number + 1))
+                file.seek(header.points_start + start * header.point_size)
+                yield from self._decoded(_copier(file), stop - start, CHUNK_POINTS)
+
+    def _node(self, file: BinaryIO, entry: copc.Entry | laz.Entry) -> Iterator[Chunk]:
         file.seek(entry.offset)
-        fill = laz.chunk_decoder(file.read(entry.size), entry.points, self.header)
+        chunk = file.read(min(entry.size, self.header.points_end))  # a damaged table may claim more
+        fill = laz.chunk_decoder(chunk, entry.points, self.header)
         return self._decoded(fill, entry.points, CHUNK_POINTS)
 
     def _chunks(self, most: int) -> Iterator[Chunk]:

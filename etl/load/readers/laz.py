@@ -9,7 +9,7 @@ import os
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import laszip
 import lazrs
@@ -33,6 +33,14 @@ _TABLE_POSITION = struct.Struct("<q")
 _TABLE_START = struct.Struct("<4xI")
 
 
+class Entry(NamedTuple):
+    """A compressed chunk, which can be decoded without those before it."""
+
+    offset: int
+    size: int  # bytes
+    points: int
+
+
 def check(file: BinaryIO, header: LasHeader) -> None:
     """Refuse a file that is cut short, or claims too many points."""
     record = header.records.get(_LASZIP_RECORD)
@@ -51,6 +59,21 @@ def needs_laszip(header: LasHeader) -> bool:
     """Whether a file's compression is one that only LASzip decodes rightly."""
     items = _items(header.records.get(_LASZIP_RECORD, b"")) if header.compressed else []
     return any(version > _NEWEST_FOR_LAZRS for _, _, version in items)
+
+
+def is_chunked(header: LasHeader) -> bool:
+    """Whether `chunk_decoder` can read a file's chunks."""
+    return not (header.records[_LASZIP_RECORD].startswith(_UNCHUNKED) or needs_laszip(header))
+
+
+def entries(file: BinaryIO, header: LasHeader) -> list[Entry]:
+    """The chunks that hold the points of a file that has passed `check`."""
+    found, offset, left = [], header.points_start + _TABLE_POSITION.size, header.count
+    for points, size in _chunk_table(file, header):
+        if min(points, left) > 0:  # where all have one size, the last claims it too
+            found.append(Entry(offset, size, min(points, left)))
+        offset, left = offset + size, left - points
+    return found
 
 
 def decoder(file: BinaryIO, header: LasHeader) -> Filler:
@@ -105,29 +128,29 @@ def _check_chunk_table(file: BinaryIO, header: LasHeader, record: bytes) -> None
     [chunks] = _numbers_at(file, _TABLE_START, position, size)
     if chunks > min(MAX_CHUNKS, position - header.points_start):
         raise DamagedError(f"it claims {chunks:,} compressed chunks")
-    file.seek(header.points_start)
-    with _as_damage():
-        description = lazrs.LazVlr(record)
-        table = lazrs.read_chunk_table(file, description)
-    if (room := sum(points for points, _ in table)) < header.count:
+    found = entries(file, header)
+    if (room := sum(entry.points for entry in found)) < header.count:
         raise DamagedError(f"it claims {header.count:,} points, and holds at most {room:,}")
     if record.startswith(_LAYERED):
-        _check_layers(file, header, record, table, size)
+        _check_layers(file, header, record, found, size)
+
+
+def _chunk_table(file: BinaryIO, header: LasHeader) -> list[tuple[int, int]]:
+    file.seek(header.points_start)
+    with _as_damage():
+        return list(lazrs.read_chunk_table(file, lazrs.LazVlr(header.records[_LASZIP_RECORD])))
 
 
 def _check_layers(
-    file: BinaryIO, header: LasHeader, record: bytes, table: list[tuple[int, int]], size: int
+    file: BinaryIO, header: LasHeader, record: bytes, chunks: list[Entry], size: int
 ) -> None:
     """Check the lengths of each chunk's layers, which lazrs would allocate unchecked."""
     layers = sum(_LAYERS.get(kind, width) for kind, width, _ in _items(record))
     lengths = struct.Struct(f"<{layers}I")
-    start, left = header.points_start + _TABLE_POSITION.size, header.count
-    for points, chunk_size in table:
-        if points and left > 0:
-            claimed = sum(_numbers_at(file, lengths, start + header.point_size + 4, size))
-            if header.point_size + 4 + lengths.size + claimed != chunk_size or chunk_size > size:
-                raise DamagedError("a compressed chunk gives two different lengths for itself")
-        start, left = start + chunk_size, left - points
+    for entry in chunks:
+        claimed = sum(_numbers_at(file, lengths, entry.offset + header.point_size + 4, size))
+        if header.point_size + 4 + lengths.size + claimed != entry.size or entry.size > size:
+            raise DamagedError("a compressed chunk gives two different lengths for itself")
 
 
 def _numbers_at(file: BinaryIO, layout: struct.Struct, at: int, size: int) -> tuple[int, ...]:

@@ -49,6 +49,15 @@ class Source(ABC):
         """At least the points in a place. A file with an index gives few others."""
         return self.chunks()
 
+    @property
+    def is_divisible(self) -> bool:
+        """Whether `part` can begin in the middle of the file."""
+        return False
+
+    def part(self, number: int, parts: int) -> Iterator[Chunk]:
+        """One of some runs of about as many points, which together are all of them."""
+        raise NotImplementedError
+
     def stamp(self) -> str:
         """What tells cheaply whether it has changed."""
         return stamp_of(self.path) or ""
