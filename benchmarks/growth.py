@@ -1,16 +1,30 @@
-"""Whether time per point and memory stay flat: a site once, 3 x 3 times, and those as one tile.
+"""Whether time, memory and disk keep in step: a site once, 3 x 3 times, and those as one tile.
 
 python -m benchmarks.growth [SITE]
 """
 
 import sys
-from pathlib import Path
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
-import laspy
+import psycopg
 
-from benchmarks.harness import Measured, bench, decode_time, judge, point_count, site_facts, table
+from benchmarks.harness import (
+    SIZE,
+    Bench,
+    Measured,
+    bench,
+    decode_time,
+    judge,
+    merge,
+    point_count,
+    site_facts,
+    table,
+)
 
 EXPORTS = "city.laz", "city.city.json", "city.gpkg", "city.glb", "city.tif"
+WATCHING = 0.5  # seconds between looks at the database
 
 
 def main(site: str = "georgetown") -> None:
@@ -18,7 +32,7 @@ def main(site: str = "georgetown") -> None:
         once, nine, single = (place.folder / name for name in ("once", "nine", "single.laz"))
         judge("prepare", site, "--out", once)
         judge("prepare", site, "--out", nine, "--repeat", 3)
-        _merge(sorted(nine.iterdir()), single)
+        merge(sorted(nine.iterdir()), single)
         flags = "--crs", site_facts(site)["crs"], "--loader", "builtin"
         few, many = point_count(once.iterdir()), point_count([single])
         per_point = decode_time(once.iterdir()) / few
@@ -31,22 +45,32 @@ def main(site: str = "georgetown") -> None:
             sys.stdout.flush()
 
         place.etl("run", min(once.iterdir()), *flags)  # compiles the kernels
-        for name, tiles, points in (("1 x 1", once, few), ("3 x 3", nine, many)):
-            place.etl("drop", "--yes")
-            report(name, points, place.etl("run", tiles, *flags))
+        place.etl("drop", "--yes")
+        report("1 x 1", few, place.etl("run", once, *flags))
+        place.etl("drop", "--yes")
+        run, first_solid, fullest = _watched(place, "run", nine, *flags)
+        report("3 x 3", many, run)
         for name in EXPORTS:
             report(f"export {name}", many, place.etl("export", place.folder / name))
         place.etl("drop", "--yes")
         # Past the load, the cells are those of the 3 x 3 run.
         report("one tile, load", many, place.etl("run", single, *flags, "--until", "load"))
+    print(f"\nIn the 3 x 3 run, the first solid came after {first_solid:.0%} of the time,")
+    print(f"and the database was at most {fullest:.2f} times its final size.")
 
 
-def _merge(tiles: list[Path], path: Path) -> None:
-    with laspy.open(tiles[0]) as first, laspy.open(path, "w", header=first.header) as writer:
-        for tile in tiles:
-            cloud = laspy.read(tile)
-            cloud.change_scaling(first.header.scales, first.header.offsets)
-            writer.write_points(cloud.points)
+def _watched(place: Bench, *words: object) -> tuple[Measured, float, float]:
+    """A run, the share of it that had no solid, and the database's peak size over its last."""
+    began, first, sizes = time.perf_counter(), 0.0, []
+    with ThreadPoolExecutor(1) as pool, psycopg.connect(place.server.url, autocommit=True) as db:
+        run = pool.submit(place.etl, *words)
+        while not run.done():
+            time.sleep(WATCHING)
+            sizes.append(db.execute(SIZE).fetchall()[0][0])
+            with suppress(psycopg.errors.UndefinedTable):
+                if not first and db.execute("SELECT FROM urban.solids LIMIT 1").fetchall():
+                    first = time.perf_counter() - began
+    return run.result(), first / run.result().seconds, max(sizes) / place.value(SIZE)
 
 
 if __name__ == "__main__":

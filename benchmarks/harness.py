@@ -29,6 +29,7 @@ SHARED = Path(os.environ.get("ETL_TEST_DATA", Path(__file__).resolve().parents[2
 STAGE_LINE = re.compile(r"^([a-z ]+): .* took (?:([\d.]+) s|(\d+):(\d+):(\d+))$", re.MULTILINE)
 SAMPLING = 0.25  # seconds between looks at the processes
 SIMULATED = "simulated"  # the name of the site that needs no survey
+SIZE = "SELECT pg_database_size(current_database())"
 TOWN_SIDE = 500  # metres
 TOWN_DENSITY = 8  # pulses per m2
 
@@ -46,8 +47,8 @@ class Bench:
     folder: Path
     server: Server
 
-    def etl(self, *words: object) -> Measured:
-        return self.measure([ETL, "--workspace", self.folder, *words])
+    def etl(self, *words: object, **environment: str) -> Measured:
+        return self.measure([ETL, "--workspace", self.folder, *words], **environment)
 
     def measure(self, command: Sequence[object], **environment: str) -> Measured:
         postmaster = psutil.Process(int((self.server.data / "postmaster.pid").open().readline()))
@@ -129,6 +130,14 @@ def point_count(tiles: Iterable[Path]) -> int:
         with laspy.open(tile) as reader:
             total += reader.header.point_count
     return total
+
+
+def merge(tiles: Sequence[Path], path: Path) -> None:
+    with laspy.open(tiles[0]) as first, laspy.open(path, "w", header=first.header) as writer:
+        for tile in tiles:
+            cloud = laspy.read(tile)
+            cloud.change_scaling(first.header.scales, first.header.offsets)
+            writer.write_points(cloud.points)
 
 
 def table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

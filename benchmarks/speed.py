@@ -6,13 +6,17 @@ python -m benchmarks.speed [SITE | simulated]
 import json
 import statistics
 import sys
+from collections import defaultdict
+from itertools import product
 from pathlib import Path
 
 from benchmarks.harness import (
+    SIZE,
     Bench,
     Measured,
     bench,
     decode_time,
+    merge,
     point_count,
     table,
     unlabelled_tiles,
@@ -21,12 +25,13 @@ from etl.db.url import split_password
 from etl.load.pdal import Pdal, find_pdal
 
 STAGES = "load", "scan", "classify", "split", "model", "scene", "terrain"
-RUNS = {
-    "LoD1, built-in loader": ("--lod", 1, "--loader", "builtin"),
-    "LoD2, built-in loader": ("--loader", "builtin"),
-    "LoD2, PDAL loader": ("--loader", "pdal"),
+RUNS = {  # the input, and the flags
+    "LoD1": ("tiles", "--lod", 1),
+    "LoD2": ("tiles",),
+    "LoD2, as one file": ("one.laz",),
+    "LoD2, `--loader pdal`": ("tiles", "--loader", "pdal"),
 }
-SIZE = "SELECT pg_database_size(current_database())"
+TRIES = 3  # of each run, in turn with the others; the fastest counts
 
 
 def main(site: str | None = None) -> None:
@@ -35,10 +40,16 @@ def main(site: str | None = None) -> None:
         facts = unlabelled_tiles(site, folder)
         tiles = sorted(folder.iterdir())
         points, laz = point_count(tiles), sum(tile.stat().st_size for tile in tiles)
+        merge(tiles, place.folder / "one.laz")
         t = statistics.median(decode_time(tiles) for _ in range(3))
-        place.etl(
-            "run", tiles[0], "--crs", facts["crs"], "--loader", "builtin"
-        )  # compiles the kernels
+        kernels = {
+            "NUMBA_CACHE_DIR": str(place.folder / "kernels")
+        }  # none yet, as after installing
+
+        def etl_run(name: object, *flags: object) -> Measured:
+            return place.etl(
+                "run", place.folder / str(name), "--crs", facts["crs"], *flags, **kernels
+            )
 
         def row(name: str, run: Measured) -> list[str]:
             stages = [f"{run.stages[s] / t:.2f}" if s in run.stages else "" for s in STAGES]
@@ -47,17 +58,21 @@ def main(site: str | None = None) -> None:
             cpu = f"{run.server_cpu / points * 1e6:.2f}"
             return [name, *stages, f"**{run.seconds / t:.1f}**", memory, stored, cpu]
 
-        rows = []
-        for name, flags in RUNS.items():
-            if pdal or "pdal" not in flags:
+        first, tried = etl_run("tiles"), defaultdict(list)
+        for _, (name, words) in product(range(TRIES), RUNS.items()):
+            if pdal or "pdal" not in words:
                 place.etl("drop", "--yes")
-                rows.append(row(name, place.etl("run", folder, "--crs", facts["crs"], *flags)))
+                run = etl_run(*words)
+                tried[name].append((run.seconds, row(name, run)))
+        rows = [min(tries)[1] for tries in tried.values()]
         if pdal:
             place.etl("drop", "--yes")
             recipe = _recipe(place, pdal, tiles, facts.get("unit", 1.0))
             rows.append(row("PDAL's recipe, which models nothing", recipe))
     print(f"{facts['name']}: {points:,} points, T = {t:.2f} s\n")
     print(table(["Run", *STAGES, "whole", "peak MB", "bytes a point", "server µs a point"], rows))
+    more = first.seconds - min(tried["LoD2"])[0]
+    print(f"\nThe first run took {more:.0f} s more, and at most {first.peak_mb:.0f} MB.")
 
 
 def _recipe(place: Bench, pdal: Pdal, tiles: list[Path], unit: float) -> Measured:

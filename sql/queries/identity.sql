@@ -244,9 +244,10 @@ DELETE FROM buildings WHERE id = ANY (:'buildings') AND id NOT IN (SELECT buildi
 -- name: insert_heirs
 -- Give a row to each heir that has none. Its status marks it until it is described.
 INSERT INTO buildings (id, key, cell_id, status, point_count) OVERRIDING SYSTEM VALUE
-SELECT building_id, heirs.key, cell_id, 'inserted', 0
-FROM heirs JOIN arrivals USING (staged_id)
-WHERE NOT EXISTS (SELECT FROM buildings WHERE id = heirs.building_id)
+SELECT building_id, key, (SELECT cell_id FROM staged_buildings WHERE id = staged_id), 'inserted', 0
+FROM heirs
+WHERE staged_id IS NOT NULL
+  AND (old_key IS NULL OR NOT EXISTS (SELECT FROM buildings WHERE id = heirs.building_id))
 ORDER BY building_id;
 
 -- name: unretire_keys
