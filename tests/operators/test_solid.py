@@ -4,6 +4,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from etl.operators.solids.block import are_inside, edges_of, to_edges
 from etl.operators.solids.solid import (
     Kind,
     Solid,
@@ -74,3 +75,12 @@ def test_distances_to_a_prism_agree_with_those_in_the_plane(seed):
     inside = np.minimum(shapely.distance(YARD.boundary, places), -over)
     expected = np.where(outside > 0, outside, inside)
     assert distances(extrude(YARD, 0, 10), xyz) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("limit", [1.0, np.inf])
+def test_distances_to_an_outline_and_its_inside_are_shapelys(limit):
+    yard = shapely.Point(0, 0).buffer(20, quad_segs=6) - shapely.box(-5, -3, 8, 4)
+    x, y = np.random.default_rng(0).normal(0, 0.7, (2, 3_001)).cumsum(axis=1)
+    wanted = np.minimum(shapely.distance(yard.boundary, shapely.points(x, y)), limit)
+    assert to_edges(edges_of(yard), x, y, limit) == pytest.approx(wanted)
+    assert np.array_equal(are_inside(edges_of(yard), x, y), shapely.contains_xy(yard, x, y))

@@ -25,7 +25,8 @@ GLASS_WINDOW = 6  # pixels to each side, over which a roof is judged to be glass
 # Of the pixels there with a roof point, the share with ground beside it: in sparse and dense scans.
 MIN_GLASS_SHARES = (0.5, 0.7)
 MIN_GLASS_PIXELS = 8  # fewer such pixels are chance
-# Squares round a roof point within which others matter: two greatest radii, or half a hidden roof.
+# Squares round a roof point within which others matter: twice the greatest radius, which is also
+# more than half of MAX_HIDDEN_ROOF.
 _NEAR_ROOF = math.ceil(2 * POINT_RADIUS_RANGE[1] / DENSITY_SQUARE)
 
 _ROOF, _GROUND = int(Class.BUILDING), int(Class.GROUND)

@@ -170,7 +170,7 @@ def _roll(
     Each point is listed once. Where the mask bridges a hidden roof no point is within `depth`, so
     the rim spans the gap.
     """
-    found, count = np.zeros(len(contour), np.int64), 0
+    found, count = np.empty(len(contour), np.int64), 0
     taken, radius = np.zeros(len(u), np.bool_), math.ceil(depth)
     for step in range(len(contour)):
         here = contour[step]

@@ -114,10 +114,8 @@ def _impose(
 ) -> np.ndarray:
     """Solve with the equations linearised. The relations that are refused are cleared in `kept`."""
     first, errors, values, columns, rows, above = directions
-    gradient, lowest = (
-        np.zeros(3 * len(unknowns.errors)),
-        np.empty(3 * len(unknowns.errors), np.int64),
-    )
+    gradient = np.zeros(3 * len(unknowns.errors))
+    lowest = np.empty(len(gradient), np.int64)  # the latest entry of each column
     for column in range(len(lowest)):
         lowest[column] = -1
     steps, overlaps, entry = np.zeros(len(errors)), np.zeros(len(errors)), 0
@@ -220,9 +218,9 @@ def _polish(
             if directions.first[row] < directions.first[row + 1]:
                 step = -_residual(system, row, moved) / directions.errors[row]
                 _move(directions, row, step, moved, errors)
-        if not _worst_residual(system, kept, moved) < worst:
-            break
-        worst = _worst_residual(system, kept, moved)
+        before, worst = worst, _worst_residual(system, kept, moved)
+        if not worst < before:
+            return before
         for k in range(len(at)):
             at[k, 0], at[k, 1], at[k, 2] = moved[k, 0], moved[k, 1], moved[k, 2]
     return worst

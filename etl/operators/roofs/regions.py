@@ -69,8 +69,8 @@ def _nearest_points(
 ) -> np.ndarray:
     """`starts` comes as the cumulative counts of the squares. Distances are squared."""
     count = len(xyz)
-    order, found = np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
-    near, gaps = np.zeros((count, wanted), np.int64), np.zeros(count + 1)
+    order, found = np.empty(count, np.int64), np.empty(count + 1, np.int64)
+    near, gaps = np.empty((count, wanted), np.int64), np.empty(count + 1)
     for point in range(count):
         starts[square[point]] -= 1
         order[starts[square[point]]] = point
@@ -89,7 +89,7 @@ def _nearest_points(
             if size >= wanted or limit == reach:
                 break
             limit = reach
-        for k in range(size):
+        for k in range(size):  # an insertion sort that keeps only the first few
             other, gap, slot = found[k], gaps[k], min(k, wanted)
             while slot and gap < gaps[slot - 1]:
                 found[slot], gaps[slot], slot = found[slot - 1], gaps[slot - 1], slot - 1

@@ -76,8 +76,8 @@ def _planes(
 @numba.njit(cache=True)
 def nearest_distances(faces: Faces, places: np.ndarray) -> np.ndarray:
     """The distance from each place to the nearest face; quickest on sorted places."""
-    found = np.zeros(len(places))
-    nearby, gaps = np.zeros(len(faces.areas), np.int64), np.zeros(len(faces.areas))
+    found = np.empty(len(places))
+    nearby, gaps = np.empty(len(faces.areas), np.int64), np.empty(len(faces.areas))
     _measure(faces, places, nearby, gaps, found)
     return found
 
