@@ -69,8 +69,11 @@ class Stream:
         self._queue = ReadyQueue(store, stages)
         self._urgent = deque[Job]()  # passes that free space, or that users are waiting for
         self._passed: list[list[int]] = [[] for _ in stages]  # cells, since the last round
-        self._ended = self._working = self._unswept = 0
-        self._has_new_tiles = self._is_disturbed = False
+        self._ended = 0  # tasks, since the last round
+        self._working = 0  # tasks under way, but for those that load
+        self._unswept = 0  # points
+        self._has_new_tiles = self._is_sweeping = False
+        self._is_disturbed = False  # by a change, so that stock has to be taken
         self._next_stock = 0.0  # the time until which tiles are rather loaded
 
     def run(self, executor: Executor, after_loading: Callable[[], None]) -> None:
@@ -128,7 +131,7 @@ class Stream:
             return
         self._working -= 1
         if step == self._sweep:
-            self._unswept = 0
+            self._is_sweeping = False
         elif outcome.error:
             error = f"{self._counts[step].stage}: {outcome.error}"
             self._session.run("record_failure", cell=key, error=error)
@@ -142,11 +145,10 @@ class Stream:
                 self._sweep_after(self._stages[step], outcome.result)
 
     def _sweep_after(self, stage: Stage, points: int) -> None:
-        if stage.gives is State.CLASSIFIED and self._unswept >= 0:
-            self._unswept += points
-            if self._unswept >= SWEEP_POINTS * (self._working + 1):
-                self._urgent.append(Job(self._sweep, 0))
-                self._unswept = -1  # until that has ended
+        self._unswept += points * (stage.gives is State.CLASSIFIED)
+        if self._unswept >= SWEEP_POINTS * (self._working + 1) and not self._is_sweeping:
+            self._urgent.append(Job(self._sweep, 0))
+            self._unswept, self._is_sweeping = 0, True
 
     def _follow_up(self) -> None:
         """Pass on what the tasks that have ended leave to others."""
@@ -224,7 +226,8 @@ class Stream:
         with self._snapshot():
             self._queue.examine()
         self._urgent.clear()
-        self._unswept, self._counts[self._solids].total = 0, self._counts[self._solids].done
+        self._is_sweeping = False
+        self._counts[self._solids].total = self._counts[self._solids].done
         if any(stage.gives is State.MODELLED for stage in self._stages):
             self._store_solids([row.cell_id for row in session.rows(SOLIDS.query)])
 
