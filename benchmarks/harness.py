@@ -160,6 +160,8 @@ def _peak_mb(root: psutil.Process) -> float:
 
 def _cpu_of_finished(postmaster: psutil.Process) -> float:
     """CPU seconds of the server's backends that have exited, and of its background processes."""
-    times = postmaster.cpu_times()
-    helpers = sum(sum(child.cpu_times()[:2]) for child in postmaster.children())
-    return float(times.children_user + times.children_system + helpers)
+    while True:
+        times = postmaster.cpu_times()
+        with suppress(psutil.NoSuchProcess):  # one has just ended, so count again
+            helpers = sum(sum(child.cpu_times()[:2]) for child in postmaster.children())
+            return float(times.children_user + times.children_system + helpers)
