@@ -31,7 +31,7 @@ from etl.load.schema import create_dataset, widen_dataset
 from etl.operators.classify import load_model
 from etl.options.request import NO_POLYGONS, Request
 from etl.options.settings import Settings, flag
-from etl.stages import edits, identity, party_walls, survey_checks
+from etl.stages import edits, identity, kernels, party_walls, survey_checks
 from etl.stages.loading import warn_of_skipped
 from etl.stages.plan import PARTY_WALLS, PUBLISH
 from etl.stages.tasks import CellTask, Locator
@@ -64,6 +64,7 @@ def run(
         if request.has_parcels:
             parcels = read_parcels(session, str(request.parcels), request.parcel_layer)
             settings = settings.changed({"buildings": "houses"})
+        is_local = not (executor or request.scheduler)
         executor = executor or _executor(request)
         locate = RemoteAddress.of(address) if request.scheduler else partial(replace, address)
         with closing(executor):
@@ -74,6 +75,9 @@ def run(
                 and (footprints and footprints.digest) != dataset.footprints_digest
             ):
                 store_footprints(session, dataset, footprints)
+            if is_local and (request.from_ or session.value("has_pending_tiles")):
+                goal = STATE_AFTER[request.until]
+                kernels.compile_missing(settings, goal, _workers(request), reporter)
             job.compute(partial(job.check_loaded, settings, footprints, parcels))
         _tidy(session)
         return read_status(session)
@@ -240,7 +244,11 @@ def _check_loader(loader: str) -> None:
 def _executor(request: Request) -> Executor:
     if request.scheduler:
         return DaskExecutor(request.scheduler)
-    return LocalExecutor(request.workers or available_cores())
+    return LocalExecutor(_workers(request))
+
+
+def _workers(request: Request) -> int:
+    return request.workers or available_cores()
 
 
 def _tidy(session: Session) -> None:
