@@ -93,10 +93,10 @@ def spell_type(kind: Any) -> Any:
         return {RECORDS: kind.dtype.dtype.descr}
     if isinstance(kind, types.Array):
         return f"{'' if kind.mutable else 'readonly '}{kind.dtype}[{kind.ndim}]"
-    if isinstance(kind, types.BaseNamedTuple):
-        named = kind.instance_class
-        return {f"{named.__module__}:{named.__name__}": [*map(spell_type, kind)]}
-    return [*map(spell_type, kind)] if isinstance(kind, types.BaseTuple) else str(kind)
+    if not hasattr(kind, "types"):
+        return str(kind)
+    members, named = [*map(spell_type, kind.types)], getattr(kind, "instance_class", None)
+    return {f"{named.__module__}:{named.__name__}": members} if named else members
 
 
 def read_type(spelt: Any) -> Any:

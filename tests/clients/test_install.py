@@ -3,6 +3,7 @@
 import os
 import pwd
 import re
+import shlex
 import shutil
 import signal
 import socket
@@ -95,6 +96,15 @@ def test_tutorial_runs_from_a_wheel(shell, installed, tmp_path):
 
     assert float(shell("etl psql -XAtc 'SELECT max(ground_z(footprint)) FROM buildings'")) < 100
     assert shell("for kind in html glb laz; do etl export a.$kind; done").count("Wrote") == 3
+
+
+@pytest.mark.skipif(not CONDA, reason="only conda-forge builds the package pdal")
+def test_wheel_streams_from_the_package_pdal(shell, installed):
+    shell("python -c 'from etl.load.pdal import package; assert package()'")
+    call(installed / "bin/pip", "install", "pytest", "hypothesis", env=bare_variables())
+    tests = shlex.quote(str(ROOT / "tests/load/test_pdal.py"))
+    said = shell(f"pytest -p no:cacheprovider {tests} -k 'readers_values or declines or failure'")
+    assert "6 passed" in said
 
 
 def test_wheel_holds_every_file(installed):
