@@ -41,37 +41,36 @@ def main(site: str | None = None) -> None:
         tiles = sorted(folder.iterdir())
         points, laz = point_count(tiles), sum(tile.stat().st_size for tile in tiles)
         merge(tiles, place.folder / "one.laz")
-        t = statistics.median(decode_time(tiles) for _ in range(3))
-        kernels = {
-            "NUMBA_CACHE_DIR": str(place.folder / "kernels")
-        }  # none yet, as after installing
+        kernels = {"NUMBA_CACHE_DIR": str(place.folder / "kernels")}  # none, as after installing
 
         def etl_run(name: object, *flags: object) -> Measured:
             return place.etl(
                 "run", place.folder / str(name), "--crs", facts["crs"], *flags, **kernels
             )
 
-        def row(name: str, run: Measured) -> list[str]:
+        def row(name: str, run: Measured, size: int) -> list[str]:
             stages = [f"{run.stages[s] / t:.2f}" if s in run.stages else "" for s in STAGES]
-            size = place.value(SIZE)
             memory, stored = f"{run.peak_mb:.0f}", f"{size / points:.1f} ({size / laz:.2f} x LAZ)"
             cpu = f"{run.server_cpu / points * 1e6:.2f}"
-            return [name, *stages, f"**{run.seconds / t:.1f}**", memory, stored, cpu]
+            return [name, *stages, f"**{run.seconds / t:.2f}**", memory, stored, cpu]
 
-        first, tried = etl_run("tiles"), defaultdict(list)
+        first, tried, decodings = etl_run("tiles"), defaultdict(list), []
         for _, (name, words) in product(range(TRIES), RUNS.items()):
             if pdal or "pdal" not in words:
                 place.etl("drop", "--yes")
-                run = etl_run(*words)
-                tried[name].append((run.seconds, row(name, run)))
-        rows = [min(tries)[1] for tries in tried.values()]
+                decodings.append(decode_time(tiles))  # each time, as a machine's speed drifts
+                tried[name].append((etl_run(*words), place.value(SIZE)))
+        t = statistics.median(decodings)
+        best = {name: min(tries, key=lambda one: one[0].seconds) for name, tries in tried.items()}
+        rows = [row(name, *fastest) for name, fastest in best.items()]
         if pdal:
             place.etl("drop", "--yes")
             recipe = _recipe(place, pdal, tiles, facts.get("unit", 1.0))
-            rows.append(row("PDAL's recipe, which models nothing", recipe))
-    print(f"{facts['name']}: {points:,} points, T = {t:.2f} s\n")
+            rows.append(row("PDAL's recipe, which models nothing", recipe, place.value(SIZE)))
+    print(f"{facts['name']}: {points:,} points, T = {t:.2f} s")
+    print(f"(the median of {len(decodings)}, from {min(decodings):.2f} to {max(decodings):.2f})\n")
     print(table(["Run", *STAGES, "whole", "peak MB", "bytes a point", "server µs a point"], rows))
-    more = first.seconds - min(tried["LoD2"])[0]
+    more = first.seconds - best["LoD2"][0].seconds
     print(f"\nThe first run took {more:.0f} s more, and at most {first.peak_mb:.0f} MB.")
 
 

@@ -60,9 +60,15 @@ def find_dataset(session: Session) -> Dataset | None:
         return None
     migrations.upgrade(session, version)
     migrations.show_users_columns(session)
+    dataset = reread_dataset(session)
+    pointcloud.check_format(session, dataset.pcid)
+    return dataset
+
+
+def reread_dataset(session: Session) -> Dataset:
+    """The dataset as it now is, in a session that has opened it before."""
     fields = session.row("dataset")._asdict()
     del fields["id"], fields["last_settled_id"]
-    pointcloud.check_format(session, fields["pcid"])
     return Dataset(**fields | {"layout": Layout.from_xml(fields["layout"])})
 
 

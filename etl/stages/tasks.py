@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from etl.db.dataset import open_dataset
+from etl.db.dataset import open_dataset, reread_dataset
 from etl.db.session import Address, Session
 from etl.engine.executors import Task
 from etl.engine.scheduler import Job
@@ -33,7 +33,7 @@ class LoadTask:
     def __call__(self, part: Part) -> Loaded:
         with _session(self.locate()) as session:
             pdal = _find_pdal() if self.use_pdal else None
-            return load_part(session, open_dataset(session), part, pdal)
+            return load_part(session, reread_dataset(session), part, pdal)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class CellTask:
     def __call__(self, cell_id: int) -> int | None:
         """Returns how many points the cell has, or None if it has to wait."""
         with _session(self.locate()) as session:
-            store = Store(session, open_dataset(session))
+            store = Store(session, reread_dataset(session))
             try:
                 with session.transaction():
                     return self._run(Cell.from_id(cell_id, store.dataset.cell_size_m), store)
@@ -77,7 +77,7 @@ class SweepTask:
 
     def __call__(self, _: int) -> None:
         with _session(self.locate()) as session:
-            reach = classify.REACH / open_dataset(session).unit_m
+            reach = classify.REACH / reread_dataset(session).unit_m
             with session.transaction():
                 session.run("plan_for_few_rows")
                 session.run("free_staged_rasters", reach=reach)
@@ -102,8 +102,12 @@ def _session(address: Address) -> Iterator[Session]:
     if session and (session.address != address or not session.is_alive()):
         session.connection.close()
         session = None
-    session = session or Session(address)
+    is_new, session = not session, session or Session(address)
     try:
+        if is_new:
+            open_dataset(
+                session
+            )  # which refuses a format that this worker's release is too old for
         yield session
     except BaseException:
         session.connection.close()
