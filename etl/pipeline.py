@@ -77,7 +77,7 @@ def run(
                 store_footprints(session, dataset, footprints)
             if is_local and (request.from_ or session.value("has_pending_tiles")):
                 goal = STATE_AFTER[request.until]
-                kernels.compile_missing(settings, goal, _workers(request), reporter)
+                kernels.prepare(settings, goal, _workers(request), reporter)
             job.compute(partial(job.check_loaded, settings, footprints, parcels))
         _tidy(session)
         return read_status(session)

@@ -34,7 +34,7 @@ INTERRUPTED = 128 + signal.SIGINT
 def program() -> int:
     """Run `main` as the installed command, with garbage collection tuned for a short life."""
     # The libraries bring some 300,000 objects that live to the end, and arrays hold no cycles.
-    gc.set_threshold(50_000)
+    gc.set_threshold(50_000, 50)
     try:
         return main()
     finally:

@@ -66,9 +66,10 @@ class _Tally:
     is_whole: bool = True  # no point lay outside the area
 
     def add_times(self, times: np.ndarray) -> None:
-        known = times[np.isfinite(times) & (times != 0)]
-        self.first_time = float(known.astype(float).min(initial=self.first_time))
-        self.last_time = float(known.astype(float).max(initial=self.last_time))
+        is_known = np.isfinite(times) & (times != 0)
+        known = (times if is_known.all() else times[is_known]).astype(float, copy=False)
+        self.first_time = float(known.min(initial=self.first_time))
+        self.last_time = float(known.max(initial=self.last_time))
 
 
 def load_part(session: Session, dataset: Dataset, part: Part, pdal: Pdal | None) -> Loaded:

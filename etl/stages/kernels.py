@@ -21,8 +21,9 @@ import numpy as np
 from numba import types
 
 from etl.engine.dispatch import dispatch
-from etl.engine.executors import LocalExecutor
+from etl.engine.executors import IS_FORKING, LocalExecutor
 from etl.engine.report import Reporter
+from etl.operators.classify import load_model
 from etl.options.settings import Settings
 from etl.stages.plan import stages_for
 from etl.states import State
@@ -42,13 +43,24 @@ RECORDS = "records"  # names an array of them, which is spelt by its fields
 ARRAY = re.compile(r"(readonly )?(\w+)\[(\d)\]")  # such as float64[2], which has two axes
 
 
-def compile_missing(settings: Settings, goal: State, workers: int, reporter: Reporter) -> None:
+def prepare(settings: Settings, goal: State, workers: int, reporter: Reporter) -> None:
+    """Load what every worker will need into the driver, from which they are then forked."""
+    modules = list(wanted(settings, goal))
+    _compile([name for name in modules if not is_cached(name)], workers, reporter)
+    if IS_FORKING:
+        for module in modules:
+            compile_module(module)
+        if settings.classes != "keep" and goal is not State.LOADED:
+            load_model(settings.classifier)
+
+
+def _compile(modules: list[str], workers: int, reporter: Reporter) -> None:
     """Fill Numba's cache. The workers then end, and so give back the compiler's memory."""
-    if modules := [name for name in wanted(settings, goal) if not is_cached(name)]:
+    if modules:
         reporter.note("Compiling the kernels, which is done once.")
         reporter.begin("compile", len(modules), "modules")
         with closing(LocalExecutor(workers)) as executor:
-            # A failure will come again in the task that calls the kernel, and be reported there.
+            # A failure comes again when the kernel is loaded, and is reported then.
             for outcomes in dispatch(executor, compile_module, modules):
                 reporter.advance(len(outcomes))
         reporter.end()
@@ -83,6 +95,7 @@ def is_cached(module: str) -> bool:
 
 
 def compile_module(module: str) -> None:
+    """Compile its listed kernels, or load them if they are in the cache."""
     for name, arguments in listed()[module].items():
         resolve_name(f"{module}:{name}").compile(tuple(map(read_type, arguments)))
 

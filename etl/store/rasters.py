@@ -19,8 +19,8 @@ NOISE = 0.6  # of its size, beyond which a deflated plane is not worth inflating
 
 class Rasters(StorePart):
     def save(self, cell: Cell, rasters: Mapping[str, Raster]) -> None:
-        data = [_encoded(raster) for raster in rasters.values()]
-        self.session.run("save_rasters", cell=cell.id, names=list(rasters), data=data)
+        for name, raster in rasters.items():  # one by one, as an array would travel as text
+            self.session.run("save_raster", cell=cell.id, name=name, data=_encoded(raster))
 
     def stage(self, cell: Cell, name: str, raster: Raster) -> None:
         """Keep a raster only until the run ends."""

@@ -25,10 +25,9 @@ SELECT *, patch_from_wkb(:'wkb') FROM moved;
 -- Replace the points of a published patch.
 UPDATE patches SET pa = patch_from_wkb(:'wkb') WHERE id = :'id';
 
--- name: save_rasters
--- Store some of a cell's rasters, in place of any with the same names.
-INSERT INTO rasters (cell_id, name, data)
-SELECT :'cell', * FROM unnest(:'names'::text[], :'data'::bytea[])
+-- name: save_raster
+-- Store a cell's raster, in place of any with the same name.
+INSERT INTO rasters (cell_id, name, data) VALUES (:'cell', :'name', :'data')
 ON CONFLICT (cell_id, name) DO UPDATE SET data = excluded.data;
 
 -- name: stage_raster
