@@ -3,6 +3,7 @@
 python -m benchmarks.growth [SITE]
 """
 
+import statistics
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -35,12 +36,12 @@ def main(site: str = "georgetown") -> None:
         merge(sorted(nine.iterdir()), single)
         flags = "--crs", site_facts(site)["crs"], "--loader", "builtin"
         few, many = point_count(once.iterdir()), point_count([single])
-        per_point = decode_time(once.iterdir()) / few
-        print(f"{site}: {few:,} points, T = {per_point * few:.2f} s\n")
+        print(f"{site}: {few:,} points\n")
         print(table(["Run", "points", "seconds", "T", "peak MB"], []))
 
         def report(name: str, points: int, run: Measured) -> None:
-            t = run.seconds / (per_point * points)
+            decoding = statistics.median(decode_time(once.iterdir()) for _ in range(3))
+            t = run.seconds / (decoding * points / few)
             print(f"| {name} | {points:,} | {run.seconds:.0f} | {t:.1f} | {run.peak_mb:.0f} |")
             sys.stdout.flush()
 

@@ -165,7 +165,8 @@ def main(site: str | None = None, *sides: str) -> None:
             assert state == "done"
             shares = run.busy / workers / run.clock, run.driving / run.clock
             row = f"{cells:,}", workers, f"{run.clock:.0f}", *(f"{share:.0%}" for share in shares)
-            print("", *row, f"{run.driving / cells * 1e3:.1f} |", sep=" | ", flush=True)
+            line = " | ".join(map(str, (*row, f"{run.driving / cells * 1e3:.1f}")))
+            print(f"| {line} |", flush=True)
 
 
 def _times(seconds: dict[str, list[float]]) -> list[list[str]]:

@@ -18,7 +18,7 @@ from etl.db.programs import EXTENSIONS, OLDEST_VERSION, best_installation, find_
 from etl.db.server import Server
 from etl.db.url import split_password
 from etl.errors import EtlError
-from etl.load.pdal import find_pdal
+from etl.load.pdal import find_pdal, package
 
 _MIN_FREE_SPACE = 2e9  # bytes; the write-ahead log alone may grow to this
 _CONNECT_TIMEOUT_S = 10
@@ -234,6 +234,7 @@ def _psql(repairs: dict[str, str]) -> Finding:
 
 def _pdal(repairs: dict[str, str]) -> Finding:
     if pdal := find_pdal():
-        return Finding("PDAL", Verdict.OK, str(pdal.program))
+        streamed = ", and its Python package" if package() else ""
+        return Finding("PDAL", Verdict.OK, f"{pdal.program}{streamed}")
     detail = "not found; the built-in loader gives the same result"
     return Finding("PDAL", Verdict.NOTE, detail, repairs["pdal"])

@@ -32,7 +32,6 @@ def demo(
         raise UserError("--later simulates a second survey. Give it no tiles, and a new --dataset.")
     if not inputs:
         inputs = (str(_simulate(location, later)),)
-    print("A first run also compiles the kernels, which takes a minute or two.", file=sys.stderr)
     exit_status = carry_out(Request.of(inputs, vars(options)), location)
     etl = _command(location)
     print(
