@@ -27,8 +27,7 @@ PR_SET_PDEATHSIG = 1
 # fault their pages in again.
 MALLOC_OPTIONS = {-3: 32 << 20, -1: 128 << 20}
 # Forked workers share the driver's imports, which take a second each. Only Linux forks safely.
-IS_FORKING = sys.platform == "linux"
-PROCESSES: Any = multiprocessing.get_context("fork" if IS_FORKING else "spawn")
+PROCESSES: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
 Task = Callable[[Any], Any]  # takes a key, which can be hashed and pickled
 

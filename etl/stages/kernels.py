@@ -7,11 +7,9 @@ lacks is still compiled when it is called. `python -m benchmarks.kernels` writes
 
 import json
 import re
-import sys
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -19,10 +17,12 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.core import event
 
 from etl.engine.dispatch import dispatch
-from etl.engine.executors import IS_FORKING, LocalExecutor
+from etl.engine.executors import LocalExecutor
 from etl.engine.report import Reporter
+from etl.errors import UserError
 from etl.operators.classify import load_model
 from etl.options.settings import Settings
 from etl.stages.plan import stages_for
@@ -43,27 +43,35 @@ RECORDS = "records"  # names an array of them, which is spelt by its fields
 ARRAY = re.compile(r"(readonly )?(\w+)\[(\d)\]")  # such as float64[2], which has two axes
 
 
+class _NotCached(Exception):
+    pass
+
+
+class _NoCompiling(event.Listener):
+    """Stops Numba where it would begin to compile, as its cache lacks the kernel."""
+
+    def on_start(self, _: object) -> None:
+        raise _NotCached
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 def prepare(settings: Settings, goal: State, workers: int, reporter: Reporter) -> None:
     """Load what every worker will need into the driver, from which they are then forked."""
-    modules = list(wanted(settings, goal))
-    _compile([name for name in modules if not is_cached(name)], workers, reporter)
-    if IS_FORKING:
-        for module in modules:
-            compile_module(module)
-        if settings.classes != "keep" and goal is not State.LOADED:
-            load_model(settings.classifier)
-
-
-def _compile(modules: list[str], workers: int, reporter: Reporter) -> None:
-    """Fill Numba's cache. The workers then end, and so give back the compiler's memory."""
-    if modules:
+    if missing := [module for module in wanted(settings, goal) if not _load(module)]:
         reporter.note("Compiling the kernels, which is done once.")
-        reporter.begin("compile", len(modules), "modules")
+        reporter.begin("compile", len(missing), "modules")
+        # These workers end afterwards, and so give back the compiler's memory.
         with closing(LocalExecutor(workers)) as executor:
-            # A failure comes again when the kernel is loaded, and is reported then.
-            for outcomes in dispatch(executor, compile_module, modules):
+            for outcomes in dispatch(executor, _compile, missing):
                 reporter.advance(len(outcomes))
         reporter.end()
+        for module in missing:
+            _load(module)  # what has failed is tried again, and reported, when a task calls it
+    if settings.classes != "keep" and goal is not State.LOADED:
+        with suppress(UserError):  # a run that classifies nothing does not need the file
+            load_model(settings.classifier)
 
 
 def wanted(settings: Settings, goal: State) -> Iterator[str]:
@@ -82,20 +90,15 @@ def listed() -> dict[str, dict[str, list[Any]]]:
     return dict(json.loads(LIST.read_text()))
 
 
-def is_cached(module: str) -> bool:
-    """Whether each of its kernels has an index in Numba's cache, newer than the source."""
-    source = Path(str(import_module(module).__file__))
-    changed, python = source.stat().st_mtime, "py{}{}".format(*sys.version_info)
-    for name in listed()[module]:
-        folder = Path(resolve_name(f"{module}:{name}").stats.cache_path)
-        indexes = folder.glob(f"{source.stem}.{name}-*.{python}*.nbi")
-        if not any(index.stat().st_mtime >= changed for index in indexes):
-            return False
-    return True
+def _load(module: str) -> bool:
+    """Load its kernels from Numba's cache. Says whether all were there."""
+    with suppress(_NotCached), event.install_listener("numba:compile", _NoCompiling()):
+        _compile(module)
+        return True
+    return False
 
 
-def compile_module(module: str) -> None:
-    """Compile its listed kernels, or load them if they are in the cache."""
+def _compile(module: str) -> None:
     for name, arguments in listed()[module].items():
         resolve_name(f"{module}:{name}").compile(tuple(map(read_type, arguments)))
 

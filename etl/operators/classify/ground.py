@@ -4,9 +4,7 @@ import numpy as np
 
 from etl.operators.classify.floor import LIKELY, floor_odds
 from etl.operators.classify.heights import LOW_NOISE_DEPTH, Heights
-from etl.operators.classify.placed import (
-    PlacedPoints,
-)
+from etl.operators.classify.placed import PlacedPoints
 from etl.operators.classify.planes import PixelPlanes
 from etl.operators.classify.questions import Named, Question, Questions
 from etl.operators.classify.trees import encoded

@@ -15,9 +15,7 @@ from etl.operators.classify.format1 import FEATURES_BY_POSITION
 from etl.operators.classify.ground import find_ground
 from etl.operators.classify.heights import Heights
 from etl.operators.classify.objects import REFINEMENTS, Prediction, classify_objects
-from etl.operators.classify.placed import (
-    PlacedPoints,
-)
+from etl.operators.classify.placed import PlacedPoints
 from etl.operators.classify.questions import Question, Questions, Result
 from etl.operators.classify.svm import Svm
 from etl.operators.classify.trees import Trees
@@ -27,9 +25,7 @@ from etl.operators.geometry.cloud import Cloud
 
 VERSION = 5  # of the file's form; a new feature needs no new version
 UNNAMED_VERSION = 4  # format 1's files, which know their features by position
-FORMAT_1_MODEL = Path(__file__).with_name(
-    "model-format1.txt"
-)  # for the datasets that it classified
+FORMAT_1_MODEL = Path(__file__).with_name("model-format1.txt")  # for the datasets that it classed
 SIGNATURE = "pgcity classifier"
 SCAN_STEPS = "echo", "sheet"  # the SVM and the files of format 1 have none of these
 _SEPARATOR = "\n\nstep="

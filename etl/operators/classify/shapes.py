@@ -7,9 +7,7 @@ import numpy as np
 from numpy import float32 as f32
 
 from etl.operators.classify.neighbours import REACH, Candidates, count_within, gather, vectorised
-from etl.operators.classify.questions import (
-    Features,
-)
+from etl.operators.classify.questions import Features
 from etl.operators.classify.voxels import TILE, Voxels
 
 RADII = 0.8, 1.1, 1.5, TILE, 2.8, REACH  # m; a ball takes the first that holds enough voxels

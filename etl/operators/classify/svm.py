@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from etl.operators.classify.questions import (
-    Features,
-)
+from etl.operators.classify.questions import Features
 
 _NUMBERS = "scales", "vectors", "weights", "bias"
 
