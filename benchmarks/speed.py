@@ -57,14 +57,14 @@ def main(site: str | None = None) -> None:
         first, tried, decodings = etl_run("tiles"), defaultdict(list), []
         for _, (name, words) in product(range(TRIES), RUNS.items()):
             if pdal or "pdal" not in words:
-                place.etl("drop", "--yes")
+                _empty(place)
                 decodings.append(decode_time(tiles))  # each time, as a machine's speed drifts
                 tried[name].append((etl_run(*words), place.value(SIZE)))
         t = statistics.median(decodings)
         best = {name: min(tries, key=lambda one: one[0].seconds) for name, tries in tried.items()}
         rows = [row(name, *fastest) for name, fastest in best.items()]
         if pdal:
-            place.etl("drop", "--yes")
+            _empty(place)
             recipe = _recipe(place, pdal, tiles, facts.get("unit", 1.0))
             rows.append(row("PDAL's recipe, which models nothing", recipe, place.value(SIZE)))
     print(f"{facts['name']}: {points:,} points, T = {t:.2f} s")
@@ -72,6 +72,11 @@ def main(site: str | None = None) -> None:
     print(table(["Run", *STAGES, "whole", "peak MB", "bytes a point", "server µs a point"], rows))
     more = first.seconds - best["LoD2"][0].seconds
     print(f"\nThe first run took {more:.0f} s more, and at most {first.peak_mb:.0f} MB.")
+
+
+def _empty(place: Bench) -> None:
+    place.etl("drop", "--yes")
+    place.value("VACUUM FULL")  # or the catalogs' dead rows would count as the next run's size
 
 
 def _recipe(place: Bench, pdal: Pdal, tiles: list[Path], unit: float) -> Measured:

@@ -24,6 +24,8 @@ LOCAL = "local"
 # These keep no distances: at 52° north, a Mercator metre is 62 cm.
 STRETCHING_METHODS = ("Popular Visualisation", "Mercator", "Equidistant Cylindrical")
 AREA_OF_USE_MARGIN = 2.0  # degrees; surveys do stray over the edge of their zone
+# PROJ shifts no datum on the way to this, and so needs no grid that it may fail to download.
+ANY_DATUM = "+proj=longlat +ellps=WGS84"
 
 Mapping2D = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -87,9 +89,9 @@ class Frame:
             ) from None
 
     def degrees(self, x: float, y: float) -> tuple[float, float]:
-        """Longitude and latitude; infinite where the place is not on the earth."""
+        """Longitude and latitude, roughly; infinite where the place is not on the earth."""
         try:
-            longitude, latitude = _transformer(self.horizontal, CRS(4326)).transform(x, y)
+            longitude, latitude = _transformer(self.horizontal, CRS(ANY_DATUM)).transform(x, y)
         except ProjError:
             return math.inf, math.inf
         is_on_earth = abs(latitude) <= 90 and math.isfinite(longitude)

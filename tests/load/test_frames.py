@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import socket
 import subprocess
 from dataclasses import replace
 from hashlib import sha256
@@ -161,6 +162,16 @@ def test_projected_coordinates_are_not_taken_for_degrees(refused, table):
 def test_coordinates_that_look_wrong_get_a_warning(city, load, reprojected, own, given, warning):
     assert warning in load(reprojected("a.laz", own), "--crs", given)
     assert warning in city.ok("status").out
+
+
+def test_place_is_checked_without_fetching_a_grid(city, tile, monkeypatch):
+    kentucky = tile("a.laz", crs="EPSG:26916", origin=(716_000, 4_229_000))
+    with socket.socket() as offline:
+        offline.bind(("127.0.0.1", 0))  # and never listens
+        monkeypatch.setenv("PROJ_NETWORK", "ON")  # as in a conda environment
+        monkeypatch.setenv("PROJ_NETWORK_ENDPOINT", f"http://127.0.0.1:{offline.getsockname()[1]}")
+        run = city.start("run", kentucky, "--until", "load")
+        assert "warning" not in run.communicate()[1] and run.returncode == 0
 
 
 def test_missing_datum_grid_is_named_with_a_command_that_fetches_it(load, tile, tmp_path):
