@@ -55,21 +55,17 @@ class Dataset:
 
 def find_dataset(session: Session) -> Dataset | None:
     """The session's dataset, migrated to this release's format; None where there is none."""
-    version = migrations.stored_version(session)
-    if version is None:
-        return None
-    migrations.upgrade(session, version)
-    migrations.show_users_columns(session)
-    dataset = reread_dataset(session)
-    pointcloud.check_format(session, dataset.pcid)
+    if dataset := _read(session):
+        migrations.show_users_columns(session)
+        pointcloud.check_format(session, dataset.pcid)
     return dataset
 
 
 def reread_dataset(session: Session) -> Dataset:
-    """The dataset as it now is, in a session that has opened it before."""
-    fields = session.row("dataset")._asdict()
-    del fields["id"], fields["last_settled_id"]
-    return Dataset(**fields | {"layout": Layout.from_xml(fields["layout"])})
+    """For a task: the dataset, without the repairs that the driver made when it opened it."""
+    if dataset := _read(session):
+        return dataset
+    raise _missing(session)
 
 
 def open_dataset(session: Session) -> Dataset:
@@ -105,6 +101,16 @@ def lock_dataset(session: Session) -> None:
             f"Another run is already working on the dataset {session.address.dataset}."
             " Wait for it, watch it with `etl status`, or choose another --dataset."
         ) from None
+
+
+def _read(session: Session) -> Dataset | None:
+    version = migrations.stored_version(session)
+    if version is None:
+        return None
+    migrations.upgrade(session, version)
+    fields = session.row("dataset")._asdict()
+    del fields["id"], fields["last_settled_id"]
+    return Dataset(**fields | {"layout": Layout.from_xml(fields["layout"])})
 
 
 def _missing(session: Session) -> UserError:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from etl.db.dataset import open_dataset, reread_dataset
+from etl.db.dataset import reread_dataset
 from etl.db.session import Address, Session
 from etl.engine.executors import Task
 from etl.engine.scheduler import Job
@@ -102,12 +102,8 @@ def _session(address: Address) -> Iterator[Session]:
     if session and (session.address != address or not session.is_alive()):
         session.connection.close()
         session = None
-    is_new, session = not session, session or Session(address)
+    session = session or Session(address)
     try:
-        if is_new:
-            open_dataset(
-                session
-            )  # which refuses a format that this worker's release is too old for
         yield session
     except BaseException:
         session.connection.close()
